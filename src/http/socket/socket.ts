@@ -1,0 +1,72 @@
+import type { Buffer } from "node:buffer";
+
+/** Where to listen, or what to dial. A host has no brackets; an empty one means every interface. */
+export type SocketAddress =
+  | { readonly kind: "tcp"; readonly host: string; readonly port: number }
+  | { readonly kind: "unix"; readonly path: string; readonly mode?: number };
+
+/** The two ends of a connection. On a Unix socket the addresses are empty and the ports 0. */
+export interface Endpoints {
+  readonly remoteAddress: string;
+  readonly remotePort: number;
+  readonly localAddress: string;
+  readonly localPort: number;
+}
+
+/** Hears what happens on a socket. No method of a socket calls its receiver before it returns, except `attach`. */
+export interface Receiver {
+  /** The chunk is the receiver's to keep. One that was on its way may still come after `pause`. */
+  received(chunk: Buffer): void;
+  /** The peer sends no more. Writing still works, and the socket must still be closed. */
+  ended(): void;
+  /** All that was written has left, after a write that gave false. */
+  drained(): void;
+  /** The socket is gone, and not through our own `close` or `destroy`. */
+  closed(error: Error | null): void;
+}
+
+/** A byte stream in both directions, made of calls, as a `Body` is. Every method is harmless once it is gone. */
+export interface Socket {
+  /** Sets or replaces the receiver. Nothing is lost before the first one. */
+  attach(receiver: Receiver): void;
+  /** Takes all of the bytes, which must not change afterwards. False asks for a pause until `drained`. */
+  write(bytes: Uint8Array): boolean;
+  /** A byte string, then bytes, then a byte string: in one system call where they are small. */
+  writeText(text: string, bytes?: Uint8Array | null, tail?: string): boolean;
+  /** How many bytes wait to be sent. */
+  readonly backlog: number;
+  pause(): void;
+  resume(): void;
+  /** Sends what waits, then a half-close. Reading goes on. */
+  end(): void;
+  /** Sends what waits, then closes; gives up on a peer that takes nothing for `CLOSE_STALL`. */
+  close(): void;
+  /** Closes now, and drops what waits. With `reset`, a TCP peer sees an error where it would have seen an end. */
+  destroy(reset?: boolean): void;
+  endpoints(): Endpoints;
+}
+
+export const CLOSE_STALL = 30_000;
+
+export interface ListenOptions {
+  readonly reusePort?: boolean;
+}
+
+/** A listening socket. */
+export interface Acceptor {
+  /** With the port that was chosen, if 0 was asked for. */
+  readonly address: SocketAddress;
+  /** Stops accepting. The connections stay. */
+  close(): void;
+}
+
+/** A runtime's sockets. Errors carry the system's name for their cause as `code`, such as "ECONNREFUSED". */
+export interface Network {
+  listen(
+    address: SocketAddress,
+    options: ListenOptions,
+    accept: (socket: Socket) => void,
+    trouble: (error: Error) => void,
+  ): Promise<Acceptor>;
+  dial(address: SocketAddress): Promise<Socket>;
+}

@@ -1,0 +1,43 @@
+import type { Socket as NodeSocket } from "node:net";
+import type { Duplex } from "node:stream";
+import type { Handler } from "../../graph/exchange.ts";
+import type { TlsFacts } from "../../http/connection.ts";
+import type { Log } from "../../http/log.ts";
+import type { Limits } from "./limits.ts";
+
+export type Protocol = "h1" | "h2" | "h2c";
+
+/** Who may say, in a PROXY protocol header, whose connection it is. */
+export interface ProxyProtocol {
+  /** For the header to arrive, in milliseconds. */
+  readonly timeout: number;
+  /** In CIDR form. */
+  readonly allow: readonly string[];
+  readonly deny: readonly string[];
+  /** For a peer in neither list. */
+  readonly fallback: "ignore" | "use" | "reject" | "require" | "skip";
+}
+
+export interface Secured {
+  readonly stream: Duplex;
+  /** Its `protocol` chooses between HTTP/2 and HTTP/1.1. */
+  readonly facts: TlsFacts;
+}
+
+/**
+ * Takes a new connection through TLS. The socket is paused, and may hold bytes that were put back with `unshift`. Null
+ * says that there is nothing to serve. The front then destroys the socket, as it does when `read_header` runs out.
+ */
+export type Handshake = (socket: NodeSocket) => Promise<Secured | null>;
+
+/** What a listener serves now. */
+export interface Frontage {
+  /** What it throws is one logged 500, or an `HttpError`'s status. */
+  readonly handle: Handler;
+  /** Those that the config sets; the rest have their defaults. */
+  readonly limits: Partial<Limits>;
+  readonly protocols: readonly Protocol[];
+  readonly proxyProtocol: ProxyProtocol | null;
+  readonly handshake: Handshake | null;
+  readonly log: Log;
+}
