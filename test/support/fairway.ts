@@ -47,10 +47,14 @@ export interface StartOptions extends FairwayOptions {
   readonly listens?: readonly (number | string)[];
 }
 
-/** Puts a six-line global block before the text, which keeps a test on loopback, unless it starts with its own. */
+/** Six lines that keep a test on loopback. */
+export function globalBlock(more = ""): string {
+  return `{\nadmin off\nauto_https off\ndefault_bind 127.0.0.1\n${more}\n}\n`;
+}
+
+/** Puts `globalBlock` before a Caddyfile that does not start with a global block of its own. */
 export function withGlobals(caddyfile: string, globals = ""): string {
-  if (globals === "" && /^\s*\{\s/.test(caddyfile)) return caddyfile;
-  return `{\nadmin off\nauto_https off\ndefault_bind 127.0.0.1\n${globals}\n}\n${caddyfile}`;
+  return globals === "" && /^\s*\{\s/.test(caddyfile) ? caddyfile : globalBlock(globals) + caddyfile;
 }
 
 /** A running Fairway. It is killed, and its folder removed, at the end of its `await using` scope. */
@@ -73,14 +77,18 @@ export class Fairway extends Child {
   }
 }
 
-/** Serves Caddyfile text, and waits until it listens. {$PORT} and {$PORT2} are free ports, unless `env` gives them. */
-export async function startFairway(caddyfile: string, options: StartOptions = {}): Promise<Fairway> {
+/**
+ * Serves Caddyfile text, or with null whatever the folder holds, and waits until it listens.
+ * {$PORT} and {$PORT2} are free ports, unless `env` gives them.
+ */
+export async function startFairway(caddyfile: string | null, options: StartOptions = {}): Promise<Fairway> {
   const command = [...await fairwayCommand(options.front), ...options.args ?? ["run", "--config", "Caddyfile"]];
   const folder = options.folder ?? new TempFolder();
-  const text = withGlobals(caddyfile, options.globals);
-  folder.write({ ...options.files, Caddyfile: text });
-  const ports = [freePort(), freePort()];
-  const env = { PORT: String(ports[0]), PORT2: String(ports[1]), ...folder.xdgEnvironment(), ...options.env };
+  const text = caddyfile === null ? "" : withGlobals(caddyfile, options.globals);
+  folder.write({ ...options.files, ...caddyfile !== null && { Caddyfile: text } });
+  const ports: number[] = [];
+  const port = (name: string): string => options.env?.[name] ?? String(ports[ports.push(freePort()) - 1]);
+  const env = { ...folder.xdgEnvironment(), ...options.env, PORT: port("PORT"), PORT2: port("PORT2") };
   const server = new Fairway(command, { env, stdin: options.stdin }, folder, +env.PORT, +env.PORT2, () => {
     // A test that keeps the folder may start again on the same ports.
     if (options.folder !== undefined) return;
