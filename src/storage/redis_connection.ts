@@ -1,0 +1,84 @@
+import { createClient } from "@redis/client";
+import { readFileSync } from "node:fs";
+import { isIP } from "node:net";
+import { messageOf } from "../http/error.ts";
+import type { Log } from "../http/log.ts";
+import type { RedisAddress } from "./storage.ts";
+
+/** Commands that may wait for an answer at once. Further ones fail. */
+const MAX_WAITING = 10_000;
+const MAX_RECONNECT_DELAY = 2000;
+
+export interface RedisConnection {
+  readonly description: string;
+  /** Fails at once while Redis is away, and after the timeout if it does not answer. */
+  send(...command: string[]): Promise<unknown>;
+  close(): void;
+}
+
+/** Connects in the background, and again whenever the connection is lost. Each outage is logged once. */
+export function connectRedis(address: RedisAddress, log: Log): RedisConnection {
+  const { host, port, timeout, tls } = address;
+  const description = `redis at ${host.includes(":") ? `[${host}]` : host}:${port}`;
+  const socket = {
+    host,
+    port,
+    connectTimeout: timeout,
+    reconnectStrategy: (tries: number): number => Math.min(100 * 2 ** tries, MAX_RECONNECT_DELAY),
+  };
+  const client = createClient({
+    RESP: 2,
+    socket: tls === null ? socket : {
+      ...socket,
+      tls: true,
+      servername: isIP(host) === 0 ? host : undefined,
+      rejectUnauthorized: !tls.insecure,
+      ca: tls.rootFile === null ? undefined : readFileSync(tls.rootFile, "utf8"),
+    },
+    username: address.username ?? undefined,
+    password: address.password ?? undefined,
+    database: address.db,
+    disableOfflineQueue: true,
+    commandsQueueMaxLength: MAX_WAITING,
+  });
+
+  let outage: string | null = null;
+  let closed = false;
+  const firstTry = Promise.withResolvers<void>();
+  client.on("error", (error: unknown) => {
+    const reason = messageOf(error) || String((error as NodeJS.ErrnoException).code);
+    if (outage === null && !closed) {
+      log("error", "storage", "Redis is out of reach", { redis: description, error: reason });
+    }
+    outage = reason;
+    firstTry.resolve();
+  });
+  client.on("ready", () => {
+    // The client finishes a connection that was under way when it was destroyed.
+    if (closed) return client.destroy();
+    if (outage !== null) log("info", "storage", "Redis is back", { redis: description });
+    outage = null;
+    firstTry.resolve();
+  });
+  client.connect().catch(() => firstTry.resolve());
+
+  async function ask(command: string[]): Promise<unknown> {
+    await firstTry.promise;
+    if (!client.isReady) throw new Error(`${description} is out of reach: ${outage ?? "the connection is closed"}`);
+    return await client.sendCommand(command);
+  }
+
+  return {
+    description,
+    send: (...command) =>
+      new Promise((resolve, reject) => {
+        const timer = setTimeout(() => reject(new Error(`${description} gave no answer in ${timeout} ms`)), timeout);
+        ask(command).then(resolve, reject).finally(() => clearTimeout(timer));
+      }),
+    close(): void {
+      closed = true;
+      firstTry.resolve();
+      if (client.isOpen) client.destroy();
+    },
+  };
+}
