@@ -1,0 +1,36 @@
+import { open } from "node:fs/promises";
+import { write } from "node:fs";
+import process from "node:process";
+import { isatty } from "node:tty";
+import { promisify } from "node:util";
+import { appendUnderDeno, standardUnderDeno } from "./outlet_deno.ts";
+
+/** Where bytes go. However long a write takes, the event loop goes on. One call is made at a time. */
+export interface Outlet {
+  /** Gives the number of bytes taken, which may be fewer than offered. */
+  write(bytes: Uint8Array): Promise<number>;
+  close(): Promise<void>;
+}
+
+// Deno's node:fs and process.stdout write on the event loop's own thread, so a full pipe would stop the server.
+const UNDER_DENO = "deno" in process.versions;
+
+export function standardOutlet(name: "stdout" | "stderr"): Outlet {
+  return { write: UNDER_DENO ? standardUnderDeno(name) : standardWriter(name), close: () => Promise.resolve() };
+}
+
+function standardWriter(name: "stdout" | "stderr"): Outlet["write"] {
+  const descriptor = name === "stdout" ? 1 : 2;
+  // The stream waits for a pipe without holding a thread, but would block on a terminal that is paused.
+  if (isatty(descriptor)) return async (bytes) => (await promisify(write)(descriptor, bytes)).bytesWritten;
+  const stream = process[name].on("error", () => {});
+  return (bytes) =>
+    new Promise((resolve, reject) => stream.write(bytes, (error) => error ? reject(error) : resolve(bytes.length)));
+}
+
+/** Opens a file that exists, for appending. */
+export async function appendingOutlet(path: string): Promise<Outlet> {
+  if (UNDER_DENO) return await appendUnderDeno(path);
+  const file = await open(path, "a");
+  return { write: async (bytes) => (await file.write(bytes)).bytesWritten, close: () => file.close() };
+}

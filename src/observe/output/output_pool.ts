@@ -1,0 +1,118 @@
+import { Buffer } from "node:buffer";
+import { resolve } from "node:path";
+import { isatty } from "node:tty";
+import { messageOf } from "../../http/error.ts";
+import type { Log } from "../../http/log.ts";
+import { Batcher } from "./batcher.ts";
+import type { LineSink, Outputs } from "./line_sink.ts";
+import { type Outlet, standardOutlet } from "./outlet.ts";
+import { type Destination, destinationName } from "./settings.ts";
+
+/** The least time between two reports of one output's trouble. */
+const REPORT_INTERVAL = 10_000;
+
+interface Output {
+  readonly batcher: Batcher;
+  readonly outlet: Outlet & { settings?: Destination };
+}
+
+/** A process's open outputs. Configs that name one place share it, so a reload neither reopens nor interleaves. */
+export class OutputPool implements Outputs {
+  /** Lines lost since the start. */
+  dropped = 0;
+  private readonly held = new Map<string, { holders: number; readonly output: Promise<Output> }>();
+  private readonly live = new Set<Batcher>();
+  private readonly closing = new Set<Promise<void>>();
+  private readonly standard: Partial<Record<"stdout" | "stderr", Batcher>> = {};
+
+  constructor(private readonly log: Log) {}
+
+  async open(given: Destination): Promise<LineSink> {
+    const destination = settle(given);
+    if (destination.kind === "stdout" || destination.kind === "stderr") return this.standardSink(destination.kind);
+    const name = destinationName(destination);
+    const entry = this.held.get(name) ?? { holders: 0, output: this.create(destination, name) };
+    this.held.set(name, entry);
+    entry.holders++;
+    let output: Output;
+    try {
+      output = await entry.output;
+    } catch (error) {
+      this.held.delete(name);
+      throw new Error(`cannot open the log output ${name}: ${messageOf(error)}`, { cause: error });
+    }
+    output.outlet.settings = destination;
+    return {
+      terminal: false,
+      write: (line) => entry.holders > 0 ? output.batcher.write(line) : void this.dropped++,
+      release: (): void => {
+        if (--entry.holders > 0) return;
+        this.held.delete(name);
+        this.retire(output);
+      },
+    };
+  }
+
+  standardSink(name: "stdout" | "stderr"): LineSink {
+    const batcher = this.standard[name] ??= this.batch(standardOutlet(name), this.reporter(name));
+    return { terminal: isatty(name === "stdout" ? 1 : 2), write: (line) => batcher.write(line), release(): void {} };
+  }
+
+  /** Settles when all is written, which a blocked output can put off for ever. */
+  async flush(): Promise<void> {
+    await Promise.all([...this.closing, ...[...this.live].map((batcher) => batcher.flush())]);
+    // Those may have reported their trouble.
+    await this.standard.stderr?.flush();
+  }
+
+  private async create(destination: Destination & { kind: "file" | "net" }, name: string): Promise<Output> {
+    const report = this.reporter(name);
+    let outlet;
+    if (destination.kind === "file") {
+      const { LogFile } = await import("./log_file.ts");
+      outlet = new LogFile(destination, (error) => report("cannot roll the log file", messageOf(error)));
+      await outlet.open();
+    } else {
+      const { LogSocket } = await import("./log_socket.ts");
+      const stderr = this.standardSink("stderr");
+      const onTrouble = (error: unknown): void => report("cannot reach the log socket; using stderr", messageOf(error));
+      outlet = new LogSocket(destination, (bytes) => stderr.write(Buffer.from(bytes).toString()), onTrouble);
+      await (destination.softStart ? outlet.open().catch(onTrouble) : outlet.open());
+    }
+    return { outlet, batcher: this.batch(outlet, report) };
+  }
+
+  private batch(outlet: Outlet, report: (message: string, error: string) => void): Batcher {
+    const batcher = new Batcher(outlet, (lines, reason) => {
+      this.dropped += lines;
+      report("dropped log lines", reason);
+    });
+    this.live.add(batcher);
+    return batcher;
+  }
+
+  private retire({ batcher, outlet }: Output): void {
+    this.live.delete(batcher);
+    const closed = batcher.flush().then(() => outlet.close()).catch(() => {}).finally(() =>
+      this.closing.delete(closed)
+    );
+    this.closing.add(closed);
+  }
+
+  private reporter(output: string): (message: string, error: string) => void {
+    let reportedAt = -Infinity;
+    return (message, error) => {
+      if (Date.now() - reportedAt < REPORT_INTERVAL) return;
+      reportedAt = Date.now();
+      this.log("error", "log", message, { output, error, dropped_total: this.dropped });
+    };
+  }
+}
+
+/** /dev/stdout cannot be opened again when it is a socket, as under systemd, and must never be rolled. */
+function settle(destination: Destination): Destination {
+  if (destination.kind !== "file") return destination;
+  if (destination.path === "/dev/stdout") return { kind: "stdout" };
+  if (destination.path === "/dev/stderr") return { kind: "stderr" };
+  return { ...destination, path: resolve(destination.path) };
+}
