@@ -1,0 +1,110 @@
+import { createTokenInstance, EOF, type IToken, type TokenType } from "chevrotain";
+import type { Problem } from "./ast.ts";
+import { Bare, Close, Comment, Newline, Open } from "./tokens.ts";
+
+export const MAX_DEPTH = 100;
+
+interface Opened {
+  readonly token: IToken;
+  /** The first word of its line, and that line's indentation. */
+  readonly name: string;
+  readonly indent: number;
+  /** Whether its content is indented, so that indentation can tell where it was meant to end. */
+  indented: boolean | null;
+}
+
+function made(type: TokenType, image: string, start: number): IToken {
+  return createTokenInstance(type, image, start, NaN, NaN, NaN, NaN, NaN);
+}
+
+function problem(token: IToken, message: string, hint: string, reach: Problem["reach"]): Problem {
+  return { start: token.startOffset, end: token.startOffset + token.image.length, message, hint, reach };
+}
+
+export function endsLine(next: IToken | undefined): boolean {
+  return next === undefined || [Newline, Comment, EOF].includes(next.tokenType);
+}
+
+function surplusOfOpens(tokens: readonly IToken[]): number {
+  let surplus = 0;
+  for (const { tokenType } of tokens) surplus += tokenType === Open ? 1 : tokenType === Close ? -1 : 0;
+  return surplus;
+}
+
+/** `host{` and `word}` are legal words. They are taken for slips only while the file's braces do not add up. */
+function unglue(tokens: IToken[], problems: Problem[]): IToken[] {
+  let surplus = surplusOfOpens(tokens);
+  if (surplus === 0) return tokens;
+  return tokens.flatMap((token, index) => {
+    const { image, startOffset } = token;
+    if (token.tokenType !== Bare) return token;
+    const last = endsLine(tokens[index + 1]);
+    const opens = surplus < 0 && image.endsWith("{") && !image.endsWith("\\{");
+    const closes = surplus > 0 && last && image.endsWith("}") && image.split("}").length > image.split("{").length;
+    if (!opens && !closes) return token;
+    surplus += opens ? 1 : -1;
+    const word = image.slice(0, -1);
+    const brace = made(opens ? Open : Close, image.slice(-1), startOffset + word.length);
+    if (opens) problems.push(problem(brace, 'a space is missing before "{"', `write "${word} {"`, "layout"));
+    if (word === "}" && closes) return [made(Close, word, startOffset), brace];
+    return [made(Bare, word, startOffset), brace];
+  });
+}
+
+/**
+ * Pairs every brace, so that the parser needs no recovery of its own and its recursion is bounded.
+ * A missing `}` is put where the indentation says it belongs. Null if blocks nest deeper than `MAX_DEPTH`.
+ */
+export function pairBraces(text: string, scanned: IToken[], problems: Problem[]): IToken[] | null {
+  const tokens = unglue(scanned, problems);
+  const paired: IToken[] = [];
+  const stack: Opened[] = [];
+  let surplus = surplusOfOpens(tokens);
+  let first: IToken | undefined;
+  let indent = 0;
+  let suspect: IToken | null = null;
+
+  const closeUnclosed = (at: number, reach: Problem["reach"]): void => {
+    const { token, name } = stack.pop()!;
+    const message = name === "{" ? "this block is never closed" : `the block of "${name}" is never closed`;
+    problems.push(problem(token, message, 'this "{" has no "}"', reach));
+    paired.push(made(Close, "", at), made(Newline, "", at));
+    surplus--;
+  };
+
+  for (const token of tokens) {
+    const type = token.tokenType;
+    if (type === Newline) first = undefined;
+    else if (first === undefined && type !== Comment) {
+      first = token;
+      indent = widthOf(text.slice(text.lastIndexOf("\n", token.startOffset) + 1, token.startOffset));
+      const innermost = stack.at(-1);
+      if (innermost !== undefined) innermost.indented ??= indent > innermost.indent;
+      const outside = type === Close ? indent + 1 : indent;
+      while (surplus > 0 && stack.at(-1)?.indented && stack.at(-1)!.indent >= outside) {
+        closeUnclosed(token.startOffset, "local");
+      }
+      if (type === Close && innermost !== undefined && indent > innermost.indent) suspect ??= token;
+    }
+    if (type === Open && stack.push({ token, name: first!.image, indent, indented: null }) > MAX_DEPTH) {
+      problems.push(problem(token, `blocks nest deeper than the limit of ${MAX_DEPTH}`, "", "structure"));
+      return null;
+    }
+    if (type === Close && stack.pop() === undefined) {
+      const hint = 'remove it, or add the "{" that is missing above';
+      problems.push(problem(suspect ?? token, 'this "}" closes no block', hint, "structure"));
+      suspect = null;
+      surplus++;
+      paired.push(made(Newline, "", token.startOffset));
+    } else paired.push(token);
+  }
+  if (stack.length > 0) paired.push(made(Newline, "", text.length));
+  while (stack.length > 0) closeUnclosed(text.length, stack.at(-1)!.indented === false ? "structure" : "local");
+  return paired;
+}
+
+function widthOf(indentation: string): number {
+  let width = 0;
+  for (const character of indentation) width += character === "\t" ? 4 : 1;
+  return width;
+}

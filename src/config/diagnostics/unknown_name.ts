@@ -1,0 +1,91 @@
+import type { Diagnostic, Line } from "../document.ts";
+import { CADDY_1, CADDY_FEATURES, type NameKind, NGINX, PLUGINS } from "./foreign_names.ts";
+import { suggest } from "./suggest.ts";
+
+type Wording = readonly [message: string, hint?: string];
+
+/** The error for a line whose name is not among `known`, in words that fit the likely cause. */
+export function describeUnknown(kind: NameKind, line: Line, known: readonly string[]): Diagnostic {
+  const [message, hint] = misspelt(kind, line, known) ?? foreign(kind, line) ?? misplaced(kind, line) ??
+    unknown(kind, line.name.text, known);
+  return { severity: "error", message, place: line.name.place, hint };
+}
+
+function noun(kind: NameKind): string {
+  return kind === "option" ? "global option" : kind;
+}
+
+function misspelt(kind: NameKind, { name: { text: name } }: Line, known: readonly string[]): Wording | null {
+  const brace = name.indexOf("{");
+  if (brace > 0 && known.includes(name.slice(0, brace))) {
+    return ['a space is missing before "{"', `write "${name.slice(0, brace)} {"`];
+  }
+  if (known.includes(name.toLowerCase())) {
+    return [
+      `unknown ${noun(kind)} "${name}": names are written in lower case`,
+      `did you mean "${name.toLowerCase()}"?`,
+    ];
+  }
+  if (name.endsWith(";") && known.includes(name.slice(0, -1))) {
+    return [`"${name}" ends in ";", as a line does in nginx`, 'remove the ";"'];
+  }
+  if (/^(\/\/|\/\*$|;)/.test(name)) return [`unknown ${noun(kind)} "${name}"`, 'a comment starts with "#"'];
+  return null;
+}
+
+function foreign(kind: NameKind, { name: { text: name }, args }: Line): Wording | null {
+  const instead = CADDY_FEATURES[kind].get(name);
+  if (instead !== undefined) return [`Fairway does not support Caddy's ${noun(kind)} "${name}"`, instead];
+  const plugin = PLUGINS[kind].get(name);
+  if (plugin !== undefined) {
+    return [`the ${noun(kind)} "${name}" comes from a Caddy plugin (${plugin})`, "Fairway does not load plugins"];
+  }
+  if (kind === "matcher") return null;
+  const last = args.at(-1);
+  if (last === undefined ? name.endsWith(";") : !last.quoted && last.text.endsWith(";")) {
+    const hint = NGINX.get(name) ?? CADDY_1.get(name) ?? 'a Caddyfile has other directives, and no ";"';
+    return [`"${name}" is not a ${noun(kind)}: this line ends in ";" and looks like nginx's config`, hint];
+  }
+  if (kind === "option") return null;
+  if (NGINX.has(name)) return [`"${name}" is a directive of nginx, not of the Caddyfile`, NGINX.get(name)];
+  if (CADDY_1.has(name)) {
+    return [`"${name}" is a directive of Caddy 1; Fairway reads Caddy 2's syntax`, CADDY_1.get(name)];
+  }
+  return null;
+}
+
+const OWNERS: readonly (readonly [RegExp, string])[] = [
+  [/^(header_(up|down)|lb_\w+|health_\w+|transport|to|flush_interval|handle_response)$/, "reverse_proxy"],
+  [/^(hide|precompressed)$/, "file_server"],
+  [/^(output|format|level)$/, "log"],
+  [/^max_size$/, "request_body"],
+];
+
+function misplaced(kind: NameKind, { name: { text: name } }: Line): Wording | null {
+  if (kind === "matcher") return /^[/*]/.test(name) ? [`unknown matcher "${name}"`, `write "path ${name}"`] : null;
+  if (/^&?\(.*\)$/.test(name)) {
+    return [`${name} is defined inside a block or a site`, "move it to the top level, above any site without braces"];
+  }
+  if (/^(localhost\b|https?:\/\/|:\d|\[[\da-f:]+\]|(\*|[\w-]+)\.[\w*-])/i.test(name)) {
+    const hint = 'if it starts a site, give every site braces, and see that the block above has its "}"';
+    return [`"${name}" looks like a site address, but stands where a ${noun(kind)} belongs`, hint];
+  }
+  if (kind === "option") {
+    const common = /^(reverse_proxy|file_server|respond|root|encode|header|handle|redir|rewrite|tls|php_fastcgi)$/;
+    return common.test(name) ? [`"${name}" is a directive, not a global option`, "move it into a site's block"] : null;
+  }
+  if (/^(email|admin|debug|auto_https|https?_port|acme_ca|servers|order|storage|local_certs)$/.test(name)) {
+    return [`"${name}" is a global option, not a directive`, "move it into a block without an address, at the top"];
+  }
+  const owner = OWNERS.find(([names]) => names.test(name))?.[1];
+  return owner === undefined ? null : [`unknown directive "${name}"`, `it belongs in the block of "${owner}"`];
+}
+
+function unknown(kind: NameKind, name: string, known: readonly string[]): Wording {
+  // "redirect" is far from "redir" by edits, but starts with it.
+  const near = suggest(name, known) ??
+    known.find((other) =>
+      Math.min(other.length, name.length) > 3 && (name.startsWith(other) || other.startsWith(name))
+    );
+  return [`unknown ${noun(kind)} "${name}"`, near === undefined ? undefined : `did you mean "${near}"?`];
+}

@@ -1,0 +1,58 @@
+import { resolve } from "node:path";
+import type { Diagnostic, Document } from "../document.ts";
+import { Expander } from "./expand.ts";
+import { ImportedFiles, type ReadFile } from "./imported_files.ts";
+import { Budget, OverLimit } from "./limits.ts";
+import { withoutOrphans } from "./orphans.ts";
+import { type Reading, Source } from "./source.ts";
+import { TopLevel } from "./top_level.ts";
+
+export interface ReadOptions {
+  readonly env: (name: string) => string | undefined;
+  /** Asked before the disk is, so that an editor's unsaved text counts. */
+  readonly readFile?: ReadFile;
+}
+
+export interface ReadResult {
+  readonly document: Document;
+  readonly diagnostics: Diagnostic[];
+  /** The text of each `Place.file`, for excerpts. */
+  readonly sources: ReadonlyMap<string, string>;
+  /** The structure is in doubt, so further errors about the document would only follow from these. */
+  readonly broken: boolean;
+}
+
+/** Decodes and parses a Caddyfile, and pastes in its variables and imports. `name` is its path, or "-" or "<stdin>". */
+export function readDocument(
+  { name, content }: { readonly name: string; readonly content: Uint8Array | string },
+  options: ReadOptions,
+): ReadResult {
+  const reading: Reading = {
+    env: options.env,
+    budget: new Budget(),
+    sources: new Map(),
+    diagnostics: [],
+    broken: false,
+  };
+  const files = new ImportedFiles(reading, options.readFile);
+  const expander = new Expander(reading, files);
+  const top = new TopLevel(expander);
+  let document: Document = { globals: [], sites: [], namedRoutes: [], files: [] };
+  try {
+    const source = new Source(name, resolve(name), content, null, reading);
+    if (name !== "-" && name !== "<stdin>") files.byPath.set(source.path, source);
+    const syntaxErrors = reading.broken ? reading.diagnostics.length : Infinity;
+    top.read({ name, source, entries: source.entries, call: null, outer: null });
+    top.finish();
+    expander.reportUnknownImports();
+    reading.diagnostics.splice(syntaxErrors);
+    document = { globals: top.globals, sites: top.sites, namedRoutes: top.namedRoutes, files: [] };
+    if (expander.losses > 0) document = withoutOrphans(document);
+  } catch (error) {
+    if (!(error instanceof OverLimit)) throw error;
+    reading.diagnostics.unshift({ severity: "error", message: error.message, place: error.place });
+    reading.broken = true;
+  }
+  const { diagnostics, sources, broken } = reading;
+  return { document: { ...document, files: [...files.byPath.keys()] }, diagnostics, sources, broken };
+}

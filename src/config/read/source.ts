@@ -1,0 +1,75 @@
+import type { Entry, Span } from "../../../grammar/ast.ts";
+import { Lines } from "../../../grammar/lines.ts";
+import { parse } from "../../../grammar/parser.ts";
+import type { Diagnostic, Place } from "../document.ts";
+import { decode } from "./decode.ts";
+import type { Budget } from "./limits.ts";
+import { Filled } from "./variables.ts";
+
+/** What one reading of a config shares among its files. */
+export interface Reading {
+  readonly env: (name: string) => string | undefined;
+  readonly budget: Budget;
+  readonly sources: Map<string, string>;
+  readonly diagnostics: Diagnostic[];
+  /** The structure is in doubt. */
+  broken: boolean;
+}
+
+/** A parsed file. It is read once, however often it is imported. */
+export class Source {
+  readonly entries: readonly Entry[] = [];
+  readonly filled: Filled;
+  readonly #lines: Lines;
+
+  /** `name` is for messages, and `path` is absolute. */
+  constructor(
+    readonly name: string,
+    readonly path: string,
+    content: Uint8Array | string,
+    via: Place | null,
+    reading: Reading,
+  ) {
+    const { text, error } = decode(name, content, via);
+    reading.sources.set(name, text);
+    this.#lines = new Lines(text);
+    const start = this.placeInFile({ start: 0, end: 1 }, via);
+    const refusal = error ?? refuseJson(text, start);
+    reading.budget.spend("characters", text.length, start);
+    this.filled = new Filled(refusal === null ? text : "", (variable, fallback, span) => {
+      const value = reading.env(variable) ?? fallback ?? "";
+      reading.budget.spend("characters", value.length, this.placeInFile(span, via));
+      return value;
+    });
+    if (refusal !== null) {
+      reading.diagnostics.push(refusal);
+      reading.broken = true;
+      return;
+    }
+    const { entries, problems } = parse(this.filled.text);
+    this.entries = entries;
+    for (const problem of problems) {
+      const hint = problem.hint === "" ? undefined : problem.hint;
+      reading.diagnostics.push({ severity: "error", message: problem.message, place: this.place(problem, via), hint });
+      if (problem.reach === "structure") reading.broken = true;
+    }
+  }
+
+  /** For a span of the tree, whose offsets count with the variables filled in. */
+  place(span: Span, via: Place | null): Place {
+    return this.placeInFile(this.filled.original(span), via);
+  }
+
+  placeInFile({ start, end }: Span, via: Place | null): Place {
+    const line = this.#lines.lineAt(start);
+    const length = Math.min(end, this.#lines.end(line)) - start;
+    return { file: this.name, line, column: start - this.#lines.start(line) + 1, length, via };
+  }
+}
+
+/** No Caddyfile starts with a brace and a quoted key. */
+export function refuseJson(text: string, place: Place): Diagnostic | null {
+  if (!/^\s*\{(\s*"[^"\n]*"\s*:|\}\s*$)/.test(text)) return null;
+  const message = "this is JSON: Fairway reads Caddyfiles, and does not support Caddy's JSON config";
+  return { severity: "error", message, place, hint: "give it the Caddyfile that this was adapted from" };
+}
