@@ -48,6 +48,9 @@ export interface Socket {
 
 export const CLOSE_STALL = 30_000;
 
+/** After this much silence, in milliseconds, TCP asks whether the peer is still there. */
+export const KEEPALIVE_IDLE = 15_000;
+
 export interface ListenOptions {
   readonly reusePort?: boolean;
 }
@@ -58,15 +61,4 @@ export interface Acceptor {
   readonly address: SocketAddress;
   /** Stops accepting. The connections stay. */
   close(): void;
-}
-
-/** A runtime's sockets. Errors carry the system's name for their cause as `code`, such as "ECONNREFUSED". */
-export interface Network {
-  listen(
-    address: SocketAddress,
-    options: ListenOptions,
-    accept: (socket: Socket) => void,
-    trouble: (error: Error) => void,
-  ): Promise<Acceptor>;
-  dial(address: SocketAddress): Promise<Socket>;
 }

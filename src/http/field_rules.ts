@@ -1,0 +1,27 @@
+// What may be written, in any version of HTTP.
+
+import { toBytes } from "../uri/bytes.ts";
+import { fieldValue } from "./fields.ts";
+
+const UNFIT = /[^\t\x20-\x7e\x80-\xff]/;
+const WIDE = /[\u0100-\uffff]/;
+
+/**
+ * The last defence against a value that would start a new line. Text that is not a byte string is encoded first, as
+ * the low byte of "\u010a" is a line feed too.
+ */
+export function safeValue(value: string): string {
+  return UNFIT.test(value) ? fieldValue(WIDE.test(value) ? toBytes(value) : value) : value;
+}
+
+/** RFC 9110 7.6.1, RFC 9113 8.2.2: the fields that only the sender of a message may decide. */
+export function isConnectionField(key: string): boolean {
+  return key === "connection" || key === "keep-alive" || key === "transfer-encoding" || key === "proxy-connection";
+}
+
+const HEAD_ONLY = new Set(["content-length", "host", "trailer", "te", "upgrade", "expect", "authorization", "cookie"]);
+
+/** RFC 9110 6.5.1. A recipient that merges trailers into the head must not get these that way. */
+export function fitsTrailer(key: string): boolean {
+  return !HEAD_ONLY.has(key) && !isConnectionField(key);
+}

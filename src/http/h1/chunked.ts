@@ -1,0 +1,81 @@
+import type { Buffer } from "node:buffer";
+import { HttpError } from "../error.ts";
+import { fitsTrailer } from "../field_rules.ts";
+import type { Fields } from "../fields.ts";
+import { parseFieldLines } from "./field_lines.ts";
+
+const MAX_SIZE_LINE = 4096;
+const MAX_TRAILERS = 16_384;
+
+const TOKEN = "[!#$%&'*+\\-.^_`|~0-9A-Za-z]+";
+const QUOTED = '"(?:[\\t !\\x23-\\x5b\\x5d-\\x7e\\x80-\\xff]|\\\\[\\t\\x20-\\x7e\\x80-\\xff])*"';
+/** RFC 9112 7.1, without the blanks that it tolerates: readers differ on them. Thirteen digits are exact in a double. */
+const SIZE_LINE = new RegExp(`^0{0,16}[0-9A-Fa-f]{1,13}(?:;${TOKEN}(?:=(?:${TOKEN}|${QUOTED}))?)*\\r\\n$`);
+
+/** Takes the chunked coding off a stream that may be split anywhere. */
+export class ChunkedDecoder {
+  /** Set at the end, if there were any. */
+  trailers: Fields | null = null;
+  private state: "size" | "data" | "data end" | "trailers" | "done" = "size";
+  private remaining = 0;
+  /** The line that is being read, or all of the trailer section so far. */
+  private text = "";
+  private lineStart = 0;
+
+  get done(): boolean {
+    return this.state === "done";
+  }
+
+  /** Adds the content that it finds to `pieces`, and gives the offset at which it stopped. */
+  decode(chunk: Buffer, from: number, pieces: Buffer[]): number {
+    let at = from;
+    while (at < chunk.length && this.state !== "done") {
+      if (this.state === "data") {
+        const end = Math.min(chunk.length, at + this.remaining);
+        pieces.push(chunk.subarray(at, end));
+        this.remaining -= end - at;
+        if (this.remaining === 0) this.state = "data end";
+        at = end;
+        continue;
+      }
+      const lineFeed = chunk.indexOf(10, at);
+      const end = lineFeed < 0 ? chunk.length : lineFeed + 1;
+      const limit = this.state === "size" ? MAX_SIZE_LINE : this.state === "trailers" ? MAX_TRAILERS : 2;
+      if (this.text.length + end - at > limit) throw malformed();
+      this.text += chunk.toString("latin1", at, end);
+      at = end;
+      if (lineFeed >= 0) this.endLine();
+    }
+    return at;
+  }
+
+  private endLine(): void {
+    const text = this.text;
+    if (this.state === "trailers") return this.endTrailerLine(text);
+    this.text = "";
+    if (this.state === "data end") {
+      if (text !== "\r\n") throw malformed();
+      this.state = "size";
+    } else {
+      if (!SIZE_LINE.test(text)) throw malformed();
+      this.remaining = parseInt(text, 16);
+      this.state = this.remaining === 0 ? "trailers" : "data";
+    }
+  }
+
+  private endTrailerLine(text: string): void {
+    if (!text.endsWith("\r\n")) throw malformed();
+    const empty = text.length - this.lineStart === 2;
+    this.lineStart = text.length;
+    if (!empty) return;
+    const trailers = parseFieldLines(text, 0);
+    if (trailers.has("content-length") || trailers.has("transfer-encoding")) throw malformed();
+    trailers.deleteWhere((key) => !fitsTrailer(key));
+    if (trailers.size > 0) this.trailers = trailers;
+    this.state = "done";
+  }
+}
+
+function malformed(): HttpError {
+  return new HttpError(400, "malformed chunked encoding");
+}

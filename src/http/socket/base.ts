@@ -1,0 +1,162 @@
+import { Buffer } from "node:buffer";
+import { Deadline } from "../clock.ts";
+import { CLOSE_STALL, type Endpoints, type Receiver, type Socket } from "./socket.ts";
+
+/** Up to this size, copying the parts of a write together costs less than a system call and a packet for each. */
+export const JOIN_LIMIT = 131_072;
+
+/** An IPv4 peer of an IPv6 socket has its plain form; a Unix socket has no address. */
+export function plainAddress(address: string | undefined): string {
+  return address?.startsWith("::ffff:") && address.includes(".") ? address.slice(7) : address ?? "";
+}
+
+/** Writes text, bytes and text at the start of `into`, and gives their size. */
+export function join(into: Buffer, text: string, bytes: Uint8Array | null, tail: string): number {
+  let size = into.write(text, 0, "latin1");
+  if (bytes !== null) {
+    into.set(bytes, size);
+    size += bytes.length;
+  }
+  return tail === "" ? size : size + into.write(tail, size, "latin1");
+}
+
+/** What the sockets of all runtimes share: the receiver, and the order of ending and closing. */
+export abstract class BaseSocket implements Socket {
+  protected gone = false;
+  protected paused = false;
+  /** No more may be written. */
+  protected ending = false;
+  private shut = false;
+  private blocked = false;
+  private receiver: Receiver | null = null;
+  /** What happened before there was a receiver. */
+  private early: ((receiver: Receiver) => void)[] | null = null;
+  private closing: Deadline | null = null;
+
+  abstract readonly backlog: number;
+  abstract endpoints(): Endpoints;
+  /** Takes all of the bytes, and says whether there is room for more. `flushed` follows when no backlog is left. */
+  protected abstract send(bytes: Uint8Array): boolean;
+  protected abstract setReading(reading: boolean): void;
+  protected abstract shutdown(): void;
+  protected abstract release(reset: boolean): void;
+
+  attach(receiver: Receiver): void {
+    this.receiver = receiver;
+    const early = this.early;
+    if (early === null) return;
+    this.early = null;
+    this.resume();
+    for (const event of early) if (this.receiver !== null) event(this.receiver);
+  }
+
+  write(bytes: Uint8Array): boolean {
+    return this.ending ? false : this.noteRoom(this.send(bytes));
+  }
+
+  writeText(text: string, bytes: Uint8Array | null = null, tail = ""): boolean {
+    if (this.ending) return false;
+    if (bytes === null || (bytes.length <= JOIN_LIMIT && (text !== "" || tail !== ""))) {
+      return this.noteRoom(this.sendJoined(text, bytes, tail));
+    }
+    if (text !== "") this.sendJoined(text, null, "");
+    const room = this.send(bytes);
+    return this.noteRoom(tail === "" ? room : this.sendJoined(tail, null, ""));
+  }
+
+  pause(): void {
+    if (this.gone || this.paused) return;
+    this.paused = true;
+    this.setReading(false);
+  }
+
+  resume(): void {
+    if (this.gone || !this.paused) return;
+    this.paused = false;
+    this.setReading(true);
+  }
+
+  end(): void {
+    if (this.ending) return;
+    this.ending = true;
+    if (this.backlog > 0) return;
+    this.shut = true;
+    this.shutdown();
+  }
+
+  close(): void {
+    if (this.gone || this.closing !== null) return;
+    let backlog = this.backlog;
+    if (backlog === 0) return this.destroy();
+    this.ending = true;
+    this.receiver = this.early = null;
+    const closing = this.closing = new Deadline({
+      expired: () => {
+        if (this.backlog === backlog) return this.destroy(true);
+        backlog = this.backlog;
+        closing.set(CLOSE_STALL);
+      },
+    });
+    closing.set(CLOSE_STALL);
+    // Unread input would turn the close into a reset, and cost the peer what it has not read yet.
+    this.resume();
+  }
+
+  destroy(reset = false): void {
+    this.receiver = this.early = null;
+    if (this.gone) return;
+    this.gone = this.ending = true;
+    this.closing?.clear();
+    this.release(reset);
+  }
+
+  protected sendJoined(text: string, bytes: Uint8Array | null, tail: string): boolean {
+    const joined = Buffer.allocUnsafe(text.length + (bytes?.length ?? 0) + tail.length);
+    join(joined, text, bytes, tail);
+    return this.send(joined);
+  }
+
+  // The rest is for the runtime's events.
+
+  arrived(chunk: Buffer): void {
+    if (this.receiver !== null) this.receiver.received(chunk);
+    else this.keep((receiver) => receiver.received(chunk));
+  }
+
+  peerEnded(): void {
+    if (this.gone) return;
+    if (this.receiver !== null) this.receiver.ended();
+    else this.keep((receiver) => receiver.ended());
+  }
+
+  flushed(): void {
+    if (this.gone) return;
+    if (this.closing !== null) return this.destroy();
+    if (this.ending && !this.shut) {
+      this.shut = true;
+      this.shutdown();
+    }
+    if (!this.blocked) return;
+    this.blocked = false;
+    this.receiver?.drained();
+  }
+
+  lost(error: Error | null): void {
+    if (this.gone) return;
+    const { receiver, early, closing } = this;
+    this.destroy();
+    if (receiver !== null) receiver.closed(error);
+    else if (closing === null) this.early = [...early ?? [], (late) => late.closed(error)];
+  }
+
+  private noteRoom(room: boolean): boolean {
+    if (!room) this.blocked = true;
+    return room;
+  }
+
+  private keep(event: (receiver: Receiver) => void): void {
+    if (this.gone || this.closing !== null) return;
+    (this.early ??= []).push(event);
+    this.pause();
+  }
+}
