@@ -1,0 +1,94 @@
+import { messageOf } from "../http/error.ts";
+import type { Log } from "../http/log.ts";
+import type { Certificate } from "./certificate.ts";
+import type { ManagedCertificate } from "./managed_certificate.ts";
+import { isCertifiable } from "./names.ts";
+import { webRequest } from "./web_request.ts";
+
+const ASK_TIMEOUT = 10_000;
+/** Clients choose the names, so all that a name costs is bounded. */
+const MAX_ASKING = 64;
+const MAX_NAMES = 10_000;
+/** A name that got no certificate is dropped after this long, and asked about again when a client next wants it. */
+const UNSERVED_LIFETIME = 10 * 60_000;
+
+/** Certificates for the names that clients ask for, where an endpoint of the operator's allows them. */
+export class OnDemand {
+  /** The one used longest ago comes first. */
+  private readonly names = new Map<string, ManagedCertificate>();
+  private readonly asking = new Map<string, Promise<ManagedCertificate | null>>();
+  private readonly timers = new Map<string, ReturnType<typeof setTimeout>>();
+  private closed = false;
+
+  /** `manage` starts the work on a name. */
+  constructor(
+    private readonly ask: string,
+    public manage: (name: string) => ManagedCertificate,
+    private readonly log: Log,
+  ) {}
+
+  get certificates(): Iterable<ManagedCertificate> {
+    return this.names.values();
+  }
+
+  async certificateFor(name: string): Promise<Certificate | null> {
+    const known = this.names.get(name);
+    if (known === undefined) return await (await this.admit(name))?.obtained(true) ?? null;
+    this.names.delete(name);
+    this.names.set(name, known);
+    return await known.obtained(true);
+  }
+
+  close(): void {
+    this.closed = true;
+    for (const name of [...this.names.keys()]) this.drop(name);
+  }
+
+  private admit(name: string): Promise<ManagedCertificate | null> | null {
+    const pending = this.asking.get(name);
+    if (pending !== undefined) return pending;
+    if (!isCertifiable(name) || name.includes("*") || this.asking.size >= MAX_ASKING) return null;
+    const admission = this.isAllowed(name).then((allowed) => {
+      this.asking.delete(name);
+      return allowed === true && !this.closed ? this.add(name) : null;
+    });
+    this.asking.set(name, admission);
+    return admission;
+  }
+
+  private add(name: string): ManagedCertificate {
+    if (this.names.size >= MAX_NAMES) this.drop(this.names.keys().next().value!);
+    const managed = this.manage(name);
+    managed.mayRenew = async () => {
+      const allowed = await this.isAllowed(name);
+      if (allowed === false) this.drop(name);
+      return allowed === true;
+    };
+    this.names.set(name, managed);
+    this.timers.set(name, setTimeout(() => managed.current === null && this.drop(name), UNSERVED_LIFETIME));
+    return managed;
+  }
+
+  private drop(name: string): void {
+    this.names.get(name)?.close();
+    this.names.delete(name);
+    clearTimeout(this.timers.get(name));
+    this.timers.delete(name);
+  }
+
+  /** Null if the endpoint gave no verdict. */
+  private async isAllowed(name: string): Promise<boolean | null> {
+    const url = new URL(this.ask);
+    url.searchParams.set("domain", name);
+    try {
+      const { status } = await webRequest({ method: "GET", url: url.href, timeout: ASK_TIMEOUT });
+      if (status >= 500) throw new Error(`status ${status}`);
+      if (status >= 200 && status < 300) return true;
+      this.log("debug", "tls.on_demand", "a name is not allowed a certificate", { name, status });
+      return false;
+    } catch (error) {
+      this.log("error", "tls.on_demand", "the ask endpoint gave no verdict", { name, error: messageOf(error) });
+      return null;
+    }
+  }
+}

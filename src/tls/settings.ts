@@ -1,0 +1,115 @@
+// What the config says about TLS, as plain data. Durations are in milliseconds.
+
+export const KEY_TYPES = ["ed25519", "p256", "p384", "rsa2048", "rsa4096"] as const;
+export type KeyType = typeof KEY_TYPES[number];
+
+export interface FilePair {
+  readonly certificate: string;
+  readonly key: string;
+}
+
+export type ChallengeType = "http-01" | "tls-alpn-01";
+
+export interface ChainPreference {
+  readonly smallest: boolean;
+  readonly rootNames: readonly string[];
+  readonly anyNames: readonly string[];
+}
+
+export interface ExternalAccount {
+  readonly keyId: string;
+  readonly macKey: string;
+}
+
+export interface AcmeSettings {
+  readonly kind: "acme";
+  readonly directory: string;
+  readonly email: string | null;
+  readonly externalAccount: ExternalAccount | null;
+  /** PEM files. With none, the runtime's roots are trusted. */
+  readonly trustedRoots: readonly string[];
+  /** For a whole order. */
+  readonly timeout: number;
+  /** Those that may be used, each with the port on which the CA's request arrives here. */
+  readonly challenges: readonly { readonly type: ChallengeType; readonly port: number }[];
+  readonly lifetime: number | null;
+  readonly profile: string | null;
+  readonly chains: ChainPreference | null;
+}
+
+export interface AuthoritySettings {
+  readonly id: string;
+  readonly name: string;
+  readonly rootName: string | null;
+  readonly intermediateName: string | null;
+  readonly intermediateLifetime: number;
+  readonly root: FilePair | null;
+  readonly intermediate: FilePair | null;
+}
+
+export interface InternalSettings {
+  readonly kind: "internal";
+  readonly authority: AuthoritySettings;
+  readonly lifetime: number;
+  readonly signWithRoot: boolean;
+}
+
+export type IssuerSettings = AcmeSettings | InternalSettings;
+
+/** How a name gets its certificate and keeps it fresh. */
+export interface Automation {
+  /** Tried in this order. */
+  readonly issuers: readonly IssuerSettings[];
+  readonly keyType: KeyType;
+  readonly reuseKey: boolean;
+  /** The share of the lifetime that is left when renewal begins. */
+  readonly renewalRatio: number;
+  /** The longest time between two looks at the storage. */
+  readonly checkInterval: number;
+}
+
+export type CertificateSource =
+  | { readonly kind: "file" | "folder"; readonly path: string }
+  | { readonly kind: "inline"; readonly pem: string };
+
+export const CLIENT_AUTH_MODES = ["request", "require", "verify_if_given", "require_and_verify"] as const;
+
+export interface ClientAuth {
+  readonly mode: typeof CLIENT_AUTH_MODES[number];
+  readonly roots: readonly CertificateSource[];
+  /** If there are any, a client must show one of these very certificates. */
+  readonly leaves: readonly CertificateSource[];
+}
+
+export type TlsVersion = "tls1.2" | "tls1.3";
+
+/** What a handshake may settle on. An empty list leaves the default. */
+export interface HandshakeSettings {
+  readonly minVersion: TlsVersion;
+  readonly maxVersion: TlsVersion;
+  readonly ciphers: readonly string[];
+  readonly curves: readonly string[];
+  readonly alpn: readonly string[];
+  readonly clientAuth: ClientAuth | null;
+}
+
+export const DEFAULT_HANDSHAKE: HandshakeSettings = {
+  minVersion: "tls1.2",
+  maxVersion: "tls1.3",
+  ciphers: [],
+  curves: [],
+  alpn: [],
+  clientAuth: null,
+};
+
+export function defaultAuthority(id: string): AuthoritySettings {
+  return {
+    id,
+    name: "Fairway Local Authority",
+    rootName: null,
+    intermediateName: null,
+    intermediateLifetime: 7 * 86_400_000,
+    root: null,
+    intermediate: null,
+  };
+}
