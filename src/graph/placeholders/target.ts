@@ -1,0 +1,88 @@
+import { toBytes } from "../../uri/bytes.ts";
+import { escapeQueryValue } from "../../uri/escape.ts";
+import { queryValues } from "../../uri/query.ts";
+import { formatTarget, type Target } from "../../uri/target.ts";
+import { decodePath } from "../../uri/view.ts";
+import type { Exchange } from "../exchange.ts";
+import { define, defineFamily, type Definition, indexed, type Source } from "./placeholder.ts";
+
+type ReadText = (exchange: Exchange) => string;
+
+function escaped(read: ReadText): Source {
+  return { read: (exchange) => escapeQueryValue(read(exchange)), form: "escaped" };
+}
+
+function extensionOf(name: string): string {
+  return name.includes(".") ? name.slice(name.lastIndexOf(".")) : "";
+}
+
+/** The placeholders that the current target and the original one both have. */
+function partsOf(root: string, short: string, which: string, targetOf: (exchange: Exchange) => Target): Definition[] {
+  const whole: ReadText = (exchange) => formatTarget(targetOf(exchange));
+  const path: ReadText = (exchange) => decodePath(targetOf(exchange).path);
+  const query: ReadText = (exchange) => targetOf(exchange).query ?? "";
+  const prefixedQuery: ReadText = (exchange) => query(exchange) && `?${query(exchange)}`;
+  return [
+    define(root, `${short}uri`, `The ${which} path and query, with their escapes`, { read: whole, spelled: whole }),
+    define(`${root}.path`, `${short}path`, `The ${which} path, decoded`, {
+      read: path,
+      spelled: (exchange) => targetOf(exchange).path,
+    }),
+    define(`${root}.path.dir`, `${short}dir`, `The ${which} path up to its last slash`, (exchange) => {
+      const decoded = path(exchange);
+      return decoded.slice(0, decoded.lastIndexOf("/") + 1);
+    }),
+    define(
+      `${root}.path.file`,
+      `${short}file`,
+      `The ${which} path after its last slash`,
+      (exchange) => path(exchange).split("/").at(-1),
+    ),
+    defineFamily(
+      `${root}.path.*`,
+      short === "" ? "path.*" : null,
+      `A segment of the ${which} path, counted from 0 on the left`,
+      indexed((exchange) => path(exchange).split("/").slice(1)),
+    ),
+    define(`${root}.query`, `${short}query`, `The ${which} query, without "?"`, { read: query, form: "query" }),
+    define(`${root}.prefixed_query`, `${short}?query`, `The ${which} query with its "?", or nothing`, {
+      read: prefixedQuery,
+      spelled: prefixedQuery,
+    }),
+  ];
+}
+
+const URI = "http.request.uri";
+
+export const TARGET_PLACEHOLDERS: readonly Definition[] = [
+  ...partsOf(URI, "", "current", (exchange) => exchange.target),
+  define(`${URI}.path.file.base`, "file.base", "The file name without its extension", ({ target }) => {
+    const path = decodePath(target.path);
+    const name = path.split("/").findLast((segment) => segment !== "") ?? "/";
+    return path.endsWith("/") ? name : name.slice(0, name.length - extensionOf(name).length);
+  }),
+  define(
+    `${URI}.path.file.ext`,
+    "file.ext",
+    "The file name's extension, with its dot",
+    ({ target }) => extensionOf(decodePath(target.path).split("/").at(-1)!),
+  ),
+  defineFamily(`${URI}.query.*`, "query.*", "The decoded values of a query key, joined by commas", (rest) => {
+    const key = toBytes(rest);
+    return ({ target }) => queryValues(target.query, key).join(",");
+  }),
+  define(`${URI}_escaped`, "%uri", "{uri}, escaped as a query value", escaped(({ target }) => formatTarget(target))),
+  define(
+    `${URI}.path_escaped`,
+    "%path",
+    "{path}, escaped as a query value",
+    escaped(({ target }) => decodePath(target.path)),
+  ),
+  define(
+    `${URI}.query_escaped`,
+    "%query",
+    "{query}, escaped as a query value",
+    escaped(({ target }) => target.query ?? ""),
+  ),
+  ...partsOf("http.request.orig_uri", "orig_", "original", (exchange) => exchange.original.target),
+];
