@@ -1,0 +1,80 @@
+import { Buffer } from "node:buffer";
+import { closeSync, read } from "node:fs";
+import type { Body, Sink } from "../http/body.ts";
+import { HttpError } from "../http/error.ts";
+import type { Span } from "./disk.ts";
+
+const CHUNK_BYTES = 128 * 1024;
+
+/** Streams pieces of an open file, a chunk at a time and off the serving thread. It owns the descriptor. */
+export class FileBody implements Body {
+  readonly length: number;
+  readonly whole = null;
+  private sink: Sink | null = null;
+  private state: "waiting" | "flowing" | "done" = "waiting";
+  private reading = false;
+  private index = 0;
+  /** How much of the piece at `index` was sent. */
+  private sent = 0;
+
+  constructor(private readonly descriptor: number, private readonly pieces: readonly (Span | Uint8Array)[]) {
+    this.length = pieces.reduce((sum, piece) => sum + ("start" in piece ? piece.end - piece.start : piece.length), 0);
+  }
+
+  pipe(sink: Sink): void {
+    this.sink = sink;
+    this.resume();
+  }
+
+  resume(): void {
+    if (this.state !== "waiting" || this.sink === null) return;
+    this.state = "flowing";
+    this.advance();
+  }
+
+  cancel(): void {
+    if (this.state === "done") return;
+    this.state = "done";
+    // Closing under a read would let that read land on whatever file takes the number next.
+    if (!this.reading) closeSync(this.descriptor);
+  }
+
+  private advance(): void {
+    while (this.state === "flowing" && !this.reading) {
+      const piece = this.pieces[this.index];
+      if (piece === undefined) {
+        this.cancel();
+        this.sink!.end(null);
+      } else if (piece instanceof Uint8Array) {
+        this.index++;
+        this.write(piece);
+      } else if (piece.start + this.sent < piece.end) {
+        this.readChunk(piece.start + this.sent, piece.end);
+      } else {
+        this.index++;
+        this.sent = 0;
+      }
+    }
+  }
+
+  private readChunk(start: number, end: number): void {
+    const chunk = Buffer.allocUnsafeSlow(Math.min(CHUNK_BYTES, end - start));
+    this.reading = true;
+    read(this.descriptor, chunk, 0, chunk.length, start, (error, count) => {
+      this.reading = false;
+      if (this.state === "done") closeSync(this.descriptor);
+      else if (error !== null || count === 0) {
+        this.cancel();
+        this.sink!.fail(new HttpError(500, error?.message ?? "the file shrank while it was being sent"));
+      } else {
+        this.sent += count;
+        this.write(chunk.subarray(0, count));
+        this.advance();
+      }
+    });
+  }
+
+  private write(chunk: Uint8Array): void {
+    if (!this.sink!.write(chunk) && this.state === "flowing") this.state = "waiting";
+  }
+}

@@ -1,0 +1,76 @@
+import { Buffer } from "node:buffer";
+import { type Body, bytesBody } from "../http/body.ts";
+import type { Facts, OpenFile, Span } from "./disk.ts";
+
+/** A file up to this size is read in one go, and may be kept. */
+export const SMALL_FILE_BYTES = 256 * 1024;
+
+const CACHE_BYTES = 16 * 1024 * 1024;
+/** What an entry is counted as beyond its content and its path, so that empty files are bounded too. */
+const ENTRY_BYTES = 1024;
+
+/** A small file's content. It holds no descriptor, and serves any number of requests. */
+export class LoadedFile implements OpenFile {
+  private readonly all: Body;
+
+  constructor(readonly facts: Facts, private readonly content: Uint8Array) {
+    this.all = bytesBody(content);
+  }
+
+  body(pieces?: readonly (Span | Uint8Array)[]): Body {
+    if (pieces === undefined) return this.all;
+    const parts = pieces.map((piece) => "start" in piece ? this.content.subarray(piece.start, piece.end) : piece);
+    return bytesBody(parts.length === 1 ? parts[0]! : Buffer.concat(parts));
+  }
+
+  close(): void {}
+}
+
+/**
+ * Small files by path. A hit saves open, fstat, read and close; the `stat` before it proves the copy fresh, since any
+ * write, rename or change of rights moves the ctime, which no program can set back.
+ */
+export class FileCache {
+  private readonly files = new Map<string, LoadedFile>();
+  private bytes = 0;
+
+  constructor(private readonly capacity: number = CACHE_BYTES) {}
+
+  get(path: string, facts: Facts): LoadedFile | null {
+    const file = this.files.get(path);
+    if (file === undefined) return null;
+    const kept = file.facts;
+    if (
+      kept.ctimeMs === facts.ctimeMs && kept.mtimeMs === facts.mtimeMs && kept.size === facts.size &&
+      kept.ino === facts.ino && kept.dev === facts.dev
+    ) return file;
+    this.drop(path, file);
+    return null;
+  }
+
+  /** Offers a file that `get` missed, and whose reading began at the time `readAt`. The oldest entries make room. */
+  offer(path: string, file: LoadedFile, readAt: number): void {
+    if (!hasSettled(file.facts, readAt)) return;
+    this.files.set(path, file);
+    this.bytes += weigh(path, file);
+    for (const [oldPath, oldFile] of this.files) {
+      if (this.bytes <= this.capacity) break;
+      this.drop(oldPath, oldFile);
+    }
+  }
+
+  private drop(path: string, file: LoadedFile): void {
+    this.files.delete(path);
+    this.bytes -= weigh(path, file);
+  }
+}
+
+/** A second change within one tick of the file system's clock would leave the same ctime. The coarsest tick is 2 s. */
+function hasSettled(facts: Facts, now: number): boolean {
+  const tick = facts.ctimeMs % 1000 === 0 ? 2000 : 0;
+  return now - Math.floor(facts.ctimeMs) > tick + 100;
+}
+
+function weigh(path: string, file: LoadedFile): number {
+  return ENTRY_BYTES + path.length + file.facts.size;
+}

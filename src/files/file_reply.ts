@@ -1,0 +1,92 @@
+import { randomUUID } from "node:crypto";
+import type { Fields } from "../http/fields.ts";
+import type { Reply } from "../http/reply.ts";
+import { allowsRange, failedPrecondition, isConditional, type Validators } from "./conditions.ts";
+import type { Facts, OpenFile, Span } from "./disk.ts";
+import { contentRange, multipart, parseRanges } from "./ranges.ts";
+
+interface Version extends Validators {
+  readonly lastModified: string | null;
+}
+
+/** A cached file keeps its `Facts`, so its date and tag are formatted once. */
+const versions = new WeakMap<Facts, Version>();
+
+/** Nix and other reproducible builds give every file a time of 0 or 1, which tells no two versions apart. */
+const TIMELESS: Version = { etag: null, modified: null, lastModified: null };
+
+export function versionOf(facts: Facts): Version {
+  let version = versions.get(facts);
+  if (version === undefined) {
+    const modified = Math.floor(facts.mtimeMs / 1000) * 1000;
+    version = modified === 0 || modified === 1000 ? TIMELESS : {
+      etag: `"${Math.round(facts.mtimeMs * 1000).toString(36)}-${facts.size.toString(36)}"`,
+      modified,
+      lastModified: new Date(modified).toUTCString(),
+    };
+    versions.set(facts, version);
+  }
+  return version;
+}
+
+/**
+ * Makes `reply` the answer to a request for `file`, and takes the file over. An ETag that the reply has already
+ * stands. Under a status other than 200 the file is a page about something else, and is sent whole.
+ */
+export function sendFile(method: string, request: Fields, file: OpenFile, reply: Reply): Reply {
+  const { fields } = reply;
+  const version = versionOf(file.facts);
+  const ownTag = fields.get("etag");
+  if (ownTag === undefined && version.etag !== null) fields.add("Etag", version.etag, "etag");
+  if (version.lastModified !== null) fields.set("Last-Modified", version.lastModified, "last-modified");
+
+  if (reply.status === 200) {
+    fields.set("Accept-Ranges", "bytes", "accept-ranges");
+    if (isConditional(request)) {
+      const validators = { etag: ownTag ?? version.etag, modified: version.modified };
+      const failed = failedPrecondition(request, validators);
+      if (failed !== null) {
+        file.close();
+        return withoutContent(reply, failed);
+      }
+      // RFC 9110 14.2: GET is the only method with ranges.
+      const range = method === "GET" && allowsRange(request, validators) ? request.get("range") : undefined;
+      const spans = range === undefined ? null : parseRanges(range, file.facts.size);
+      if (spans !== null) return sendSpans(spans, file, reply);
+    }
+  }
+  reply.body = file.body();
+  return reply;
+}
+
+/** Turns a reply that was to carry content into one that does not. */
+export function withoutContent(reply: Reply, status: number): Reply {
+  reply.status = status;
+  reply.fields.deleteWhere((key) => key === "content-type" || key === "content-encoding" || key === "accept-ranges");
+  return reply;
+}
+
+function sendSpans(spans: readonly Span[], file: OpenFile, reply: Reply): Reply {
+  const { fields } = reply;
+  const { size } = file.facts;
+  if (spans.length === 0) {
+    file.close();
+    fields.set("Content-Range", `bytes */${size}`);
+    return withoutContent(reply, 416);
+  }
+  if (spans.length === 1) {
+    reply.status = 206;
+    fields.set("Content-Range", contentRange(spans[0]!, size));
+    reply.body = file.body(spans);
+  } else if (fields.has("content-encoding")) {
+    // The field would seem to speak of the multipart body, which no client could then decode.
+    reply.body = file.body();
+  } else {
+    const boundary = randomUUID();
+    const type = fields.get("content-type");
+    reply.status = 206;
+    fields.set("Content-Type", `multipart/byteranges; boundary=${boundary}`);
+    reply.body = file.body(multipart(spans, size, boundary, type === undefined ? "" : `Content-Type: ${type}\r\n`));
+  }
+  return reply;
+}

@@ -1,0 +1,62 @@
+import { hash as digest, randomBytes } from "node:crypto";
+import { Gate } from "../http/gate.ts";
+import type { Soon } from "../http/reply.ts";
+import type { Question } from "./thread.ts";
+
+/** Each user's password hash. */
+export type Accounts = ReadonlyMap<string, string>;
+
+export interface Credentials {
+  readonly user: string;
+  readonly password: string;
+}
+
+export interface Passwords {
+  /** Whether the credentials are those of an account. `wanted` turns false when the client has left. */
+  check(accounts: Accounts, credentials: Credentials, wanted: () => boolean): Soon<boolean>;
+}
+
+const MAX_WAITING = 64;
+const MAX_REMEMBERED = 1000;
+
+/** Hashes one password at a time, and remembers the right ones, as a browser sends them with every request. */
+export class PasswordChecker implements Passwords {
+  private readonly gate = new Gate("password checks", 1, MAX_WAITING);
+  private readonly salt = randomBytes(16).toString("hex");
+  /** Salted digests, so that no password stays in memory. */
+  private readonly right = new Set<string>();
+  private readonly open = new Map<string, { readonly verdict: Promise<boolean>; readonly askers: (() => boolean)[] }>();
+
+  constructor(private readonly verify: (question: Question) => Promise<boolean>) {}
+
+  check(accounts: Accounts, { user, password }: Credentials, wanted: () => boolean): Soon<boolean> {
+    const own = accounts.get(user);
+    const key = digest("sha256", `${this.salt}${own ?? ""}:${user}:${password}`);
+    if (this.right.has(key)) return true;
+
+    // A page's images all ask at once, and share one check.
+    let check = this.open.get(key);
+    if (check === undefined) {
+      const askers: (() => boolean)[] = [wanted];
+      const verdict = this.gate.run(async () => {
+        if (!askers.some((asker) => asker())) return false;
+        const right = await this.verify({ hash: own ?? this.decoy(accounts, user), password }) && own !== undefined;
+        if (right) this.remember(key);
+        return right;
+      }).finally(() => this.open.delete(key));
+      this.open.set(key, check = { verdict, askers });
+    } else check.askers.push(wanted);
+    return check.verdict;
+  }
+
+  /** A stranger costs what some real user does, and always the same one, so timing tells nobody who has an account. */
+  private decoy(accounts: Accounts, user: string): string {
+    const hashes = [...accounts.values()];
+    return hashes[parseInt(digest("sha256", this.salt + user).slice(0, 8), 16) % hashes.length]!;
+  }
+
+  private remember(key: string): void {
+    if (this.right.size === MAX_REMEMBERED) this.right.delete(this.right.values().next().value!);
+    this.right.add(key);
+  }
+}
