@@ -31,7 +31,10 @@ export function createEncoder(format: FormatSettings | null, terminal: boolean, 
     case "json":
       return jsonEncoder(format.style);
     case "console":
-      return consoleEncoder({ levelFormat: terminal ? "color" : "upper", ...format.style });
+      return consoleEncoder({
+        ...format.style,
+        levelFormat: format.style.levelFormat ?? (terminal ? "color" : "upper"),
+      });
     case "filter":
       return editing(createEncoder(format.wrap, terminal, tools), compileFilters(format.filters, tools));
     case "append": {
