@@ -1,0 +1,108 @@
+import {
+  type Child,
+  formatRequest,
+  freePort,
+  rawConnect,
+  type RawConnection,
+  TempFolder,
+} from "../../test/support/mod.ts";
+import { runH2load, runWrk, type Tally } from "./clients.ts";
+import { figure, median } from "./figures.ts";
+import { prepare, type ServerName, SERVERS, startOrigin, startPinned } from "./servers.ts";
+import { cpuMicroseconds, peakMegabytes } from "./usage.ts";
+import type { Site, Workload } from "./workloads.ts";
+
+export interface Pace {
+  readonly rounds: number;
+  readonly seconds: number;
+}
+
+export interface Entrant {
+  readonly server: ServerName;
+  readonly workload: Workload;
+}
+
+export interface Result extends Entrant {
+  /** Server CPU time a request: the median of the rounds, and their least and most. */
+  readonly microseconds: number;
+  readonly range: readonly [number, number];
+  readonly perSecond: number;
+  readonly p99Milliseconds: number;
+  readonly peakMegabytes: number;
+}
+
+export interface Running extends Entrant {
+  readonly child: Child;
+  /** Sends the workload's traffic. Null if a request failed, or got less than its body. */
+  load(seconds: number): Promise<Tally | null>;
+}
+
+async function openIdle(stack: AsyncDisposableStack, port: number, workload: Workload): Promise<RawConnection[]> {
+  const connections: RawConnection[] = [];
+  while (connections.length < (workload.idleConnections ?? 0)) {
+    const connection = stack.use(await rawConnect(port));
+    await connection.write(formatRequest(`GET ${workload.target}`));
+    await connection.readResponse();
+    // Flowing, so that a close shows.
+    connection.socket.resume();
+    connections.push(connection);
+  }
+  return connections;
+}
+
+export async function start(
+  stack: AsyncDisposableStack,
+  entrant: Entrant,
+  origin: Omit<Site, "port">,
+): Promise<Running> {
+  const { server, workload } = entrant;
+  const port = freePort();
+  const folder = stack.use(new TempFolder());
+  const child = stack.use(startPinned(await prepare(server, workload, { ...origin, port }, folder), folder));
+  await child.waitForListeners(port);
+  const idle = await openIdle(stack, port, workload);
+  async function load(seconds: number): Promise<Tally | null> {
+    const tally = await (workload.http2 ? runH2load : runWrk)(folder, port, workload, seconds);
+    const whole = tally.requests > 0 && tally.failures === 0 && tally.bytes >= tally.requests * workload.size;
+    if (whole && idle.every(({ socket }) => socket.readable)) return tally;
+    console.error(`${nameOf(entrant)}: this run does not count: ${JSON.stringify(tally)}\n${child.output.slice(-500)}`);
+    return null;
+  }
+  return { ...entrant, child, load };
+}
+
+function nameOf({ server, workload }: Entrant): string {
+  return `${workload.title}, ${SERVERS[server]}`;
+}
+
+/** Gives each entrant a turn in every round, so that a slow spell of the machine falls on all alike. */
+export async function measure(entrants: readonly Entrant[], { rounds, seconds }: Pace): Promise<Result[]> {
+  await using stack = new AsyncDisposableStack();
+  const origin = await startOrigin(stack);
+  const runners: (Running & { samples: (Tally & { microseconds: number })[] })[] = [];
+  for (const entrant of entrants) runners.push({ ...await start(stack, entrant, origin), samples: [] });
+  // Compilers warm up, and pools fill.
+  for (const runner of runners) await runner.load(Math.min(seconds, 2));
+  for (let round = 0; round < rounds; round++) {
+    for (const { child, load, samples } of runners) {
+      const before = cpuMicroseconds(child.pid);
+      const tally = await load(seconds);
+      if (tally) samples.push({ ...tally, microseconds: (cpuMicroseconds(child.pid) - before) / tally.requests });
+    }
+  }
+  return runners.map(({ server, workload, child, samples }) => {
+    const name = nameOf({ server, workload });
+    if (samples.length <= rounds / 2) throw new Error(`${name}: only ${samples.length} of ${rounds} rounds count`);
+    const times = samples.map((sample) => sample.microseconds);
+    console.error(`${name}: ${times.map((time) => figure(time, 1)).join(", ")} µs`);
+    return {
+      server,
+      workload,
+      microseconds: median(times),
+      range: [Math.min(...times), Math.max(...times)],
+      perSecond: median(samples.map((sample) => sample.requests)) / seconds,
+      p99Milliseconds: median(samples.map((sample) => sample.p99Milliseconds)),
+      peakMegabytes: peakMegabytes(child.pid),
+    };
+  });
+}

@@ -1,0 +1,109 @@
+// What is measured, and how each server is told to do it. Every proxy strips the same prefix, keeps its upstream
+// connections alive, and adds the same three forwarded fields.
+
+import type { Traffic } from "./clients.ts";
+
+/** Where things are in one run. */
+export interface Site {
+  readonly port: number;
+  readonly upstream: string;
+  /** Holds www/, cert.pem and key.pem. */
+  readonly shared: string;
+}
+
+export interface Workload extends Traffic {
+  readonly title: string;
+  /** Of the body that each request must get. */
+  readonly size: number;
+  readonly http2?: boolean;
+  /** Keep-alive connections that have made one request, and then stay open. */
+  readonly idleConnections?: number;
+  /** The sites, for Fairway and Caddy alike. */
+  caddyfile(site: Site): string;
+  /** What goes inside `server {}`. */
+  nginx?(site: Site): string;
+  /** The prefixes that HAProxy routes and strips. It serves no files. */
+  readonly prefixes?: readonly string[];
+}
+
+export const SMALL = 100;
+export const FILE = 10_000;
+export const LARGE = 1_000_000;
+
+export function numbered(count: number, line: (number: number) => string): string {
+  return Array.from({ length: count }, (_, index) => line(index + 1)).join("\n");
+}
+
+function caddyRoute(prefix: string, { upstream }: Site): string {
+  return `handle_path ${prefix}/* {
+    reverse_proxy ${upstream} {
+      transport http {
+        keepalive_idle_conns_per_host 128
+      }
+    }
+  }`;
+}
+
+function proxying(title: string, prefixes: readonly string[], path = "/small", size = SMALL): Workload {
+  return {
+    title,
+    target: `${prefixes.at(-1)}${path}`,
+    size,
+    caddyfile: (site) => `:${site.port} {\n${prefixes.map((prefix) => caddyRoute(prefix, site)).join("\n")}\n}`,
+    nginx: () => prefixes.map((prefix) => `location ${prefix}/ { proxy_pass http://app/; }`).join("\n"),
+    prefixes,
+  };
+}
+
+/** Prefixes of one length, so that Caddy's sort leaves the last one last. */
+function routes(count: number): Workload {
+  const prefixes = Array.from({ length: count }, (_, index) => `/r${String(index).padStart(5, "0")}`);
+  return proxying(`The last of ${count.toLocaleString("en-US")} routes`, prefixes);
+}
+
+function hosts(count: number): Workload {
+  const host = (number: number): string => `h${String(number).padStart(5, "0")}.test`;
+  return {
+    title: `The last of ${count.toLocaleString("en-US")} hosts`,
+    target: "/api/small",
+    fields: [`Host: ${host(count)}`],
+    size: SMALL,
+    caddyfile: (site) => numbered(count, (n) => `http://${host(n)}:${site.port} {\n${caddyRoute("/api", site)}\n}`),
+  };
+}
+
+const small = proxying("100 bytes, proxied", ["/api"]);
+
+export const WORKLOADS = {
+  small,
+  routes: routes(1000),
+  large: proxying("1 MB, proxied", ["/api"], "/large", LARGE),
+  file: {
+    title: "A 10 KB file",
+    target: "/page.html",
+    size: FILE,
+    caddyfile: ({ port, shared }) => `:${port} {\nroot * ${shared}/www\nfile_server\n}`,
+    nginx: ({ shared }) => `root ${shared}/www;`,
+  },
+  http2: {
+    ...small,
+    title: "HTTP/2 over TLS, proxied",
+    http2: true,
+    caddyfile: (site) =>
+      `localhost:${site.port} {\ntls ${site.shared}/cert.pem ${site.shared}/key.pem\n${caddyRoute("/api", site)}\n}`,
+  },
+  "routes-10": routes(10),
+  "routes-10000": routes(10_000),
+  "hosts-10": hosts(10),
+  "hosts-10000": hosts(10_000),
+  idle: { ...small, title: "Beside 10,000 idle connections", idleConnections: 10_000 },
+  close: { ...small, title: "A new connection for each request", fields: ["Connection: close"] },
+  log: {
+    title: "With the access log on",
+    target: small.target,
+    size: SMALL,
+    caddyfile: (site) => `:${site.port} {\nlog {\noutput file access.log\n}\n${caddyRoute("/api", site)}\n}`,
+  },
+} satisfies Record<string, Workload>;
+
+export type WorkloadName = keyof typeof WORKLOADS;
