@@ -1,0 +1,156 @@
+import { Buffer } from "node:buffer";
+import type { Socket } from "node:net";
+import { setImmediate } from "node:timers";
+import { TLSSocket } from "node:tls";
+import type { TlsFacts } from "../../http/connection.ts";
+import { messageOf } from "../../http/error.ts";
+import type { Log } from "../../http/log.ts";
+import type { Soon } from "../../http/reply.ts";
+import type { Certificate } from "../../tls/certificate.ts";
+import { DEFAULT_HANDSHAKE } from "../../tls/settings.ts";
+import type { Handshake, Secured } from "../front/frontage.ts";
+import { type ClientHello, type HelloResult, parseClientHello } from "./client_hello.ts";
+import { Policy } from "./policy.ts";
+
+const ACME_PROTOCOL = "acme-tls/1";
+const DECODE_ERROR = alert(50);
+const UNRECOGNIZED_NAME = alert(112);
+const NOT_HTTPS = "HTTP/1.0 400 Bad Request\r\nContent-Type: text/plain\r\n\r\n" +
+  "Client sent an HTTP request to an HTTPS server.\n";
+
+export interface Choice {
+  readonly certificate: Certificate;
+  readonly policy: Policy;
+}
+
+/** What a listener has for a name in SNI, which is empty if the client gave none. */
+export interface Chooser {
+  choose(serverName: string, socket: Socket): Soon<Choice | null>;
+  challenge(serverName: string): Promise<Certificate | null>;
+}
+
+const admittedUnder = new WeakMap<TlsFacts, string>();
+
+/** The digest of the `client_auth` rules that a connection passed, if it passed any. */
+export function clientRulesOf(facts: TlsFacts): string | undefined {
+  return admittedUnder.get(facts);
+}
+
+/**
+ * Reads the ClientHello itself, and only then starts TLS. An SNI callback would come too late: the runtimes take a
+ * certificate from it, but settle versions, suites and the request for a client's certificate before.
+ */
+export function createHandshake(chooser: Chooser, log: Log): Handshake {
+  const challengePolicy = new Policy(DEFAULT_HANDSHAKE, [ACME_PROTOCOL]);
+
+  async function secure(socket: Socket, hello: ClientHello, bytes: Buffer): Promise<Secured | null> {
+    if (hello.protocols.length === 1 && hello.protocols[0] === ACME_PROTOCOL) {
+      const certificate = await chooser.challenge(hello.serverName);
+      if (certificate === null) return refuse(socket, UNRECOGNIZED_NAME, "no challenge is under way for this name");
+      const { stream } = await accept(socket, bytes, hello, { certificate, policy: challengePolicy });
+      await new Promise((resolve) => stream.once("close", resolve).resume().end());
+      return null;
+    }
+    const choice = await chooser.choose(hello.serverName, socket);
+    if (choice === null) return refuse(socket, UNRECOGNIZED_NAME, "there is no certificate for this name");
+    return await accept(socket, bytes, hello, choice);
+  }
+
+  return async (socket) => {
+    const remote = socket.remoteAddress;
+    let serverName = "";
+    try {
+      const { result, bytes } = await readHello(socket);
+      if (result.kind === "not_tls") return await refuse(socket, NOT_HTTPS, "the client does not speak TLS");
+      if (result.kind !== "hello") return await refuse(socket, DECODE_ERROR, "the ClientHello is malformed");
+      serverName = result.hello.serverName;
+      return await secure(socket, result.hello, bytes);
+    } catch (error) {
+      log("debug", "tls.handshake", "a handshake failed", { remote, server_name: serverName, error: messageOf(error) });
+      return null;
+    }
+  };
+}
+
+function readHello(socket: Socket): Promise<{ result: HelloResult; bytes: Buffer }> {
+  return new Promise((resolve, reject) => {
+    const chunks: Buffer[] = [];
+    let size = 0;
+    let needed = 1;
+    const onEnd = (): void => reject(new Error("the connection ended before a ClientHello"));
+    function onData(chunk: Buffer): void {
+      chunks.push(chunk);
+      if ((size += chunk.length) < needed) return;
+      const bytes = Buffer.concat(chunks);
+      const result = parseClientHello(bytes);
+      if (result.kind === "partial") needed = result.needed;
+      else {
+        socket.pause().off("data", onData).off("end", onEnd).off("close", onEnd);
+        resolve({ result, bytes });
+      }
+    }
+    socket.on("data", onData).on("end", onEnd).on("close", onEnd).resume();
+  });
+}
+
+function accept(socket: Socket, bytes: Buffer, hello: ClientHello, { certificate, policy }: Choice): Promise<Secured> {
+  return new Promise((resolve, reject) => {
+    const onEnd = (): void => reject(new Error("the connection ended during the handshake"));
+    if (socket.destroyed || socket.readableEnded) return onEnd();
+    socket.unshift(bytes);
+    const stream = new TLSSocket(socket, policy.optionsFor(certificate));
+    function fail(error: unknown): void {
+      reject(error);
+      stream.destroy();
+    }
+    function admit(): void {
+      if (stream.destroyed) return onEnd();
+      // Deno clears this only for a tls.Server, and node:http2 waits for as long as it is set.
+      Object.assign(stream, { secureConnecting: false });
+      const shown: Buffer | null = policy.clients === null ? null : stream.getPeerCertificate()?.raw ?? null;
+      const objection = policy.clients?.objection(stream, shown) ?? null;
+      if (objection !== null) throw new Error(objection);
+      const facts = factsOf(stream, hello, shown);
+      if (policy.clients !== null) admittedUnder.set(facts, policy.clients.digest);
+      stream.off("close", onEnd).off("end", onEnd);
+      socket.off("close", onEnd);
+      resolve({ stream, facts });
+    }
+    socket.on("close", onEnd);
+    stream.on("error", fail).on("close", onEnd).on("end", onEnd);
+    // Deno's HTTP/2 aborts the process if it is handed the stream from inside this event.
+    stream.once("secure", () =>
+      setImmediate(() => {
+        try {
+          admit();
+        } catch (error) {
+          fail(error);
+        }
+      }));
+  });
+}
+
+function factsOf(stream: TLSSocket, hello: ClientHello, clientCertificate: Buffer | null): TlsFacts {
+  return {
+    version: stream.getProtocol() === "TLSv1.3" ? "tls1.3" : "tls1.2",
+    cipherSuite: stream.getCipher().standardName,
+    serverName: hello.serverName,
+    protocol: stream.alpnProtocol || "",
+    resumed: stream.isSessionReused(),
+    clientCertificate,
+  };
+}
+
+/** Rejects once the last words are out. */
+function refuse(socket: Socket, lastWords: Buffer | string, reason: string): Promise<never> {
+  return new Promise((_, reject) => {
+    const done = (): void => reject(new Error(reason));
+    if (socket.destroyed) done();
+    else socket.once("close", done).end(lastWords, done);
+  });
+}
+
+/** A fatal alert in the clear (RFC 8446 6). */
+function alert(description: number): Buffer {
+  return Buffer.from([21, 3, 3, 0, 2, 2, description]);
+}

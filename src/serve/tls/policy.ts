@@ -1,0 +1,57 @@
+import { createSecureContext, type SecureContext, type TLSSocketOptions } from "node:tls";
+import type { Certificate } from "../../tls/certificate.ts";
+import { unhonoured } from "../../tls/runtime.ts";
+import type { HandshakeSettings } from "../../tls/settings.ts";
+import { CURVES, DEFAULT_CURVES, DEFAULT_SUITES, TLS12_SUITES } from "../../tls/suites.ts";
+import { ClientCheck } from "./client_check.ts";
+
+const VERSIONS = { "tls1.2": "TLSv1.2", "tls1.3": "TLSv1.3" } as const;
+
+/** A site's handshake settings, in the runtime's terms. */
+export class Policy {
+  readonly clients: ClientCheck | null;
+  private readonly protocols: string[];
+  /** A context holds the keys of session tickets, so it is kept for as long as its certificate. */
+  private readonly contexts = new WeakMap<Certificate, SecureContext>();
+
+  /** `served` are the ALPN names of the protocols that the listener speaks. */
+  constructor(private readonly settings: HandshakeSettings, served: readonly string[]) {
+    const problem = unhonoured(settings);
+    if (problem !== null) throw new Error(`${problem.reason}; the executable's can`);
+    this.clients = settings.clientAuth === null ? null : new ClientCheck(settings.clientAuth);
+    const isOff = (name: string): boolean => (name === "h2" || name === "http/1.1") && !served.includes(name);
+    this.protocols = settings.alpn.length === 0 ? [...served] : settings.alpn.filter((name) => !isOff(name));
+  }
+
+  optionsFor(certificate: Certificate): TLSSocketOptions {
+    let secureContext = this.contexts.get(certificate);
+    if (secureContext === undefined) this.contexts.set(certificate, secureContext = this.createContext(certificate));
+    const { clients } = this;
+    return {
+      isServer: true,
+      secureContext,
+      ALPNProtocols: this.protocols.length === 0 ? undefined : this.protocols,
+      requestCert: clients !== null,
+      // This only gives a client a proper alert. `ClientCheck` has the last word.
+      rejectUnauthorized: clients !== null && clients.requires && clients.verifies,
+    };
+  }
+
+  private createContext({ key, chain }: Certificate): SecureContext {
+    const { minVersion, maxVersion, ciphers, curves } = this.settings;
+    const suites = ciphers.filter((name) => name in TLS12_SUITES);
+    return createSecureContext({
+      key,
+      cert: chain.join(""),
+      ca: this.clients === null || this.clients.roots.length === 0 ? undefined : [...this.clients.roots],
+      // A trust pool may hold an intermediate without its root.
+      allowPartialTrustChain: true,
+      // A list with no suite for TLS 1.2 leaves that version nothing to agree on.
+      minVersion: VERSIONS[ciphers.length > 0 && suites.length === 0 ? "tls1.3" : minVersion],
+      maxVersion: VERSIONS[maxVersion],
+      ciphers: (suites.length === 0 ? DEFAULT_SUITES : suites).map((name) => TLS12_SUITES[name]).join(":"),
+      honorCipherOrder: true,
+      ecdhCurve: (curves.length === 0 ? DEFAULT_CURVES : [...new Set(curves)]).map((name) => CURVES[name]).join(":"),
+    });
+  }
+}
