@@ -1,0 +1,104 @@
+import { suggest } from "../diagnostics/suggest.ts";
+import type { Line, Word } from "../document.ts";
+import { attempt, REFUSED } from "./refusal.ts";
+import type { Argument, Form, Scope, Shape } from "./shape.ts";
+import { formUsage } from "./usage.ts";
+
+/** A line's words, dealt out to a form's arguments. */
+export interface Deal {
+  readonly shares: readonly { name: string; argument: Argument<unknown>; words: readonly Word[] }[];
+  /** The first argument that got too few words. */
+  readonly missing: string | null;
+  readonly left: readonly Word[];
+}
+
+export function deal(form: Form<unknown>, words: readonly Word[]): Deal {
+  const args = Object.entries(form.args);
+  let spare = Math.max(0, words.length - args.reduce((sum, [, argument]) => sum + argument.min, 0));
+  let used = 0;
+  let missing: string | null = null;
+  const shares = args.map(([name, argument]) => {
+    const extra = Math.min(spare, argument.max - argument.min);
+    const share = words.slice(used, used + argument.min + extra);
+    if (share.length < argument.min) missing ??= name;
+    spare -= extra;
+    used += share.length;
+    return { name, argument, words: share };
+  });
+  return { shares, missing, left: words.slice(used) };
+}
+
+/** Whether the words that are there are of the sorts that the form asks for. */
+export function agrees({ shares }: Deal): boolean {
+  return shares.every(({ argument, words }) => argument.fits === undefined || words.every(argument.fits));
+}
+
+function complete(form: Form<unknown>, dealt: Deal): boolean {
+  return dealt.missing === null && (dealt.left.length === 0 || form.block?.inline === true);
+}
+
+export function chooseForm<T>(shape: Shape<T>, line: Line): Form<T> | undefined {
+  const hasBlock = line.block !== null && line.block.length > 0;
+  return shape.forms.find((form) => {
+    const dealt = deal(form, line.args);
+    return agrees(dealt) && complete(form, dealt) && (!hasBlock || form.block !== null);
+  });
+}
+
+/** Lowers a line by its shape. `slip` replaces the hint for a missing argument, where the caller knows the cause. */
+export function readLine<T>(shape: Shape<T>, line: Line, scope: Scope, slip?: string): T {
+  const form = chooseForm(shape, line) ?? explainMisfit(shape, line, scope, slip);
+  const { shares, left } = deal(form, line.args);
+  const values: Record<string, unknown> = {};
+  let sound = true;
+  for (const { name, argument, words } of shares) {
+    sound = attempt(() => values[name] = argument.take(words, scope)) && sound;
+  }
+  const lines = left[0] ? [{ name: left[0], args: left.slice(1), block: line.block }] : line.block ?? [];
+  if (form.block) values.block = form.block.read(line, lines, scope);
+  if (!sound) throw REFUSED;
+  return form.lower(values, scope, line);
+}
+
+function explainMisfit(shape: Shape<unknown>, line: Line, scope: Scope, slip: string | undefined): never {
+  const name = line.name.text;
+  const agreeing = shape.forms.filter((form) => !form.support && agrees(deal(form, line.args)));
+  if (agreeing.length === 0) return explainWrongWord(shape, line, scope);
+  if (agreeing.some((form) => complete(form, deal(form, line.args)))) {
+    const withBlock = agreeing.find((form) => form.block !== null);
+    const message = withBlock ? `"${name}" takes no block with these arguments` : `"${name}" takes no block`;
+    return scope.fail(message, withBlock && `write ${formUsage(name, withBlock)}`);
+  }
+  const usage = `write ${agreeing.slice(0, 4).map((form) => formUsage(name, form)).join(", or ")}`;
+  const deals = agreeing.map((form) => deal(form, line.args));
+  const short = deals.find(({ missing }) => missing !== null);
+  if (short) {
+    const keywords = line.args.length === 0 ? keywordsAt(shape, 0) : [];
+    if (keywords.length > 1) return scope.fail(`"${name}" needs an argument`, slip ?? `one of ${keywords.join(", ")}`);
+    return scope.fail(`"${name}" lacks its <${short.missing}>`, slip ?? usage);
+  }
+  const extra = deals.reduce((best, dealt) => dealt.left.length < best.left.length ? dealt : best).left[0]!;
+  return scope.at(extra.place).fail(`too many arguments for "${name}": "${extra.text}"`, usage);
+}
+
+function keywordsAt(shape: Shape<unknown>, position: number): string[] {
+  const offered = shape.forms.filter((form) => !form.support);
+  return [...new Set(offered.flatMap((form) => Object.values(form.args)[position]?.keyword ?? []))];
+}
+
+/** No form has room for one of the words: names the one that the closest form stumbles on. */
+function explainWrongWord(shape: Shape<unknown>, line: Line, scope: Scope): never {
+  const stumbles = shape.forms.flatMap((form) =>
+    deal(form, line.args).shares.flatMap(({ argument, words }) =>
+      words.filter((word) => argument.fits?.(word) === false).map((word) => ({ word, argument }))
+    ).slice(0, 1)
+  );
+  const position = Math.max(...stumbles.map(({ word }) => line.args.indexOf(word)));
+  const word = line.args[position] ?? line.name;
+  const wanted = stumbles.filter((stumble) => stumble.word === word);
+  const keywords = keywordsAt(shape, position);
+  const kinds = new Set([...keywords, ...wanted.flatMap(({ argument }) => argument.keyword ? [] : argument.kind)]);
+  const near = suggest(word.text, keywords);
+  const hint = near ? `did you mean "${near}"?` : `expected ${[...kinds].join(", ")}`;
+  return scope.at(word.place).fail(`"${line.name.text}" does not take "${word.text}" here`, hint);
+}
