@@ -1,0 +1,79 @@
+import { isIPv6 } from "node:net";
+import { domainToASCII } from "node:url";
+import ipaddr from "ipaddr.js";
+import type { Scope } from "./schema/shape.ts";
+
+/** A site's address. What it leaves out is null or empty. */
+export interface SiteAddress {
+  readonly scheme: "http" | "https" | null;
+  readonly host: string;
+  readonly port: number | null;
+  readonly path: string;
+}
+
+/** What `bind` names: the port comes from the site's address. */
+export type Interface =
+  | { readonly kind: "tcp"; readonly host: string }
+  | { readonly kind: "unix"; readonly path: string; readonly mode?: number };
+
+function splitHostPort(text: string): [host: string, port: string] {
+  if (isIPv6(text)) return [text, ""];
+  const [, inBrackets, plain, port] = /^(?:\[(.*)\]|([^:]*))(?::(.*))?$/s.exec(text)!;
+  return [inBrackets ?? plain!, port ?? ""];
+}
+
+function normaliseHost(host: string, scope: Scope): string {
+  if (isIPv6(host)) return ipaddr.IPv6.parse(host).toRFC5952String();
+  const labels = host.toLowerCase().split(".").map((label) =>
+    /^[ -~]*$/.test(label) ? label : domainToASCII(label) || "?"
+  );
+  const ascii = labels.join(".");
+  if (/[{}]/.test(host)) {
+    scope.fail(`the host "${host}" holds a placeholder`, "only {$NAME} and {env.NAME} work in a site's address");
+  }
+  const stray = /[^a-z0-9_.*-]/.exec(ascii)?.[0];
+  if (stray !== undefined) {
+    scope.fail(`"${host}" is not a host name`, stray === "?" ? undefined : `it holds "${stray}"`);
+  }
+  if (labels.some((label) => label !== "*" && label.includes("*"))) {
+    scope.fail(`the * in "${host}" is part of a label`, "a * stands for one whole label, as in *.example.com");
+  }
+  return ascii;
+}
+
+export function parseSiteAddress(text: string, scope: Scope): SiteAddress {
+  const [, written, authority, path] = /^(?:([^/]*):\/\/)?([^/]*)(.*)$/s.exec(text)!;
+  const scheme = written?.toLowerCase() ?? null;
+  if (scheme !== null && scheme !== "http" && scheme !== "https") {
+    const hint = /^wss?$/.test(scheme) ? "WebSockets need no scheme of their own: " : "";
+    return scope.fail(`a site cannot have the scheme "${written}"`, `${hint}write http:// or https://`);
+  }
+  const [host, port] = splitHostPort(authority!);
+  if (port !== "" && !(/^\d+$/.test(port) && Number(port) <= 65535)) {
+    scope.fail(`"${port}" in the address "${text}" is not a port`, "a port is a number up to 65535");
+  }
+  if (scheme === null && host === "" && port === "") {
+    scope.fail(`the address "${text}" has neither a host nor a port`, "write it as example.com or :8080");
+  }
+  return { scheme, host: normaliseHost(host, scope), port: port === "" ? null : Number(port), path: path! };
+}
+
+const NETWORK_ANY: Readonly<Record<string, string>> = { tcp: "", tcp4: "0.0.0.0", tcp6: "::" };
+
+export function parseInterface(text: string, scope: Scope): Interface {
+  const [, network = "tcp", rest] = /^(?:([^/]*)\/)?(.*)$/s.exec(text)!;
+  if (network === "unix") {
+    const [, path, mode] = /^(.*?)(?:\|([0-7]{3,4}))?$/s.exec(rest!)!;
+    if (path === "" || path!.includes("|")) scope.fail(`"${text}" is no socket`, "write unix//run/site.sock|0660");
+    return mode === undefined ? { kind: "unix", path: path! } : { kind: "unix", path: path!, mode: parseInt(mode, 8) };
+  }
+  if (!Object.hasOwn(NETWORK_ANY, network)) {
+    const lacked = /^(fd|fdgram|udp[46]?|unixgram|unixpacket)$/.test(network);
+    const message = lacked ? `binding to "${network}/" is a Caddy feature that Fairway does not have` : null;
+    scope.fail(message ?? `unknown network "${network}"`, "it binds to tcp, tcp4, tcp6 and unix");
+  }
+  const [host, port] = splitHostPort(rest!);
+  if (port !== "") scope.warn(`the port in "${text}" has no effect`, "a site's port comes from its address");
+  if (host.includes("*")) scope.fail(`"${host}" is no interface`, "leave the address out to listen on all of them");
+  return { kind: "tcp", host: host === "" ? NETWORK_ANY[network]! : normaliseHost(host, scope) };
+}
