@@ -1,3 +1,4 @@
+import type { Site } from "../config/plan.ts";
 import type { Body } from "../http/body.ts";
 import type { Connection } from "../http/connection.ts";
 import type { HttpError } from "../http/error.ts";
@@ -41,6 +42,13 @@ export interface Caller {
   interim(status: number, fields: Fields): void;
 }
 
+/** The site that a request was given to. */
+export interface ServedSite {
+  readonly plan: Site;
+  /** Its directives, without its error routes: this may throw. */
+  readonly routes: Handler;
+}
+
 /** A caller that takes no interim responses. */
 export const SILENT_CALLER: Caller = { interim(): void {} };
 
@@ -49,6 +57,8 @@ export class Exchange {
   /** What the client sent. No handler changes it. */
   readonly original: { readonly method: string; readonly target: Target; readonly host: string };
   readonly protocol: Request["protocol"];
+  /** By `performance.now()`. */
+  readonly startedAt: number = performance.now();
   method: string;
   target: Target;
   host: string;
@@ -67,6 +77,7 @@ export class Exchange {
   /** The last upstream that was tried, and the target that it was sent. */
   upstreamAddress: string | null = null;
   upstreamTarget: Target | null = null;
+  site: ServedSite | null = null;
   /** The exchange that this one is a subrequest of. */
   parent: Exchange | null = null;
   /** Null while the exchange is open. */
@@ -74,8 +85,13 @@ export class Exchange {
   private values: Map<string, Value | (() => Value)> | null = null;
   private endListeners: ((exchange: Exchange, ending: Ending) => void)[] | null = null;
 
-  constructor(request: Request, readonly connection: Connection, readonly caller: Caller) {
-    this.original = request;
+  constructor(
+    request: Request,
+    readonly connection: Connection,
+    readonly caller: Caller,
+    original: Exchange["original"] = request,
+  ) {
+    this.original = original;
     this.protocol = request.protocol;
     this.method = request.method;
     this.target = request.target;
@@ -120,6 +136,7 @@ export class Exchange {
   end(ending: Ending): void {
     if (this.ending !== null) return;
     this.ending = ending;
-    if (this.endListeners !== null) { for (const listener of this.endListeners) listener(this, ending); }
+    if (this.endListeners === null) return;
+    for (const listener of this.endListeners) listener(this, ending);
   }
 }

@@ -1,0 +1,63 @@
+import type { Place } from "../config/document.ts";
+import type { Node, Plan, Route } from "../config/plan.ts";
+import { byName } from "../config/vocabulary.ts";
+import {
+  chain,
+  type Context,
+  type Directive,
+  type Matcher,
+  type Reach,
+  type Registry,
+  type Test,
+} from "./directive.ts";
+import type { Step } from "./exchange.ts";
+import { allOf, type BuiltRoute, routeList } from "./routing.ts";
+import type { Tracer } from "./tracer.ts";
+import type { World } from "./world.ts";
+
+/** Turns a plan's nodes into closures, each by its directive or matcher. */
+export class Builder {
+  private readonly directives: ReadonlyMap<string, Directive>;
+  private readonly matcherKinds: ReadonlyMap<string, Matcher>;
+
+  constructor(
+    private readonly plan: Plan,
+    registry: Registry,
+    private readonly world: World,
+    private readonly tracer: Tracer | null,
+  ) {
+    this.directives = byName(registry.directives);
+    this.matcherKinds = byName(registry.matchers);
+  }
+
+  readonly routes = (routes: readonly Route[]): Step => routeList(routes.map((route) => this.route(route, routes)));
+
+  readonly matchers = (nodes: readonly Node[]): Test =>
+    allOf(nodes.map((node) => {
+      const test = this.matcherKinds.get(node.name)!.build(node.data, this.contextAt(node.at));
+      return this.tracer?.matcher(node, test) ?? test;
+    }));
+
+  private route(route: Route, siblings: readonly Route[]): BuiltRoute {
+    const { group, match } = route;
+    const step = chain(route.steps.map((node) => this.step(node)));
+    // A tracer is to see every route tested, so it gets no index.
+    if (this.tracer) {
+      return { group, step, reach: null, test: this.tracer.route(route, siblings, this.matchers(match)) };
+    }
+    return { group, step, reach: this.reachOf(match), test: match.length === 0 ? null : this.matchers(match) };
+  }
+
+  private step(node: Node): Step {
+    const step = this.directives.get(node.name)!.build(node.data, this.contextAt(node.at));
+    return this.tracer?.step(node, step) ?? step;
+  }
+
+  private reachOf(nodes: readonly Node[]): Reach | null {
+    return nodes.map((node) => this.matcherKinds.get(node.name)!.reach?.(node.data)).find(Boolean) ?? null;
+  }
+
+  private contextAt(at: Place): Context {
+    return { world: this.world, plan: this.plan, at, routes: this.routes, matchers: this.matchers };
+  }
+}

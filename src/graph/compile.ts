@@ -1,0 +1,63 @@
+import { type Plan, planJson, type Server, type Site } from "../config/plan.ts";
+import { Builder } from "./builder.ts";
+import type { Registry } from "./directive.ts";
+import { errorStatusIn, unanswered, withErrorRoutes } from "./errors.ts";
+import type { Handler, ServedSite } from "./exchange.ts";
+import { type BuiltRoute, routeList } from "./routing.ts";
+import { type SiteEntry, SiteTable } from "./site_table.ts";
+import type { Tracer } from "./tracer.ts";
+import type { World } from "./world.ts";
+
+export interface CompileOptions {
+  readonly tracer?: Tracer;
+  /** Wraps a site's handler once for each server that it is on. A null site takes the requests that no site has. */
+  readonly wrapSite?: (site: Site | null, server: Server, handler: Handler) => Handler;
+}
+
+/** Builds a handler for each of the plan's servers, in their order. The handlers never throw. */
+export function compile(plan: Plan, registry: Registry, world: World, options: CompileOptions = {}): Handler[] {
+  const { tracer = null, wrapSite = (_site, _server, handler) => handler } = options;
+  const builder = new Builder(plan, registry, world, tracer);
+  const last = tracer?.unanswered(unanswered) ?? unanswered;
+  const sites = plan.sites.map((site): ServedSite => ({ plan: site, routes: builder.routes(site.routes)(last) }));
+  const errorRoutes = plan.sites.map((site) => site.errors.length === 0 ? undefined : buildErrorRoutes(site));
+
+  function buildErrorRoutes(site: Site): Handler {
+    return routeList(site.errors.map((route): BuiltRoute => {
+      const step = builder.routes(route.routes);
+      return {
+        test: route.statuses.length === 0 ? null : errorStatusIn(route.statuses),
+        reach: null,
+        group: null,
+        step: tracer ? (next) => tracer.errorRoute(route, step(next)) : step,
+      };
+    }))(last);
+  }
+
+  function tableOf(server: Server, handlerOf: (site: number) => Handler | undefined): SiteTable<Handler> {
+    const handlers = new Map<number, Handler | undefined>();
+    return new SiteTable(server.hosts.flatMap(({ host, match, site }): SiteEntry<Handler>[] => {
+      if (!handlers.has(site)) handlers.set(site, handlerOf(site));
+      const value = handlers.get(site);
+      const length = planJson(match, { places: false }).length;
+      return value
+        ? [{ host, value, path: match.length === 0 ? null : { length, test: builder.matchers(match) } }]
+        : [];
+    }));
+  }
+
+  return plan.servers.map((server) => {
+    // As in Caddy, a site without error routes of its own gets those of the next site that fits the request.
+    const errors = tableOf(server, (site) => errorRoutes[site]);
+    const table = tableOf(server, (index) => {
+      const site = sites[index]!;
+      const routes = withErrorRoutes(site.routes, (exchange) => errors.find(exchange), world.log);
+      return wrapSite(site.plan, server, (exchange) => {
+        exchange.site = site;
+        return routes(exchange);
+      });
+    });
+    const noSite = wrapSite(null, server, last);
+    return (exchange) => (table.find(exchange) ?? noSite)(exchange);
+  });
+}

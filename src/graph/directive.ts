@@ -1,0 +1,62 @@
+import type { Place } from "../config/document.ts";
+import type { Node, Plan, Route } from "../config/plan.ts";
+import type { DirectiveSchema, MatcherSchema, Vocabulary } from "../config/vocabulary.ts";
+import type { Soon } from "../http/reply.ts";
+import type { Exchange, Step } from "./exchange.ts";
+import type { World } from "./world.ts";
+
+/** Whether a request matches. It may throw an HttpError. */
+export type Test = (exchange: Exchange) => Soon<boolean>;
+
+/** What a directive or a matcher is given to build with. To refuse the config, it throws a ConfigError. */
+export interface Context {
+  readonly world: World;
+  readonly plan: Plan;
+  /** The line that is being built. */
+  readonly at: Place;
+  /** Builds a nested block. What nothing in it answers goes on to the step's `next`. */
+  routes(routes: readonly Route[]): Step;
+  /** Builds a matcher set. */
+  matchers(nodes: readonly Node[]): Test;
+}
+
+export interface Directive<T = unknown> extends DirectiveSchema<T> {
+  /** Runs once a config, so state belongs here. The step that it gives may be applied to several `next`s. */
+  build(data: T, context: Context): Step;
+}
+
+/** A promise that every matching request's folded path, or host name, starts with one of the prefixes. */
+export interface Reach {
+  readonly of: "path" | "host";
+  readonly prefixes: readonly string[];
+}
+
+export interface Matcher<T = unknown> extends MatcherSchema<T> {
+  build(data: T, context: Context): Test;
+  /** Lets the route index skip the matcher for requests that cannot match. Null where there is no such promise. */
+  reach?(data: T): Reach | null;
+  /** For `explain`: the value of the request that the matcher looks at. */
+  subject?(data: T, exchange: Exchange): string;
+}
+
+/** The vocabulary, with what builds it. */
+export interface Registry extends Vocabulary {
+  readonly directives: readonly Directive[];
+  readonly matchers: readonly Matcher[];
+}
+
+export function defineDirective<T>(directive: Directive<T>): Directive<T> {
+  return directive;
+}
+
+export function defineMatcher<T>(matcher: Matcher<T>): Matcher<T> {
+  return matcher;
+}
+
+/** The step that does nothing. */
+export const PASS: Step = (next) => next;
+
+/** Steps in turn, as one. */
+export function chain(steps: readonly Step[]): Step {
+  return (next) => steps.reduceRight((rest, step) => step(rest), next);
+}

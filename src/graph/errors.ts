@@ -1,0 +1,66 @@
+import { statusFits } from "../config/schema/quantities.ts";
+import { HttpError, messageOf } from "../http/error.ts";
+import type { Log } from "../http/log.ts";
+import type { Reply, Soon } from "../http/reply.ts";
+import { toText } from "../uri/bytes.ts";
+import { formatTarget } from "../uri/target.ts";
+import type { Test } from "./directive.ts";
+import type { Exchange, Handler } from "./exchange.ts";
+
+/** Holds for an error with one of the statuses of a `handle_errors` line. */
+export function errorStatusIn(statuses: readonly number[]): Test {
+  return (exchange) => statuses.some((wanted) => statusFits(exchange.error!.status, wanted));
+}
+
+/** The reply to a request that nothing answered: an empty 200, or its error's bare status. */
+export function unanswered(exchange: Exchange): Reply {
+  return exchange.reply(exchange.error?.status ?? 200);
+}
+
+/** Calls `recover` with whatever the handler throws, at once or later. */
+function catching(handler: Handler, recover: (exchange: Exchange, thrown: unknown) => Soon<Reply>): Handler {
+  return (exchange) => {
+    try {
+      const reply = handler(exchange);
+      return reply instanceof Promise ? reply.then(undefined, (thrown) => recover(exchange, thrown)) : reply;
+    } catch (thrown) {
+      return recover(exchange, thrown);
+    }
+  };
+}
+
+/** Makes a handler that never throws: an error goes to the error routes that `routesFor` finds, or out as a status. */
+export function withErrorRoutes(
+  handler: Handler,
+  routesFor: (exchange: Exchange) => Handler | undefined,
+  log: Log,
+): Handler {
+  function report(exchange: Exchange, thrown: unknown, message: string): HttpError {
+    const known = thrown instanceof HttpError;
+    const error = known ? thrown : new HttpError(500, messageOf(thrown), { cause: thrown });
+    const { method, host, target } = exchange.original;
+    // A client that has left is no fault of the server's, whatever broke off because of it.
+    const serious = !known || error.status >= 500 && exchange.ending === null;
+    log(serious ? "error" : "debug", "http.log.error", known ? message : "a fault in Fairway", {
+      error: error.message,
+      status: error.status,
+      request: { client_ip: exchange.clientAddress, method, host, uri: toText(formatTarget(target)) },
+      stack: !known && thrown instanceof Error ? thrown.stack : undefined,
+    });
+    return error;
+  }
+
+  function failedAgain(exchange: Exchange, thrown: unknown): Reply {
+    report(exchange, thrown, "handle_errors failed too");
+    return unanswered(exchange);
+  }
+
+  return catching(handler, (exchange, thrown) => {
+    exchange.error = report(exchange, thrown, "the request failed");
+    exchange.method = exchange.original.method;
+    exchange.target = exchange.original.target;
+    exchange.host = exchange.original.host;
+    const routes = exchange.ending === null ? routesFor(exchange) : undefined;
+    return routes ? catching(routes, failedAgain)(exchange) : unanswered(exchange);
+  });
+}
