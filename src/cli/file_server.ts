@@ -1,0 +1,3 @@
+import type { Command } from "commander";
+
+export function addFileServer(_program: Command): void {}

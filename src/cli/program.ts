@@ -1,0 +1,45 @@
+import process from "node:process";
+import { Command } from "commander";
+import manifest from "../../package.json" with { type: "json" };
+import { addAdapt } from "./adapt.ts";
+import { addExplain } from "./explain.ts";
+import { addFileServer } from "./file_server.ts";
+import { addFmt } from "./fmt.ts";
+import { addFuzz } from "./fuzz.ts";
+import { addHashPassword } from "./hash_password.ts";
+import { addLsp } from "./lsp.ts";
+import { addReload } from "./reload.ts";
+import { addReverseProxy } from "./reverse_proxy.ts";
+import { addRun } from "./run.ts";
+import { addStop } from "./stop.ts";
+import { addTrust } from "./trust.ts";
+import { addValidate } from "./validate.ts";
+
+/** In the order of the help text. Each loads what it needs only when it runs. */
+const COMMANDS: readonly ((program: Command) => void)[] = [
+  addRun,
+  addReload,
+  addStop,
+  addValidate,
+  addAdapt,
+  addFmt,
+  addExplain,
+  addFuzz,
+  addLsp,
+  addFileServer,
+  addReverseProxy,
+  addHashPassword,
+  addTrust,
+];
+
+export function createProgram(): Command {
+  const program = new Command("fairway")
+    .description("A reverse proxy and web server that runs Caddyfiles, and keeps request targets byte for byte.")
+    .version(manifest.version, "-v, --version", "print the version")
+    .showHelpAfterError("(--help lists the commands and their flags)");
+  for (const add of COMMANDS) add(program);
+  program.command("version").description("print the version").action(() => {
+    process.stdout.write(`fairway ${manifest.version}\n`);
+  });
+  return program;
+}

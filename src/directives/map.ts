@@ -1,0 +1,4 @@
+import { lacking } from "../config/schema/forms.ts";
+import { type Directive, PASS } from "../graph/directive.ts";
+
+export const map: Directive = { name: "map", help: "Not built yet.", syntax: lacking(), build: () => PASS };

@@ -1,0 +1,4 @@
+import { lacking } from "../config/schema/forms.ts";
+import { type Directive, PASS } from "../graph/directive.ts";
+
+export const metrics: Directive = { name: "metrics", help: "Not built yet.", syntax: lacking(), build: () => PASS };

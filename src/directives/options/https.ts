@@ -1,0 +1,3 @@
+import type { Setting } from "../../config/vocabulary.ts";
+
+export const HTTPS_OPTIONS: readonly Setting[] = [];
