@@ -22,7 +22,7 @@ function problem(token: IToken, message: string, hint: string, reach: Problem["r
 }
 
 export function endsLine(next: IToken | undefined): boolean {
-  return next === undefined || [Newline, Comment, EOF].includes(next.tokenType);
+  return next === undefined || [Newline, Comment, Close, EOF].includes(next.tokenType);
 }
 
 function surplusOfOpens(tokens: readonly IToken[]): number {

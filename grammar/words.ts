@@ -26,7 +26,7 @@ export function readWord(token: IToken, endsLine: boolean, problems: Problem[]):
     report(0, opener.length, `the heredoc ${opener} is never closed`, hint, "structure");
   } else {
     checkBare(raw, endsLine, report);
-    if (raw.includes("\\")) text = raw.replace(/\\.?/gs, (pair) => pair === "\\<" ? "<" : pair === "\\" ? "" : pair);
+    if (raw.includes("\\<")) text = raw.replace(/\\./gs, (pair) => pair === "\\<" ? "<" : pair);
   }
   const quoted = type === Quoted || type === Heredoc;
   return { text, raw, quoted, faulty: problems.length > before, start, end: start + raw.length };
@@ -60,8 +60,8 @@ function checkBare(raw: string, endsLine: boolean, report: Report): void {
     report(0, raw.length, `this word holds the invisible character U+${code}`, "retype it, or put it in quotes");
   } else if (/^[“”„‘‚]/.test(raw)) {
     report(0, raw.length, "curly quotes do not quote", 'use straight quotes: "…"');
-  } else if (raw === "\\") {
-    report(0, 1, "a backslash joins lines only at the end of one", "remove it, or break the line after it");
+  } else if (raw.endsWith("\\") && raw.replace(/\\./gs, "").endsWith("\\")) {
+    report(raw.length - 1, raw.length, "a backslash does not escape a space", "put text with spaces in quotes");
   } else if (endsLine && raw === "{}") {
     report(0, 2, 'a line cannot end in "{}"', 'leave an empty block out; for the text, write "{}" in quotes');
   } else if (endsLine && raw.startsWith("<<")) {
