@@ -8,7 +8,7 @@ export interface UpstreamAddress {
   readonly scheme: Scheme | null;
   /** "host:port" or "unix/PATH". It may hold placeholders, and then need not have a port. */
   readonly dial: string;
-  /** The path that is joined in front of a request's, without a last slash; empty if there is none. */
+  /** The path that is joined in front of a request's; empty if there is none. */
   readonly base: string;
 }
 
@@ -55,7 +55,7 @@ function readBase(path: string): string {
   if (path.includes("{")) throw new AddressError("its path cannot hold a placeholder; use rewrite for that");
   if (!BASE_PATH.test(path)) throw new AddressError("its path has a character that must be percent-encoded");
   if (DOT_SEGMENT.test(path)) throw new AddressError("its path has a . or .. segment");
-  return path.replace(/\/+$/, "").replace(/[\u0080-\uffff]+/g, encodeURIComponent);
+  return (/^\/*$/.test(path) ? "" : path).replace(/[\u0080-\uffff]+/g, encodeURIComponent);
 }
 
 function readPorts(text: string): number[] {

@@ -1,0 +1,153 @@
+import { createHmac } from "node:crypto";
+import { parseCookie } from "cookie";
+import type { Connection } from "../http/connection.ts";
+import type { Fields } from "../http/fields.ts";
+import { toBytes } from "../uri/bytes.ts";
+import { queryValues } from "../uri/query.ts";
+import { formatTarget, type Target } from "../uri/target.ts";
+import { chooseByKey } from "./rendezvous.ts";
+import type { Upstream } from "./upstream.ts";
+
+/** An `lb_policy`, as plain data. */
+export type PolicySettings =
+  | { readonly policy: "random" | "round_robin" | "least_conn" | "first" | "ip_hash" | "client_ip_hash" | "uri_hash" }
+  | { readonly policy: "random_choose"; readonly count: number }
+  | { readonly policy: "weighted_round_robin"; readonly weights: readonly number[] }
+  | { readonly policy: "header" | "query"; readonly key: string; readonly fallback: PolicySettings }
+  | CookieSettings;
+
+interface CookieSettings {
+  readonly policy: "cookie";
+  readonly cookie: string;
+  readonly secret: string;
+  /** In ms; 0 for the browser's session. */
+  readonly maxAge: number;
+  readonly fallback: PolicySettings;
+}
+
+/** What a policy may know of a request. */
+export interface Visitor {
+  readonly connection: Connection;
+  readonly clientAddress: string;
+  readonly trustedPeer: boolean;
+  readonly target: Target;
+  readonly host: string;
+  readonly fields: Fields;
+}
+
+export interface Choice {
+  readonly visitor: Visitor;
+  /** The upstreams that have failed this request. */
+  readonly failed: readonly Upstream[];
+  /** A Set-Cookie value that a policy wants in the reply. */
+  cookie: string | null;
+}
+
+/** Gives one of the pool's available upstreams, or null if there is none. */
+export type Policy = (pool: readonly Upstream[], choice: Choice) => Upstream | null;
+
+/** A retry passes over what has failed it while there is anything else: a dead upstream is always the least loaded. */
+function candidatesOf(pool: readonly Upstream[], { failed }: Choice): readonly Upstream[] {
+  const available = pool.filter((upstream) => upstream.available);
+  const untried = failed.length === 0 ? available : available.filter((upstream) => !failed.includes(upstream));
+  return untried.length > 0 ? untried : available;
+}
+
+function anyOf(candidates: readonly Upstream[]): Upstream | null {
+  return candidates[Math.floor(Math.random() * candidates.length)] ?? null;
+}
+
+function leastLoaded(candidates: readonly Upstream[]): Upstream | null {
+  const least = candidates.reduce((least, upstream) => Math.min(least, upstream.requests), Infinity);
+  return anyOf(candidates.filter((upstream) => upstream.requests === least));
+}
+
+function sample(candidates: readonly Upstream[], count: number): Upstream[] {
+  const rest = [...candidates];
+  const length = Math.min(count, rest.length);
+  return Array.from({ length }, () => rest.splice(Math.floor(Math.random() * rest.length), 1)[0]!);
+}
+
+/** Each upstream takes as many turns in a row as its weight, which is 1 where none is given. */
+function takingTurns(weights: readonly number[]): Policy {
+  let position = 0;
+  let taken = 0;
+  return (pool, choice) => {
+    const weighted = weights.length === 0 ? pool : pool.filter((_, index) => weights[index] !== 0);
+    const candidates = candidatesOf(weighted, choice);
+    if (candidates.length === 0) return null;
+    position %= pool.length;
+    while (taken >= (weights[position] ?? 1) || !candidates.includes(pool[position]!)) {
+      position = (position + 1) % pool.length;
+      taken = 0;
+    }
+    taken++;
+    return pool[position]!;
+  };
+}
+
+function hashing(keyOf: (visitor: Visitor) => string, fallback: Policy | null = null): Policy {
+  return (pool, choice) => {
+    const key = keyOf(choice.visitor);
+    return key === "" && fallback !== null ? fallback(pool, choice) : chooseByKey(candidatesOf(pool, choice), key);
+  };
+}
+
+/** The cookie's value is Caddy's, so that clients stay where they are through a switch. */
+function sticking({ cookie, secret, maxAge, fallback }: CookieSettings): Policy {
+  const otherwise = compilePolicy(fallback);
+  const lifetime = maxAge > 0 ? `; Max-Age=${Math.ceil(maxAge / 1000)}` : "";
+  const tokens = new WeakMap<Upstream, string>();
+  function tokenOf(upstream: Upstream): string {
+    if (!tokens.has(upstream)) tokens.set(upstream, createHmac("sha256", secret).update(upstream.name).digest("hex"));
+    return tokens.get(upstream)!;
+  }
+  return (pool, choice) => {
+    const { fields, connection, trustedPeer } = choice.visitor;
+    const token = parseCookie(fields.all("cookie").join("; "))[cookie];
+    const known = candidatesOf(pool, choice).find((upstream) => tokenOf(upstream) === token);
+    const chosen = known ?? otherwise(pool, choice);
+    if (known !== undefined || chosen === null) return chosen;
+    const secure = connection.tls !== null || (trustedPeer && fields.all("x-forwarded-proto").at(-1) === "https");
+    const reach = secure ? "Secure; SameSite=None" : "SameSite=Lax";
+    choice.cookie = `${cookie}=${tokenOf(chosen)}; Path=/${lifetime}; HttpOnly; ${reach}`;
+    return chosen;
+  };
+}
+
+export function compilePolicy(settings: PolicySettings): Policy {
+  switch (settings.policy) {
+    case "random":
+      return (pool, choice) => anyOf(candidatesOf(pool, choice));
+    case "random_choose":
+      return (pool, choice) => leastLoaded(sample(candidatesOf(pool, choice), settings.count));
+    case "least_conn":
+      return (pool, choice) => leastLoaded(candidatesOf(pool, choice));
+    case "first":
+      // A standby takes over only by a health check's word, never because of one request.
+      return (pool) => pool.find((upstream) => upstream.available) ?? null;
+    case "round_robin":
+      return takingTurns([]);
+    case "weighted_round_robin":
+      return takingTurns(settings.weights);
+    case "ip_hash":
+      return hashing((visitor) => visitor.connection.remoteAddress);
+    case "client_ip_hash":
+      return hashing((visitor) => visitor.clientAddress);
+    case "uri_hash":
+      return hashing((visitor) => formatTarget(visitor.target));
+    case "header": {
+      const key = settings.key.toLowerCase();
+      return hashing(
+        ({ host, fields }) => key === "host" ? host : fields.get(key) ?? "",
+        compilePolicy(settings.fallback),
+      );
+    }
+    case "query": {
+      const key = toBytes(settings.key);
+      return hashing(({ target }) => queryValues(target.query, key).join(","), compilePolicy(settings.fallback));
+    }
+    case "cookie":
+      return sticking(settings);
+  }
+}
