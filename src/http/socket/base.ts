@@ -79,7 +79,10 @@ export abstract class BaseSocket implements Socket {
   end(): void {
     if (this.ending) return;
     this.ending = true;
-    if (this.backlog > 0) return;
+    if (this.backlog > 0) {
+      this.blocked = true;
+      return;
+    }
     this.shut = true;
     this.shutdown();
   }

@@ -19,7 +19,7 @@ export interface Receiver {
   received(chunk: Buffer): void;
   /** The peer sends no more. Writing still works, and the socket must still be closed. */
   ended(): void;
-  /** All that was written has left, after a write that gave false. */
+  /** All that was written has left, after a write that gave false, or an `end` that had to wait. */
   drained(): void;
   /** The socket is gone, and not through our own `close` or `destroy`. */
   closed(error: Error | null): void;

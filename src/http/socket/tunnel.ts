@@ -74,6 +74,11 @@ export class Tunnel implements Body {
     if (this.outgoing === null) this.finish(false);
   }
 
+  /** Ends both ways at once. */
+  destroy(): void {
+    this.finish(false);
+  }
+
   private receive(chunk: Uint8Array): void {
     this.bytesRead += chunk.length;
     this.incoming.push(chunk);

@@ -38,6 +38,8 @@ export interface Frontage {
   readonly limits: Partial<Limits>;
   readonly protocols: readonly Protocol[];
   readonly proxyProtocol: ProxyProtocol | null;
+  /** Whether plain HTTP on a TLS port is redirected to HTTPS. Without it the answer is a 400 that says what is wrong. */
+  readonly httpRedirect?: boolean;
   readonly handshake: Handshake | null;
   readonly log: Log;
 }

@@ -1,0 +1,14 @@
+import type { Handler } from "../../graph/exchange.ts";
+import type { Log } from "../../http/log.ts";
+import type { Soon } from "../../http/reply.ts";
+import { Station } from "./station.ts";
+import { factsOf, type ServeInfo } from "./web/serve_deno.ts";
+import { answerRequest } from "./web/web_call.ts";
+
+export type FetchHandler = (request: Request, info?: ServeInfo) => Soon<Response>;
+
+/** A handler in the shape that Deno.serve takes. */
+export function fetchHandler(handle: Handler, log: Log): FetchHandler {
+  const station = new Station({ handle, log, limits: {}, protocols: ["h1"], proxyProtocol: null, handshake: null });
+  return (request, info) => answerRequest(request, factsOf(info, "", 0), station);
+}

@@ -1,0 +1,192 @@
+import { type Caller, Exchange } from "../../../graph/exchange.ts";
+import { type Body, bytesBody } from "../../../http/body.ts";
+import type { Deadline } from "../../../http/clock.ts";
+import type { Connection } from "../../../http/connection.ts";
+import type { HttpError } from "../../../http/error.ts";
+import type { Fields } from "../../../http/fields.ts";
+import { CHUNKED, type Framing, hasConnectionOption, UNTIL_CLOSE } from "../../../http/h1/framing.ts";
+import { responseHead } from "../../../http/h1/head_writer.ts";
+import { OutgoingBody, type Sender } from "../../../http/h1/outgoing_body.ts";
+import type { RequestHead } from "../../../http/h1/request_head.ts";
+import { ABORTED, createReply, type Reply } from "../../../http/reply.ts";
+import type { Socket } from "../../../http/socket/socket.ts";
+import type { Tunnel } from "../../../http/socket/tunnel.ts";
+import { hasBody } from "../../../http/status.ts";
+import { Pace, timeLimit } from "../pace.ts";
+import { errorReply, type Respondent, statedLength, type Station } from "../station.ts";
+import type { Upload } from "./upload.ts";
+
+/** The connection, as one of its requests sees it. */
+export interface Line {
+  readonly socket: Socket;
+  readonly facts: Connection;
+  readonly station: Station;
+  /** Part of a reply was written. */
+  active(): void;
+  finished(keepAlive: boolean): void;
+  /** Closes with the reply unfinished. */
+  cut(reset: boolean): void;
+  upgrade(onClosed: (orderly: boolean) => void): Tunnel;
+}
+
+/** Interim responses have no backpressure, so they are dropped for a client that is this far behind. */
+const INTERIM_BACKLOG = 65_536;
+
+/** One HTTP/1.1 request, from its head to the end of its reply. */
+export class Call implements Caller, Respondent, Sender {
+  /** Whether the reply waits for the client to read. */
+  blocked = false;
+  private readonly exchange: Exchange;
+  private reply: Reply | null = null;
+  private outgoing: OutgoingBody | null = null;
+  private tunnel: Tunnel | null = null;
+  private framing: Framing | null = null;
+  private keepAlive: boolean;
+  private written = false;
+  private wholeSent = 0;
+  private pace: Pace | null = null;
+  private backlog = 0;
+  private total: Deadline | null = null;
+  private over = false;
+
+  constructor(
+    private readonly line: Line,
+    private readonly head: RequestHead,
+    private readonly whole: Uint8Array | null,
+    private readonly upload: Upload | null,
+  ) {
+    const { method, target, host, protocol, fields } = head;
+    const body = whole !== null ? bytesBody(whole) : upload?.body ?? null;
+    this.exchange = new Exchange({ method, target, host, protocol, fields, body }, line.facts, this);
+    this.keepAlive = head.keepAlive;
+  }
+
+  start(): void {
+    const station = this.line.station;
+    if (station.limits.write > 0) this.total = timeLimit(station.limits.write, () => this.cut());
+    station.answer(this.exchange, this);
+  }
+
+  interim(status: number, fields: Fields): void {
+    const socket = this.line.socket;
+    if (this.over || this.reply !== null || this.head.protocol === "HTTP/1.0" || status < 102 || status > 199) return;
+    if (socket.backlog < INTERIM_BACKLOG) socket.writeText(responseHead(status, fields, null, ""));
+  }
+
+  send(reply: Reply): void {
+    if (this.over || reply.status === ABORTED) {
+      reply.body?.cancel();
+      if (this.over) return;
+      this.reply = reply;
+      return this.cut();
+    }
+    if (reply.status === 101) return this.switchProtocols(reply);
+    this.reply = reply;
+    if (this.upload?.replying() === false || this.line.station.closing) this.keepAlive = false;
+    const body = reply.body;
+    if (this.head.method === "HEAD" || !hasBody(reply.status)) {
+      const length = statedLength(reply);
+      body?.cancel();
+      this.sendWhole(this.headOf(reply, length), null);
+    } else if (body === null || body.whole !== null) {
+      this.sendWhole(this.headOf(reply, body?.whole?.length ?? 0), body?.whole ?? null);
+    } else {
+      this.sendStream(reply, body);
+    }
+  }
+
+  wrote(bytes: number, room: boolean): void {
+    this.line.active();
+    if (room && this.pace === null) return;
+    const { writeIdle, writeMinRate } = this.line.station.limits;
+    this.pace ??= new Pace(writeIdle, writeMinRate, () => this.stalled());
+    this.pace.moved(writeMinRate === 0 ? 0 : bytes);
+    this.blocked = !room;
+    this.backlog = this.line.socket.backlog;
+    if (!room) this.pace.wait();
+  }
+
+  drained(): void {
+    this.blocked = false;
+    this.pace?.rest();
+    if (this.written) this.sent();
+    else this.outgoing?.drained();
+  }
+
+  /** The next request waits until the socket has room, or a client that never reads could fill our memory. */
+  sent(): void {
+    this.written = true;
+    if (!this.blocked && this.conclude(true)) this.line.finished(this.keepAlive);
+  }
+
+  broke(error: HttpError): void {
+    this.exchange.error ??= error;
+    if (this.outgoing?.begun) return this.cut();
+    this.outgoing = null;
+    this.send(errorReply(error));
+  }
+
+  /** The connection is gone. */
+  abandon(): void {
+    if (!this.conclude(false)) return;
+    this.outgoing?.cancel();
+    this.tunnel?.destroy();
+  }
+
+  /** Where a close is what ends the body, only a reset can say that it is not whole. */
+  cut(): void {
+    this.line.cut(this.framing === UNTIL_CLOSE);
+  }
+
+  private headOf(reply: Reply, framing: Framing | null): string {
+    this.framing = framing;
+    if (framing === UNTIL_CLOSE || hasConnectionOption(reply.fields, "close")) this.keepAlive = false;
+    const connection = !this.keepAlive ? "close" : this.head.protocol === "HTTP/1.0" ? "keep-alive" : "";
+    return responseHead(reply.status, reply.fields, framing, connection);
+  }
+
+  private sendWhole(head: string, content: Uint8Array | null): void {
+    this.wholeSent = content?.length ?? 0;
+    this.wrote(this.wholeSent, this.line.socket.writeText(head, content));
+    this.sent();
+  }
+
+  private sendStream(reply: Reply, body: Body): void {
+    const framing = body.length ?? (this.head.protocol === "HTTP/1.0" ? UNTIL_CLOSE : CHUNKED);
+    this.outgoing = new OutgoingBody(this.line.socket, this.headOf(reply, framing), body, framing, this);
+    this.outgoing.start();
+  }
+
+  private switchProtocols(reply: Reply): void {
+    // Bytes of the request's body must not be taken for the new protocol's.
+    if (this.head.protocol === "HTTP/1.0" || this.upload?.complete === false) {
+      reply.body?.cancel();
+      return this.send(createReply(502));
+    }
+    this.reply = reply;
+    this.total?.clear();
+    this.line.socket.writeText(responseHead(101, reply.fields, null, "Upgrade"));
+    const tunnel = this.tunnel = this.line.upgrade((orderly) => this.conclude(orderly));
+    reply.tunnel?.(tunnel);
+    tunnel.send(reply.body ?? bytesBody(""));
+  }
+
+  /** A large write leaves in many steps, of which only the backlog tells. */
+  private stalled(): void {
+    const { socket, station } = this.line;
+    if (socket.backlog >= this.backlog || station.limits.writeMinRate > 0) return this.line.cut(true);
+    this.wrote(0, false);
+  }
+
+  private conclude(complete: boolean): boolean {
+    if (this.over) return false;
+    this.over = true;
+    this.pace?.rest();
+    this.total?.clear();
+    const read = (this.whole?.length ?? this.upload?.body.bytes ?? 0) + (this.tunnel?.bytesRead ?? 0);
+    const sent = this.tunnel?.bytesSent ?? this.outgoing?.bytes ?? this.wholeSent;
+    this.line.station.conclude(this.exchange, this.reply, complete, read, sent);
+    this.upload?.abandon();
+    return true;
+  }
+}

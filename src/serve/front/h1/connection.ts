@@ -1,0 +1,220 @@
+import { Buffer } from "node:buffer";
+import { Deadline } from "../../../http/clock.ts";
+import type { Connection } from "../../../http/connection.ts";
+import { HttpError } from "../../../http/error.ts";
+import { Fields } from "../../../http/fields.ts";
+import { HeadScanner } from "../../../http/h1/head_scanner.ts";
+import { responseHead } from "../../../http/h1/head_writer.ts";
+import { parseRequestHead, type RequestHead } from "../../../http/h1/request_head.ts";
+import type { Receiver, Socket } from "../../../http/socket/socket.ts";
+import { Tunnel } from "../../../http/socket/tunnel.ts";
+import { HALF_CLOSE_GRACE, LAST_HEAD } from "../limits.ts";
+import type { Guest, Station } from "../station.ts";
+import { Call, type Line } from "./call.ts";
+import { Farewell } from "./farewell.ts";
+import { holdHead, releaseHead } from "./head_budget.ts";
+import { Upload } from "./upload.ts";
+
+/** Reading goes on during a request, to see the client leave, until this much of later requests has come. */
+const READ_AHEAD = 16_384;
+
+/** Reads the requests of an HTTP/1.1 connection, and serves them one after another. */
+export class H1Connection implements Receiver, Guest, Line {
+  tunnelled = false;
+  private readonly scanner = new HeadScanner();
+  private readonly deadline: Deadline = new Deadline(this);
+  private unread: Buffer | null = null;
+  private offset = 0;
+  /** The request that is being answered, and the body that is being read. Either can outlast the other. */
+  private call: Call | null = null;
+  private upload: Upload | null = null;
+  private used = false;
+  private advancing = false;
+  private peerEnded = false;
+  private over = false;
+
+  constructor(readonly socket: Socket, readonly facts: Connection, readonly station: Station) {
+    station.guests.add(this);
+    this.allow(station.closing ? LAST_HEAD : station.limits.readHeader);
+    socket.attach(this);
+  }
+
+  received(chunk: Buffer): void {
+    this.unread = this.unread === null ? chunk : Buffer.concat([this.unread.subarray(this.offset), chunk]);
+    this.offset = 0;
+    this.advance();
+  }
+
+  ended(): void {
+    this.peerEnded = true;
+    this.active();
+    this.advance();
+  }
+
+  drained(): void {
+    this.active();
+    this.call?.drained();
+  }
+
+  closed(): void {
+    this.destroy();
+  }
+
+  expired(): void {
+    if (this.call?.blocked) return;
+    if (this.scanner.started) this.socket.writeText(responseHead(408, new Fields(), 0, "close"));
+    this.cut(false);
+  }
+
+  dismiss(): void {
+    if (this.call !== null) return;
+    if (this.used && !this.scanner.started) this.part();
+    else this.deadline.set(LAST_HEAD);
+  }
+
+  destroy(): void {
+    this.socket.destroy();
+    this.cut(false);
+  }
+
+  active(): void {
+    if (this.peerEnded && !this.over) this.deadline.set(HALF_CLOSE_GRACE);
+  }
+
+  finished(keepAlive: boolean): void {
+    this.call = null;
+    if (!keepAlive || this.station.closing) return this.part();
+    if (this.peerEnded) this.active();
+    else this.allow(this.upload === null ? this.station.limits.idle : this.station.limits.readHeader);
+    this.socket.resume();
+    this.advance();
+  }
+
+  cut(reset: boolean): void {
+    if (reset) this.socket.destroy(true);
+    else this.socket.close();
+    const call = this.call;
+    if (!this.retire()) return;
+    call?.abandon();
+    this.station.leave(this);
+  }
+
+  upgrade(onClosed: (orderly: boolean) => void): Tunnel {
+    const early = this.unread?.subarray(this.offset) ?? null;
+    this.unread = null;
+    this.tunnelled = true;
+    this.deadline.clear();
+    const tunnel = new Tunnel(this.socket, early, (orderly) => {
+      onClosed(orderly);
+      this.cut(false);
+    });
+    if (this.peerEnded) tunnel.ended();
+    this.station.review();
+    return tunnel;
+  }
+
+  /** A loop and a flag, so that a run of pipelined requests with replies at hand does not grow the stack. */
+  private advance(): void {
+    if (this.advancing) return;
+    this.advancing = true;
+    try {
+      while (this.unread !== null && this.step(this.unread));
+      if (this.peerEnded && this.unread === null && !this.over) this.endInput();
+    } catch (error) {
+      this.station.fault(error);
+      this.destroy();
+    }
+    this.advancing = false;
+  }
+
+  private step(chunk: Buffer): boolean {
+    const upload = this.upload;
+    if (upload !== null) {
+      this.consume(chunk, upload.feed(chunk, this.offset));
+      if (upload.complete) this.upload = null;
+      if (this.call !== null || this.over) return true;
+      if (upload.complete) this.allow(this.station.limits.idle);
+      else if (upload.broken) this.part();
+    } else if (this.call === null) {
+      this.readHead(chunk);
+    } else {
+      if (chunk.length - this.offset > READ_AHEAD) this.socket.pause();
+      return false;
+    }
+    return true;
+  }
+
+  private readHead(chunk: Buffer): void {
+    const { scanner, station } = this;
+    const continued = scanner.started;
+    let head: RequestHead;
+    let end: number;
+    try {
+      end = scanner.scan(chunk, this.offset, station.limits.maxHeaderSize);
+      if (end < 0) return this.awaitHead(continued);
+      head = parseRequestHead(scanner.take());
+    } catch (error) {
+      return this.refuse(error);
+    }
+    if (continued) releaseHead(this);
+    if (!this.peerEnded) this.deadline.clear();
+    this.used = true;
+
+    const framing = head.framing ?? 0;
+    // A body that came with its head needs no stream, and can be sent again if an upstream fails.
+    const whole = framing > 0 && end + framing <= chunk.length ? chunk.subarray(end, end + framing) : null;
+    this.consume(chunk, whole === null ? end : end + framing);
+    if (framing !== 0 && whole === null) this.upload = new Upload(this.socket, head, station.limits);
+    this.call = new Call(this, head, whole, this.upload);
+    this.call.start();
+  }
+
+  private awaitHead(continued: boolean): void {
+    this.unread = null;
+    if (!this.scanner.started) return;
+    if (!continued && this.used) this.allow(this.station.limits.readHeader);
+    holdHead(this, this.scanner.held);
+  }
+
+  private consume(chunk: Buffer, end: number): void {
+    this.offset = end;
+    if (end === chunk.length) this.unread = null;
+  }
+
+  private endInput(): void {
+    if (this.call === null) this.part();
+    else this.upload?.eof();
+  }
+
+  private refuse(error: unknown): void {
+    if (!(error instanceof HttpError)) throw error;
+    this.station.refused("refused a request", this.facts.remoteAddress, error);
+    const text = `${error.status}: ${error.message}\n`;
+    const fields = Fields.of(["Content-Type", "text/plain; charset=utf-8"]);
+    this.socket.writeText(responseHead(error.status, fields, text.length, "close") + text);
+    this.part();
+  }
+
+  /** Closes so that the client gets all that was written. */
+  private part(): void {
+    const listening = !this.peerEnded && (this.upload !== null || this.unread !== null);
+    if (!this.retire()) return;
+    if (listening || this.socket.backlog > 0) new Farewell(this.socket, this.station, listening);
+    else this.socket.close();
+    this.station.leave(this);
+  }
+
+  private retire(): boolean {
+    if (this.over) return false;
+    this.over = true;
+    this.unread = this.call = null;
+    this.deadline.clear();
+    releaseHead(this);
+    return true;
+  }
+
+  private allow(milliseconds: number): void {
+    if (milliseconds === 0) this.deadline.clear();
+    else this.deadline.set(milliseconds);
+  }
+}

@@ -1,0 +1,37 @@
+import type { Request as Incoming } from "../../../graph/exchange.ts";
+import type { Body } from "../../../http/body.ts";
+import { HttpError } from "../../../http/error.ts";
+import { Fields } from "../../../http/fields.ts";
+import { checkHost, checkTarget } from "../../../http/request_target.ts";
+import { toBytes } from "../../../uri/bytes.ts";
+
+const AUTHORITY = /^[a-z+]+:\/\/([^/?]*)/i;
+
+/** Throws the `HttpError` that the socket front would answer with. */
+export function readRequest(request: Request, maxHeaderSize: number): Incoming & { body: Body | null } {
+  const { method, url } = request;
+  const fields = new Fields();
+  let hostField: string | null = null;
+  let size = url.length;
+  for (const [key, value] of request.headers) {
+    size += key.length + value.length + 4;
+    if (key === "host") hostField = value;
+    // We read and write the WebSocket's frames ourselves, and know no extension.
+    else if (key !== "sec-websocket-extensions") fields.add(key, value, key);
+  }
+  if (size > maxHeaderSize) throw new HttpError(431, "the head is too large");
+  // The URL is the Host field and the raw target, joined unchecked: a "/" or "?" in the one would move the other.
+  if (hostField !== null) checkHost(hostField);
+  const [start = "", authority = ""] = AUTHORITY.exec(url) ?? [];
+  const rest = toBytes(url.slice(start.length));
+  const asterisk = method === "OPTIONS" && rest === "/*";
+  const unix = start.startsWith("http+unix:");
+  return {
+    method,
+    target: checkTarget(method, asterisk ? "*" : rest.startsWith("/") ? rest : `/${rest}`),
+    host: unix ? hostField ?? "" : authority === hostField ? hostField : checkHost(authority),
+    protocol: "HTTP/1.1",
+    fields,
+    body: null,
+  };
+}

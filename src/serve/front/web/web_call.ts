@@ -1,0 +1,205 @@
+import { Exchange, type Request as Incoming, SILENT_CALLER } from "../../../graph/exchange.ts";
+import type { Body } from "../../../http/body.ts";
+import { Deadline } from "../../../http/clock.ts";
+import type { Connection } from "../../../http/connection.ts";
+import { HttpError } from "../../../http/error.ts";
+import { isConnectionField, safeValue } from "../../../http/field_rules.ts";
+import { type Fields, isToken } from "../../../http/fields.ts";
+import { ABORTED, createReply, type Reply, type Soon } from "../../../http/reply.ts";
+import { hasBody } from "../../../http/status.ts";
+import { Pace } from "../pace.ts";
+import { type Guest, type Respondent, statedLength, type Station } from "../station.ts";
+import { readRequest } from "./read_request.ts";
+import { WebUpload } from "./web_upload.ts";
+import { type Bridge, bridgeWebSocket } from "./websocket_deno.ts";
+
+/** Watching for the client to leave costs a good part of a quick request, so it starts after this long. */
+const WATCH_AFTER = 100;
+const HIGH_WATER = 65_536;
+/** Deno prints what a response's stream fails with, so this is a line of text and not an `Error`. */
+const CUT = "a response was cut off";
+
+/** Serves one `Request`. */
+export function answerRequest(request: Request, facts: Connection, station: Station): Soon<Response> {
+  try {
+    return new WebCall(request, readRequest(request, station.limits.maxHeaderSize), facts, station).start();
+  } catch (error) {
+    if (!(error instanceof HttpError)) throw error;
+    station.refused("refused a request", facts.remoteAddress, error);
+    return new Response(`${error.status}: ${error.message}\n`, { status: error.status });
+  }
+}
+
+class WebCall implements Respondent, Guest {
+  private readonly exchange: Exchange;
+  private readonly upload: WebUpload | null = null;
+  private reply: Reply | null = null;
+  private response: Response | null = null;
+  private resolve: ((response: Response) => void) | null = null;
+  private stream: ReadableStreamDefaultController<Uint8Array> | null = null;
+  private bridge: Bridge | null = null;
+  private watch: Deadline | null = null;
+  private pace: Pace | null = null;
+  private bytesSent = 0;
+  private over = false;
+
+  constructor(
+    private readonly request: Request,
+    incoming: Incoming & { body: Body | null },
+    facts: Connection,
+    private readonly station: Station,
+  ) {
+    const length = incoming.fields.get("content-length");
+    const stream = incoming.method === "GET" || length === "0" ? null : request.body;
+    if (stream !== null) {
+      this.upload = new WebUpload(stream, length === undefined ? null : Number(length), station.limits);
+      incoming.body = this.upload.body;
+    }
+    this.exchange = new Exchange(incoming, facts, SILENT_CALLER);
+  }
+
+  get tunnelled(): boolean {
+    return this.bridge !== null;
+  }
+
+  start(): Soon<Response> {
+    this.station.guests.add(this);
+    this.station.answer(this.exchange, this);
+    if (this.response !== null) return this.response;
+    (this.watch = new Deadline(this)).set(WATCH_AFTER);
+    return new Promise((resolve) => this.resolve = resolve);
+  }
+
+  expired(): void {
+    const signal = this.request.signal;
+    // The signal also fires after a good response.
+    const left = (): void => void (this.response === null && this.cut());
+    if (signal.aborted) left();
+    else signal.addEventListener("abort", left);
+  }
+
+  send(reply: Reply): void {
+    if (this.over) return reply.body?.cancel();
+    const { status, body } = reply;
+    this.reply = reply;
+    this.upload?.replying();
+    if (status === ABORTED) return this.cut();
+    if (status === 101) return this.switchProtocols(reply);
+    if (status > 599) return this.replace(reply);
+    if (this.exchange.original.method === "HEAD" || !hasBody(status) || status === 205) {
+      const headers = headersOf(reply.fields, status === 205 ? 0 : statedLength(reply));
+      body?.cancel();
+      this.respond(new Response(null, { status, headers }));
+    } else if (body === null || body.whole !== null) {
+      const content = (body?.whole ?? null) as Uint8Array<ArrayBuffer> | null;
+      this.bytesSent = content?.length ?? 0;
+      this.respond(new Response(content, { status, headers: headersOf(reply.fields, null) }));
+    } else {
+      const headers = headersOf(reply.fields, body.length);
+      return this.respond(new Response(this.streamOf(body), { status, headers }));
+    }
+    this.conclude(true);
+  }
+
+  /** Deno.serve cannot drop a connection. The nearest thing is a response whose body fails. */
+  cut(): void {
+    if (this.over) return;
+    if (this.response === null) {
+      this.respond(new Response(new ReadableStream({ pull: (stream) => stream.error(CUT) }), { status: 502 }));
+    }
+    this.stream?.error(CUT);
+    this.conclude(false);
+    this.reply?.body?.cancel();
+    this.bridge?.close();
+  }
+
+  dismiss(): void {}
+
+  destroy(): void {
+    this.cut();
+  }
+
+  private respond(response: Response): void {
+    this.response = response;
+    this.watch?.clear();
+    this.resolve?.(response);
+  }
+
+  /** For a reply that a `Response` cannot express. */
+  private replace(reply: Reply): void {
+    reply.body?.cancel();
+    this.send(createReply(502));
+  }
+
+  private switchProtocols(reply: Reply): void {
+    this.bridge = bridgeWebSocket(this.request, reply, (orderly) => this.conclude(orderly));
+    if (this.bridge === null) return this.replace(reply);
+    this.respond(this.bridge.response);
+    this.station.review();
+  }
+
+  private streamOf(body: Body): ReadableStream<Uint8Array> {
+    const { writeIdle, writeMinRate } = this.station.limits;
+    const pace = this.pace = new Pace(writeIdle, writeMinRate, () => this.cut());
+    let failed = false;
+    const fail = (error: HttpError): void => {
+      this.exchange.error ??= error;
+      failed = true;
+      // Failing a stream drops its queue, so what came before the break is let out first.
+      if (this.stream?.desiredSize === HIGH_WATER) this.cut();
+    };
+    return new ReadableStream<Uint8Array>({
+      start: (stream) => {
+        this.stream = stream;
+        body.pipe({
+          write: (chunk: Uint8Array): boolean => {
+            if (this.over) return false;
+            this.bytesSent += chunk.length;
+            if (chunk.length > 0) stream.enqueue(chunk);
+            pace.moved(chunk.length);
+            if (stream.desiredSize! > 0) return true;
+            pace.wait();
+            return false;
+          },
+          end: (): void => {
+            if (this.over) return;
+            if (body.length !== null && body.length !== this.bytesSent) {
+              return fail(new HttpError(502, "a body is not of its stated length"));
+            }
+            stream.close();
+            this.conclude(true);
+          },
+          fail,
+        });
+      },
+      pull: (stream) => {
+        pace.rest();
+        if (!failed) body.resume();
+        else if (stream.desiredSize === HIGH_WATER) this.cut();
+      },
+      cancel: () => this.cut(),
+    }, { highWaterMark: HIGH_WATER, size: (chunk) => chunk.length });
+  }
+
+  private conclude(complete: boolean): void {
+    if (this.over) return;
+    this.over = true;
+    this.pace?.rest();
+    const read = this.bridge?.bytesRead ?? this.upload?.bytes ?? 0;
+    this.station.conclude(this.exchange, this.reply, complete, read, this.bridge?.bytesSent ?? this.bytesSent);
+    this.upload?.abandon();
+    this.station.leave(this);
+  }
+}
+
+function headersOf(fields: Fields, length: number | null): [string, string][] {
+  const headers: [string, string][] = [];
+  for (let index = 0; index < fields.size; index++) {
+    const key = fields.keyAt(index);
+    const value = fields.valueAt(index);
+    const ours = key === "content-length" || (isConnectionField(key) && value !== "close");
+    if (!ours && isToken(key)) headers.push([fields.nameAt(index), safeValue(value)]);
+  }
+  if (length !== null) headers.push(["Content-Length", String(length)]);
+  return headers;
+}
