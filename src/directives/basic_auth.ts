@@ -1,9 +1,107 @@
-import { lacking } from "../config/schema/forms.ts";
-import { type Directive, PASS } from "../graph/directive.ts";
+import { Buffer } from "node:buffer";
+import { ConfigError } from "../config/plan.ts";
+import { oneOf, optional, placed, text } from "../config/schema/arguments.ts";
+import { rows } from "../config/schema/blocks.ts";
+import { form } from "../config/schema/forms.ts";
+import type { Place } from "../config/document.ts";
+import { defineDirective, type Directive } from "../graph/directive.ts";
+import type { Exchange } from "../graph/exchange.ts";
+import { compileTemplate } from "../graph/placeholders/template.ts";
+import type { Service } from "../graph/world.ts";
+import { HttpError } from "../http/error.ts";
+import { Fields, fieldValue } from "../http/fields.ts";
+import { after } from "../http/reply.ts";
+import { type Accounts, type Credentials, PasswordChecker, type Passwords } from "../passwords/checker.ts";
+import { type Algorithm, ALGORITHMS, readHash } from "../passwords/hash_format.ts";
+import { HashingThread } from "../passwords/thread.ts";
+import { toBytes } from "../uri/bytes.ts";
 
-export const basicAuth: Directive = {
-  name: "basic_auth",
-  help: "Not built yet.",
-  syntax: lacking(),
-  build: () => PASS,
+export interface BasicAuth {
+  readonly algorithm: Algorithm;
+  readonly realm: string;
+  readonly accounts: readonly { readonly user: string; readonly hash: string; readonly at: Place }[];
+}
+
+/** Lasting, so that a reload does not have every user's password hashed again. */
+export const PASSWORDS: Service<Passwords> = {
+  name: "passwords",
+  lasting: true,
+  open(): Passwords {
+    const thread = new HashingThread();
+    return new PasswordChecker((question) => thread.verify(question));
+  },
 };
+
+const account = form({ user: text, hash: placed(text) }, ({ user, hash }) => ({ user, hash: hash.value, at: hash.at }));
+
+export const basicAuth: Directive<BasicAuth> = defineDirective<BasicAuth>({
+  name: "basic_auth",
+  aliases: ["basicauth"],
+  help: "Asks for a user name and password, and refuses the request without them.",
+  syntax: form(
+    { algorithm: optional(oneOf(...ALGORITHMS)), realm: optional(text) },
+    rows(account),
+    ({ algorithm = "bcrypt", realm = "restricted", block }, scope) => {
+      if (block.length === 0) scope.warn("basic_auth has no users, and will refuse everyone");
+      const users = new Set<string>();
+      for (const { user, hash, at } of block) {
+        if (users.has(user)) scope.at(at).fail(`the user "${user}" is listed twice`);
+        users.add(user);
+        if (!hash.includes("{") && readHash(hash, algorithm) === null) scope.at(at).fail(...notAHash(hash, algorithm));
+      }
+      return { algorithm, realm, accounts: block };
+    },
+  ),
+  build(data, { world }) {
+    const passwords = world.use(PASSWORDS);
+    const accounts = readAccounts(data);
+    const challenge = `Basic realm="${fieldValue(toBytes(data.realm)).replace(/["\\]/g, "\\$&")}"`;
+
+    function refuse(exchange: Exchange): never {
+      (exchange.pendingFields ??= new Fields()).set("WWW-Authenticate", challenge);
+      throw new HttpError(401, "not authenticated");
+    }
+
+    return (next) => (exchange) => {
+      const credentials = readCredentials(exchange.fields.get("authorization"));
+      if (credentials === null || accounts.size === 0) refuse(exchange);
+      return after(passwords.check(accounts, credentials, () => exchange.ending === null), (right) => {
+        if (!right) refuse(exchange);
+        exchange.define("http.auth.user.id", credentials.user);
+        return next(exchange);
+      });
+    };
+  },
+});
+
+function notAHash(hash: string, algorithm: Algorithm): [message: string, hint: string] {
+  const other = ALGORITHMS.find((other) => readHash(hash, other) !== null);
+  const hint = other ? `it is one of ${other}: write basic_auth ${other}` : 'make one with "fairway hash-password"';
+  return [`this is not a password hash of ${algorithm}`, hint];
+}
+
+/** Placeholders such as {env.HASH} are read once, here. */
+function readAccounts({ accounts, algorithm }: BasicAuth): Accounts {
+  const hashes = new Map<string, string>();
+  for (const { user, hash, at } of accounts) {
+    const [name, written] = [user, hash].map((text) => compileTemplate(text).constant);
+    if (!name || !written) {
+      throw new ConfigError("the user or the hash is empty when the config loads", at, "is its variable set?");
+    }
+    if (name.includes(":")) throw new ConfigError(`the user "${user}" has a colon, which no client can send`, at);
+    const read = readHash(written, algorithm);
+    const [message, hint] = notAHash(written, algorithm);
+    if (read === null) throw new ConfigError(message, at, hint);
+    hashes.set(name, read);
+  }
+  return hashes;
+}
+
+const BASIC = /^basic +([A-Za-z0-9+/]+={0,2})$/i;
+
+/** RFC 7617 2. */
+function readCredentials(field: string | undefined): Credentials | null {
+  const pair = Buffer.from(BASIC.exec(field ?? "")?.[1] ?? "", "base64").toString("latin1");
+  const colon = pair.indexOf(":");
+  return colon < 0 ? null : { user: pair.slice(0, colon), password: pair.slice(colon + 1) };
+}

@@ -1,9 +1,50 @@
-import { lacking } from "../config/schema/forms.ts";
-import { type Directive, PASS } from "../graph/directive.ts";
+import { keyword, many, optional, refine, text, value } from "../config/schema/arguments.ts";
+import { oneOf } from "../config/schema/arguments.ts";
+import { joined, single, subdirectives } from "../config/schema/blocks.ts";
+import { flag, form, list, one } from "../config/schema/forms.ts";
+import { CODINGS } from "../files/compression/codings.ts";
+import { isGlob } from "../files/glob.ts";
+import { defineDirective, type Directive } from "../graph/directive.ts";
+import { otherFileSystem } from "../matchers/file/site_files.ts";
+import { browseSyntax, DEFAULT_LISTING } from "./file_server/browse.ts";
+import { buildFileServer, type FileServer, STATUS } from "./file_server/handler.ts";
 
-export const fileServer: Directive = {
+const hidePattern = refine(text, (pattern, scope) => {
+  if (!isGlob(pattern)) scope.fail(`"${pattern}" is a broken glob`, "close the [, or write \\[ for the character itself");
+  return pattern;
+});
+
+const status = value("a status from 200 to 999", (text) => STATUS.test(text) || text.includes("{") ? text : undefined);
+
+const block = subdirectives({
+  root: single("The folder to serve, instead of the site's root.", one("path", text)),
+  index: single("The files that stand for a folder. The default is index.html index.txt.", list("names", text)),
+  hide: joined("Names, or paths from the working folder, to treat as absent. Globs work.", list("files", hidePattern)),
+  browse: single("Lists folders that have no index file.", browseSyntax),
+  precompressed: single(
+    "Sends FILE.br, FILE.zst or FILE.gz to a client that accepts it.",
+    one("codings", many(oneOf(...CODINGS))),
+  ),
+  status: single("The status to send a file with, instead of 200.", one("status", status)),
+  pass_thru: single("Hands a request for a missing file to the next directive.", flag),
+  disable_canonical_uris: single("Never redirects to add or drop a last slash.", flag),
+  etag_file_extensions: single("Reads a file's ETag from a file beside it with this ending.", list("endings", text)),
+  fs: otherFileSystem,
+});
+
+export const fileServer: Directive<FileServer> = defineDirective<FileServer>({
   name: "file_server",
-  help: "Not built yet.",
-  syntax: lacking(),
-  build: () => PASS,
-};
+  help: "Serves the files below the site's root.",
+  syntax: form({ browse: optional(keyword("browse")) }, block, ({ browse, block }) => ({
+    root: block.root ?? null,
+    index: block.index ?? ["index.html", "index.txt"],
+    hide: block.hide,
+    browse: block.browse ?? (browse ? DEFAULT_LISTING : null),
+    precompressed: block.precompressed?.length === 0 ? CODINGS : block.precompressed ?? [],
+    status: block.status ?? null,
+    passThru: block.pass_thru ?? false,
+    canonicalUris: !block.disable_canonical_uris,
+    etagFileExtensions: block.etag_file_extensions ?? [],
+  })),
+  build: buildFileServer,
+});

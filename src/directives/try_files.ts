@@ -1,4 +1,64 @@
-import { lacking } from "../config/schema/forms.ts";
-import { type Directive, PASS } from "../graph/directive.ts";
+import { refine, some, text } from "../config/schema/arguments.ts";
+import { single, subdirectives } from "../config/schema/blocks.ts";
+import { form, one } from "../config/schema/forms.ts";
+import type { Argument } from "../config/schema/shape.ts";
+import type { Disk } from "../files/disk.ts";
+import { defineDirective, type Directive } from "../graph/directive.ts";
+import type { Step } from "../graph/exchange.ts";
+import { withBodyFor } from "../graph/placeholders/body.ts";
+import { compileRewrite } from "../graph/rewrite.ts";
+import { checkPattern, compileSearch, type Policy, policy } from "../matchers/file/search.ts";
+import { DISK } from "../matchers/file/site_files.ts";
+import { escapePathValue } from "../uri/escape.ts";
+import { withPath } from "../uri/target.ts";
+import { decodePath } from "../uri/view.ts";
 
-export const tryFiles: Directive = { name: "try_files", help: "Not built yet.", syntax: lacking(), build: () => PASS };
+export interface Attempt {
+  readonly file: string;
+  /** What replaces the query if this file is chosen; null keeps it. */
+  readonly query: string | null;
+}
+
+export interface TryFiles {
+  readonly attempts: readonly Attempt[];
+  readonly policy: Policy;
+}
+
+/** Not the one in {?query}. */
+const QUERY_MARK = /(?<!\{)\?/;
+
+export const attempt: Argument<Attempt> = refine(text, (written, scope) => {
+  const mark = written.search(QUERY_MARK);
+  const file = checkPattern(mark < 0 ? written : written.slice(0, mark), scope);
+  return { file, query: mark < 0 ? null : written.slice(mark + 1) };
+});
+
+export const tryFiles: Directive<TryFiles> = defineDirective<TryFiles>({
+  name: "try_files",
+  help: "Rewrites the path to the first of the files that exists.",
+  matcher: "none",
+  syntax: form(
+    { files: some(attempt) },
+    subdirectives({
+      policy: single("How to choose among the files. The default is first_exist.", one("policy", policy)),
+    }),
+    ({ files, block }) => ({ attempts: files, policy: block.policy ?? "first_exist" }),
+  ),
+  build: (data, { world }) => rewriteToFile(data, [], world.use(DISK)),
+});
+
+export function rewriteToFile({ attempts, policy }: TryFiles, splits: readonly string[], disk: Disk): Step {
+  const search = compileSearch({ root: null, files: attempts.map(({ file }) => file), policy, splits }, disk);
+  const queries = attempts.map(({ query }) => query === null ? null : compileRewrite(`?${query}`));
+  return (next) =>
+    withBodyFor([search, ...queries], (exchange) => {
+      const found = search.find(exchange);
+      if (found !== null) {
+        const target = queries[found.index]?.apply(exchange) ?? exchange.target;
+        // A path that names the file already keeps its spelling.
+        const named = decodePath(target.path) === found.relative;
+        exchange.target = named ? target : withPath(target, escapePathValue(found.relative));
+      }
+      return next(exchange);
+    });
+}

@@ -17,7 +17,11 @@ export class FileBody implements Body {
   /** How much of the piece at `index` was sent. */
   private sent = 0;
 
-  constructor(private readonly descriptor: number, private readonly pieces: readonly (Span | Uint8Array)[]) {
+  constructor(
+    private readonly descriptor: number,
+    private readonly pieces: readonly (Span | Uint8Array)[],
+    private readonly close: (descriptor: number) => void = closeSync,
+  ) {
     this.length = pieces.reduce((sum, piece) => sum + ("start" in piece ? piece.end - piece.start : piece.length), 0);
   }
 
@@ -36,7 +40,7 @@ export class FileBody implements Body {
     if (this.state === "done") return;
     this.state = "done";
     // Closing under a read would let that read land on whatever file takes the number next.
-    if (!this.reading) closeSync(this.descriptor);
+    if (!this.reading) this.close(this.descriptor);
   }
 
   private advance(): void {
@@ -62,7 +66,7 @@ export class FileBody implements Body {
     this.reading = true;
     read(this.descriptor, chunk, 0, chunk.length, start, (error, count) => {
       this.reading = false;
-      if (this.state === "done") closeSync(this.descriptor);
+      if (this.state === "done") this.close(this.descriptor);
       else if (error !== null || count === 0) {
         this.cancel();
         this.sink!.fail(new HttpError(500, error?.message ?? "the file shrank while it was being sent"));

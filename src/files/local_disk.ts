@@ -1,11 +1,13 @@
 import { Buffer } from "node:buffer";
 import * as fs from "node:fs";
+import type { Body } from "../http/body.ts";
 import { HttpError, messageOf } from "../http/error.ts";
 import { isAscii } from "../uri/bytes.ts";
 import { type Disk, type Entry, type Facts, isRegular, type Miss, type OpenFile } from "./disk.ts";
 import { FileBody } from "./file_body.ts";
 import { FileCache, LoadedFile, SMALL_FILE_BYTES } from "./file_cache.ts";
 import { Pace } from "./pace.ts";
+import { Spooler } from "./spooler.ts";
 
 const QUIETLY = { throwIfNoEntry: false } as const;
 const AS_BYTES = { encoding: "latin1" } as const;
@@ -30,6 +32,7 @@ const MISSES: Readonly<Record<string, Miss>> = {
  */
 export class LocalDisk implements Disk {
   private readonly cache = new FileCache();
+  private readonly spooler = new Spooler();
 
   stat(path: string): Facts | Miss {
     if (path.includes("\0")) return "impossible";
@@ -75,6 +78,10 @@ export class LocalDisk implements Disk {
       if (entry !== null) entries.push(entry);
     }
     return entries;
+  }
+
+  spool(body: Body): Promise<Body> {
+    return this.spooler.take(body);
   }
 
   private openAnew(path: string): OpenFile | Miss {

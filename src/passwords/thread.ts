@@ -22,7 +22,6 @@ export class HashingThread {
   private worker: Worker | null = null;
   private settle: ((answer: Answer) => void) | null = null;
   private idleTimer: NodeJS.Timeout | undefined;
-  private closed = false;
 
   async verify(question: Question): Promise<boolean> {
     clearTimeout(this.idleTimer);
@@ -30,19 +29,14 @@ export class HashingThread {
     const worker = this.worker ??= this.watch(new threads.Worker(new URL(ENTRY, import.meta.url)));
     const answer = await new Promise<Answer>((resolve) => {
       this.settle = resolve;
+      worker.ref();
       worker.postMessage(question);
     });
     this.settle = null;
-    if (this.closed) this.end();
-    else this.idleTimer = setTimeout(() => this.end(), IDLE_MS).unref();
+    worker.unref();
+    this.idleTimer = setTimeout(() => this.end(), IDLE_MS).unref();
     if (typeof answer === "string") throw new HttpError(500, `checking a password: ${answer}`);
     return answer;
-  }
-
-  /** A question that is open still gets its answer. */
-  close(): void {
-    this.closed = true;
-    if (this.settle === null) this.end();
   }
 
   private watch(worker: Worker): Worker {

@@ -7,6 +7,11 @@ export type Coding = typeof CODINGS[number];
 /** What the name of a precompressed file ends in. */
 export const SIDECAR_SUFFIXES: Readonly<Record<Coding, string>> = { br: ".br", zstd: ".zst", gzip: ".gz" };
 
+/** The library's published types lack `preferred`. */
+interface Ranking {
+  encodings(available: string[], options: { readonly preferred: readonly string[] }): string[];
+}
+
 const REMEMBERED_FIELDS = 64;
 const REMEMBERED_LENGTH = 128;
 
@@ -21,7 +26,8 @@ export function compileNegotiation(offered: readonly Coding[]): (request: Fields
     const field = request.all("accept-encoding").join(",");
     let codings = known.get(field);
     if (codings === undefined) {
-      const ranked = new Negotiator({ headers: { "accept-encoding": field } }).encodings(preferred, { preferred });
+      const negotiator: Ranking = new Negotiator({ headers: { "accept-encoding": field } });
+      const ranked = negotiator.encodings(preferred, { preferred });
       codings = (ranked.includes("identity") ? ranked.slice(0, ranked.indexOf("identity")) : ranked) as Coding[];
       if (known.size === REMEMBERED_FIELDS) known.clear();
       if (field.length <= REMEMBERED_LENGTH) known.set(field, codings);

@@ -1,6 +1,7 @@
 // How an entry reads, in every format of a listing.
 
 import { toText } from "../../uri/bytes.ts";
+import { escapePathValue } from "../../uri/escape.ts";
 import { type Entry, isFolder } from "../disk.ts";
 
 const UNITS = ["B", "KiB", "MiB", "GiB", "TiB", "PiB"];
@@ -16,10 +17,7 @@ export function nameOf({ name, facts }: Entry): string {
 
 /** A relative link, which holds under any prefix. The "./" keeps "javascript:x" from being a scheme. */
 export function linkOf({ name, facts }: Entry): string {
-  const escaped = name.replace(
-    /[^\w.~-]/g,
-    (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase().padStart(2, "0")}`,
-  );
+  const escaped = escapePathValue(name).replaceAll("&", "%26");
   return isFolder(facts) ? `./${escaped}/` : `./${escaped}`;
 }
 

@@ -1,0 +1,73 @@
+import { oneOf, optional, text } from "../../config/schema/arguments.ts";
+import { single, subdirectives } from "../../config/schema/blocks.ts";
+import { either, flag, form, lacking, one } from "../../config/schema/forms.ts";
+import { integer } from "../../config/schema/quantities.ts";
+import type { Shape } from "../../config/schema/shape.ts";
+import type { Disk, Miss } from "../../files/disk.ts";
+import type { Hiding } from "../../files/hiding.ts";
+import { COLLATIONS } from "../../files/listing/collation.ts";
+import { type ListingOptions, readListing, readView } from "../../files/listing/listing.ts";
+import { DIRECTIONS, SORTS } from "../../files/listing/order.ts";
+import type { Trail } from "../../files/listing/page.ts";
+import type { Exchange } from "../../graph/exchange.ts";
+import type { Service } from "../../graph/world.ts";
+import { Gate } from "../../http/gate.ts";
+import type { Reply } from "../../http/reply.ts";
+import { queryValues } from "../../uri/query.ts";
+import { cleanView } from "../../uri/view.ts";
+
+export const DEFAULT_LISTING: ListingOptions = {
+  sort: "namedirfirst",
+  order: "asc",
+  collation: "natural",
+  fileLimit: 10_000,
+  revealSymlinks: false,
+};
+
+const block = subdirectives({
+  collation: single("How names compare. The default is natural.", one("collation", oneOf(...COLLATIONS))),
+  sort: single(
+    "The order until a visitor picks another. The default is namedirfirst asc.",
+    form({ column: oneOf(...SORTS), direction: optional(oneOf(...DIRECTIONS)) }, (values) => values),
+  ),
+  file_limit: single("The most entries on one page. The default is 10000; -1 is all.", one("count", integer(-1))),
+  reveal_symlinks: single("Shows where symbolic links point.", flag),
+});
+
+export const browseSyntax: Shape<ListingOptions> = either(
+  form({}, block, ({ block }) => ({
+    sort: block.sort?.column ?? DEFAULT_LISTING.sort,
+    order: block.sort?.direction ?? DEFAULT_LISTING.order,
+    collation: block.collation ?? DEFAULT_LISTING.collation,
+    fileLimit: block.file_limit === -1 ? Number.MAX_SAFE_INTEGER : block.file_limit || DEFAULT_LISTING.fileLimit,
+    revealSymlinks: block.reveal_symlinks ?? false,
+  })),
+  lacking("a listing takes no template file; for a page of your own, ask for the listing as JSON", { template: text }),
+);
+
+/** A folder's entries are all in memory while they are sorted, so few are at once. */
+export const LISTINGS: Service<Gate> = { name: "listings", lasting: true, open: () => new Gate("listings", 4, 1000) };
+
+export type Browse = (exchange: Exchange, folder: string, hidden: Hiding, status: number) => Promise<Reply | Miss>;
+
+export function compileBrowse(options: ListingOptions, disk: Disk, gate: Gate): Browse {
+  return (exchange, folder, hidden, status) =>
+    gate.run(async () => {
+      if (exchange.ending !== null) return "absent";
+      const { sendListing } = await import("../../files/listing/listing_reply.ts");
+      const view = readView((name) => queryValues(exchange.target.query, name)[0] ?? "", options);
+      const listing = await readListing(disk, folder, hidden, options, view);
+      if (typeof listing === "string") return listing;
+      return sendListing(exchange.fields, listing, trailOf(exchange), exchange.reply(status));
+    });
+}
+
+/** The client can climb for as long as its path and the served one end alike. Above that lies a stripped prefix. */
+function trailOf(exchange: Exchange): Trail {
+  const namesOf = (path: string): string[] => cleanView(path).split("/").filter((name) => name !== "");
+  const names = namesOf(exchange.original.target.path);
+  const served = namesOf(exchange.target.path);
+  let depth = 0;
+  while (depth < names.length && names.at(-1 - depth) === served.at(-1 - depth)) depth++;
+  return { names, depth };
+}

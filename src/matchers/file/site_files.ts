@@ -1,0 +1,32 @@
+// What all that read a site's files share.
+
+import { lacking } from "../../config/schema/forms.ts";
+import { single } from "../../config/schema/blocks.ts";
+import type { Subdirective } from "../../config/schema/shape.ts";
+import type { Disk } from "../../files/disk.ts";
+import { LocalDisk } from "../../files/local_disk.ts";
+import { absolute } from "../../files/paths.ts";
+import type { Exchange } from "../../graph/exchange.ts";
+import { compileRootTemplate } from "../../graph/placeholders/root_template.ts";
+import type { Service } from "../../graph/world.ts";
+
+/** Lasting, so that its bounds hold for the process and its cache outlives a reload. */
+export const DISK: Service<Disk> = { name: "disk", lasting: true, open: () => new LocalDisk() };
+
+export const otherFileSystem: Subdirective<undefined> = single(
+  "Another file system.",
+  lacking("files are read from the local disk"),
+);
+
+/** Gives the absolute folder that a request's paths lie below: `own`, or the site's `root`, or the working folder. */
+export function compileRoot(own: string | null): (exchange: Exchange) => string {
+  const { render } = compileRootTemplate(own ?? "{http.vars.root}");
+  let written: string | null = null;
+  let resolved = "";
+  return (exchange) => {
+    const root = render(exchange);
+    // Most sites have one root, which is then resolved once.
+    if (root !== written) resolved = absolute(written = root);
+    return resolved;
+  };
+}
