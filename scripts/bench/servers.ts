@@ -74,10 +74,10 @@ function haproxyFiles(workload: Workload, site: Site): Record<string, string> {
     "haproxy.cfg": `global
       nbthread 1
       maxconn 4000
-      ${workload.size === LARGE ? "tune.bufsize 262144" : ""}
     defaults
       mode http
       http-reuse always
+      ${workload.size === LARGE ? "option splice-response" : ""}
       timeout connect 5s
       timeout client 600s
       timeout server 60s
