@@ -1,0 +1,29 @@
+// `deno task release [PLATFORM…]`: an executable for each platform, and their checksums, in dist/release/.
+
+import { createHash } from "node:crypto";
+import { readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import process from "node:process";
+import manifest from "../package.json" with { type: "json" };
+import { build, ROOT } from "./build.ts";
+
+const PLATFORMS = ["linux-x64", "linux-arm64", "darwin-x64", "darwin-arm64"];
+
+/** Bun downloads its runtime for each platform other than this machine's. */
+export function release(folder: string, platforms: readonly string[]): void {
+  const unknown = platforms.find((platform) => !PLATFORMS.includes(platform));
+  if (unknown !== undefined) throw new Error(`Cannot build for "${unknown}": choose from ${PLATFORMS.join(", ")}`);
+  const sums = platforms.map((platform) => {
+    const name = `fairway-${manifest.version}-${platform}`;
+    build(join(folder, name), `bun-${platform}`);
+    return `${createHash("sha256").update(readFileSync(join(folder, name))).digest("hex")}  ${name}\n`;
+  });
+  writeFileSync(join(folder, "SHA256SUMS"), sums.join(""));
+}
+
+if (import.meta.main) {
+  const folder = join(ROOT, "dist/release");
+  const chosen = process.argv.slice(2);
+  release(folder, chosen.length > 0 ? chosen : PLATFORMS);
+  console.log(`Built in ${folder}:\n${readFileSync(join(folder, "SHA256SUMS"), "utf8")}`);
+}
