@@ -1,9 +1,46 @@
-import { lacking } from "../config/schema/forms.ts";
-import { type Directive, PASS } from "../graph/directive.ts";
+import { text } from "../config/schema/arguments.ts";
+import { form } from "../config/schema/forms.ts";
+import { defineDirective, type Directive } from "../graph/directive.ts";
+import type { Exchange, Value } from "../graph/exchange.ts";
+import { withBodyFor } from "../graph/placeholders/body.ts";
+import { compileTemplate, type Template } from "../graph/placeholders/template.ts";
+import { ACCESS_NOTES } from "./log/notes.ts";
 
-export const logAppend: Directive = {
+export interface LogAppend {
+  readonly key: string;
+  readonly value: string;
+  /** Read before the directives that follow, not at the request's end. */
+  readonly early: boolean;
+}
+
+export const logAppend: Directive<LogAppend> = defineDirective({
   name: "log_append",
-  help: "Not built yet.",
-  syntax: lacking(),
-  build: () => PASS,
-};
+  help: "Adds a field to the request's access entry. With `<` before the key, the value is read now, not at the end.",
+  syntax: form({ key: text, value: text }, ({ key, value }, scope) => {
+    if (/\{http\.response\.body(_base64)?\}/.test(value)) {
+      scope.fail("logging {http.response.body} is a Caddy feature that Fairway does not have");
+    }
+    const early = key.length > 1 && key.startsWith("<");
+    return { key: early ? key.slice(1) : key, value, early };
+  }),
+  build({ key, value, early }, { world }) {
+    const notes = world.use(ACCESS_NOTES);
+    const template = compileTemplate(value, { unknown: "keep" });
+    const read = compileValue(value, template);
+    // By the end, the body has been passed on.
+    const now = early || template.readsBody;
+    return (next) =>
+      withBodyFor([template], (exchange) => {
+        notes.open(exchange).fields.set(key, now ? read(exchange) : read);
+        return next(exchange);
+      });
+  },
+});
+
+/** A lone placeholder keeps its type, and a plain word that names a variable stands for that variable. */
+function compileValue(written: string, { parts, constant, render }: Template): (exchange: Exchange) => Value {
+  const [first] = parts;
+  if (parts.length === 1 && typeof first === "object") return (exchange) => first.read(exchange) ?? null;
+  const variable = `http.vars.${written}`;
+  return constant === null ? render : (exchange) => exchange.lookUp(variable) ?? constant;
+}

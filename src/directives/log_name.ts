@@ -1,4 +1,17 @@
-import { lacking } from "../config/schema/forms.ts";
-import { type Directive, PASS } from "../graph/directive.ts";
+import { text } from "../config/schema/arguments.ts";
+import { list } from "../config/schema/forms.ts";
+import { defineDirective, type Directive } from "../graph/directive.ts";
+import { ACCESS_NOTES } from "./log/notes.ts";
 
-export const logName: Directive = { name: "log_name", help: "Not built yet.", syntax: lacking(), build: () => PASS };
+export const logName: Directive<string[]> = defineDirective({
+  name: "log_name",
+  help: "Sends the request's access entry to these logs, in place of the site's own.",
+  syntax: list("names", text),
+  build(names, { world }) {
+    const notes = world.use(ACCESS_NOTES);
+    return (next) => (exchange) => {
+      notes.open(exchange).names = names;
+      return next(exchange);
+    };
+  },
+});

@@ -1,4 +1,16 @@
-import { lacking } from "../config/schema/forms.ts";
-import { type Directive, PASS } from "../graph/directive.ts";
+import { flag } from "../config/schema/forms.ts";
+import { defineDirective, type Directive } from "../graph/directive.ts";
 
-export const logSkip: Directive = { name: "log_skip", help: "Not built yet.", syntax: lacking(), build: () => PASS };
+/** As in Caddy it is a variable, so `vars` can set it too. */
+export const SKIP_VARIABLE = "http.vars.log_skip";
+
+export const logSkip: Directive<true> = defineDirective({
+  name: "log_skip",
+  aliases: ["skip_log"],
+  help: "Leaves the request out of the access log.",
+  syntax: flag,
+  build: () => (next) => (exchange) => {
+    exchange.define(SKIP_VARIABLE, true);
+    return next(exchange);
+  },
+});

@@ -20,7 +20,7 @@ interface Output {
 export class OutputPool implements Outputs {
   /** Lines lost since the start. */
   dropped = 0;
-  private readonly held = new Map<string, { holders: number; readonly output: Promise<Output> }>();
+  private readonly held = new Map<string, { holders: Destination[]; readonly output: Promise<Output> }>();
   private readonly live = new Set<Batcher>();
   private readonly closing = new Set<Promise<void>>();
   private readonly standard: Partial<Record<"stdout" | "stderr", Batcher>> = {};
@@ -31,9 +31,9 @@ export class OutputPool implements Outputs {
     const destination = settle(given);
     if (destination.kind === "stdout" || destination.kind === "stderr") return this.standardSink(destination.kind);
     const name = destinationName(destination);
-    const entry = this.held.get(name) ?? { holders: 0, output: this.create(destination, name) };
+    const entry = this.held.get(name) ?? { holders: [], output: this.create(destination, name) };
     this.held.set(name, entry);
-    entry.holders++;
+    entry.holders.push(destination);
     let output: Output;
     try {
       output = await entry.output;
@@ -44,9 +44,12 @@ export class OutputPool implements Outputs {
     output.outlet.settings = destination;
     return {
       terminal: false,
-      write: (line) => entry.holders > 0 ? output.batcher.write(line) : void this.dropped++,
+      write: (line) => entry.holders.length > 0 ? output.batcher.write(line) : void this.dropped++,
       release: (): void => {
-        if (--entry.holders > 0) return;
+        entry.holders.splice(entry.holders.indexOf(destination), 1);
+        // The newest holder's settings count, so a config that fails to load takes its own away again.
+        output.outlet.settings = entry.holders.at(-1) ?? destination;
+        if (entry.holders.length > 0) return;
         this.held.delete(name);
         this.retire(output);
       },
@@ -111,7 +114,7 @@ export class OutputPool implements Outputs {
 
 /** /dev/stdout cannot be opened again when it is a socket, as under systemd, and must never be rolled. */
 function settle(destination: Destination): Destination {
-  if (destination.kind !== "file") return destination;
+  if (destination.kind !== "file") return { ...destination };
   if (destination.path === "/dev/stdout") return { kind: "stdout" };
   if (destination.path === "/dev/stderr") return { kind: "stderr" };
   return { ...destination, path: resolve(destination.path) };

@@ -1,0 +1,29 @@
+import type { Exchange, Value } from "../../graph/exchange.ts";
+import type { Service } from "../../graph/world.ts";
+
+/** What directives have said about one request's access entry. */
+export interface Note {
+  /** From `log_name`. */
+  names: readonly string[] | null;
+  /** From `log_append`. A function is asked when the request has ended. */
+  readonly fields: Map<string, Value | ((exchange: Exchange) => Value)>;
+}
+
+export class Notes {
+  /** Null until the first note, which spares a config without such directives the look-up. */
+  private byExchange: WeakMap<Exchange, Note> | null = null;
+
+  open(exchange: Exchange): Note {
+    let note = this.find(exchange);
+    if (note === undefined) {
+      (this.byExchange ??= new WeakMap()).set(exchange, note = { names: null, fields: new Map() });
+    }
+    return note;
+  }
+
+  find(exchange: Exchange): Note | undefined {
+    return this.byExchange?.get(exchange);
+  }
+}
+
+export const ACCESS_NOTES: Service<Notes> = { name: "access log notes", open: () => new Notes() };

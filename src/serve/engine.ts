@@ -1,0 +1,45 @@
+import type { Plan } from "../config/plan.ts";
+import type { Log } from "../http/log.ts";
+import type { Family } from "../observe/metrics/family.ts";
+import type { Outputs } from "../observe/output/line_sink.ts";
+import type { RateStore } from "../observe/rate/rate_store.ts";
+
+/** What there is only one of in a server, however many workers it has. */
+export interface Shared {
+  readonly outputs: Outputs;
+  readonly rates: RateStore;
+  /** The whole server's metrics, as text. */
+  scrape(): Promise<string>;
+}
+
+export interface UpstreamReport {
+  readonly address: string;
+  readonly healthy: boolean;
+  readonly num_requests: number;
+  readonly fails: number;
+}
+
+/** What serves requests: this process, or a set of workers. A config comes in two steps, so that all swap or none. */
+export interface Engine {
+  /** Writes to the logs of whichever config is in use. */
+  readonly log: Log;
+  /** Builds a config and binds its new addresses. If it rejects, nothing has changed. */
+  stage(plan: Plan): Promise<void>;
+  /** Swaps to the staged config, and gives the addresses to try. */
+  commit(): Promise<string[]>;
+  discard(): Promise<void>;
+  /** Waits out `shutdown_delay`, stops accepting, and gives open requests the `grace_period`. */
+  stop(): Promise<void>;
+  metrics(): Promise<Family[]>;
+  upstreams(): Promise<UpstreamReport[]>;
+}
+
+/** One report for each address. It is healthy only if it is so for every proxy and worker that uses it. */
+export function mergeReports(reports: readonly UpstreamReport[]): UpstreamReport[] {
+  return [...Map.groupBy(reports, ({ address }) => address)].map(([address, group]) => ({
+    address,
+    healthy: group.every(({ healthy }) => healthy),
+    num_requests: group.reduce((sum, report) => sum + report.num_requests, 0),
+    fails: group.reduce((sum, report) => sum + report.fails, 0),
+  }));
+}

@@ -1,0 +1,165 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { ConfigError, formatListenAddress, type ListenAddress, type Server } from "../config/plan.ts";
+import { messageOf } from "../http/error.ts";
+import type { Log } from "../http/log.ts";
+import { ABORTED, createReply } from "../http/reply.ts";
+import type { Frontage } from "./front/frontage.ts";
+import { listen, type Listener } from "./front/listener.ts";
+
+export interface Offer {
+  readonly server: Server;
+  readonly frontage: Frontage;
+}
+
+interface Bound extends Offer {
+  readonly listener: Listener;
+}
+
+interface Staged {
+  readonly next: Map<string, Bound>;
+  /** Old listeners that had to give up their port to a new one. */
+  readonly displaced: [key: string, Bound][];
+  readonly decided: PromiseWithResolvers<boolean>;
+}
+
+const SHARED = "shared ";
+/** Deno.serve lets go of its port a little after it is closed. */
+const RELEASE_TIME = 500;
+
+const BIND_FAULTS: Readonly<Record<string, readonly [reason: string, hint: string]>> = {
+  EADDRINUSE: ["the address is already in use", "stop the program that has it, or choose another port"],
+  EADDRNOTAVAIL: ["this machine has no such address", "check `bind` and `default_bind`"],
+  EACCES: ["permission is denied", "check who may write to the socket's folder"],
+  ENOENT: ["its folder does not exist", "make the folder first"],
+};
+const LOW_PORT = [
+  "permission is denied, as a port below 1024 needs privileges",
+  "use a higher port, or give the process CAP_NET_BIND_SERVICE",
+] as const;
+
+/** Says in plain words why an address could not be bound. */
+export function bindFailure(address: ListenAddress, error: unknown, server?: Server): Error {
+  const code = (error as NodeJS.ErrnoException).code ?? "";
+  const [reason, hint] = code === "EACCES" && address.kind === "tcp"
+    ? LOW_PORT
+    : BIND_FAULTS[code] ?? [messageOf(error)];
+  const message = `cannot listen on ${formatListenAddress(address)}: ${reason}`;
+  const at = server?.hosts[0]?.at;
+  return at ? new ConfigError(message, at, hint) : new Error(hint ? `${message}; ${hint}` : message);
+}
+
+/** What two listeners may quarrel over: a port, or a socket's path. */
+export function spotOf(address: ListenAddress): number | string {
+  return address.kind === "tcp" ? address.port : address.path;
+}
+
+export function isWildcard(host: string): boolean {
+  return host === "" || host === "0.0.0.0" || host === "::";
+}
+
+/** A process's listeners. An address that two configs share stays open from one to the next. */
+export class Listeners {
+  private bound = new Map<string, Bound>();
+  private staged: Staged | null = null;
+  /** Those that accept no more, but still have connections. */
+  private readonly draining = new Set<Listener>();
+  private closedAt = -Infinity;
+
+  constructor(private readonly sharePorts: boolean, private readonly log: Log) {}
+
+  get all(): readonly Bound[] {
+    return [...this.bound.values()];
+  }
+
+  /** Binds the addresses that are new. Their requests wait for `commit`. After a rejection, call `discard`. */
+  async stage(offers: readonly Offer[]): Promise<void> {
+    const staged: Staged = this.staged = { next: new Map(), displaced: [], decided: Promise.withResolvers() };
+    const wanted = new Map(offers.map((offer) => [this.keyOf(offer.server, offers), offer]));
+    const leaving = [...this.bound].filter(([key]) => !wanted.has(key));
+    const rivalsOf = ({ server }: Offer): [string, Bound][] =>
+      leaving.filter(([key, old]) => this.bound.has(key) && spotOf(old.server.listen) === spotOf(server.listen));
+    // Taking a port from an old listener is the one step that clients can notice, so all else must have worked first.
+    for (const [key, offer] of [...wanted].sort(([, a], [, b]) => rivalsOf(a).length - rivalsOf(b).length)) {
+      const { server, frontage } = offer;
+      const waiting: Frontage = {
+        ...frontage,
+        handle: async (exchange) => await staged.decided.promise ? frontage.handle(exchange) : createReply(ABORTED),
+      };
+      const listener = this.bound.get(key)?.listener ?? await this.bind(key, server, waiting, () => {
+        for (const [other, old] of rivalsOf(offer)) {
+          this.bound.delete(other);
+          staged.displaced.push([other, old]);
+          this.drain(old.listener, Infinity);
+        }
+      });
+      staged.next.set(key, { ...offer, listener });
+    }
+  }
+
+  async commit(): Promise<void> {
+    const { next, decided } = this.staged!;
+    this.staged = null;
+    for (const [key, { listener }] of this.bound) if (!next.has(key)) this.drain(listener, Infinity);
+    this.bound = next;
+    decided.resolve(true);
+    await Promise.all(
+      this.all.map(({ listener, frontage, server }) =>
+        listener.swap(frontage).catch((error) => this.report(server, error))
+      ),
+    );
+  }
+
+  async discard(): Promise<void> {
+    if (this.staged === null) return;
+    const { next, displaced, decided } = this.staged;
+    this.staged = null;
+    decided.resolve(false);
+    for (const [key, { listener }] of next) if (!this.bound.has(key)) this.drain(listener, 0);
+    for (const [key, old] of displaced) {
+      try {
+        this.bound.set(key, { ...old, listener: await this.bind(key, old.server, old.frontage) });
+      } catch (error) {
+        this.report(old.server, error);
+      }
+    }
+  }
+
+  async close(grace: number): Promise<void> {
+    const listeners = [...this.all.map(({ listener }) => listener), ...this.draining];
+    this.bound.clear();
+    await Promise.all(listeners.map((listener) => listener.close(grace)));
+  }
+
+  /** The kernel lets one interface and all interfaces be bound on one port only if both sockets ask to share it. */
+  private keyOf(server: Server, offers: readonly Offer[]): string {
+    const onPort = offers.map((offer) => offer.server).filter(({ listen }) => spotOf(listen) === spotOf(server.listen));
+    const overlaps = onPort.length > 1 && onPort.some(({ listen }) => listen.kind === "tcp" && isWildcard(listen.host));
+    const shares = server.listen.kind === "tcp" && (this.sharePorts || overlaps);
+    return (shares ? SHARED : "") + JSON.stringify(server.listen);
+  }
+
+  /** Calls `makeRoom` if the address is in use, and tries again for a moment if that is by a listener that is closing. */
+  private async bind(key: string, server: Server, frontage: Frontage, makeRoom?: () => void): Promise<Listener> {
+    for (let tries = 1;; tries++) {
+      try {
+        return await listen(server.listen, frontage, { reusePort: key.startsWith(SHARED) });
+      } catch (error) {
+        const inUse = (error as NodeJS.ErrnoException).code === "EADDRINUSE";
+        if (inUse) makeRoom?.();
+        const closing = performance.now() - this.closedAt < RELEASE_TIME;
+        if (!inUse || !closing || tries > RELEASE_TIME / 10) throw bindFailure(server.listen, error, server);
+        await sleep(10);
+      }
+    }
+  }
+
+  private drain(listener: Listener, grace: number): void {
+    this.closedAt = performance.now();
+    this.draining.add(listener);
+    listener.close(grace).finally(() => this.draining.delete(listener));
+  }
+
+  private report(server: Server, error: unknown): void {
+    this.log("error", "server", "lost a listener", { address: formatListenAddress(server.listen), error });
+  }
+}
