@@ -14,6 +14,9 @@ import type { Guest, Station } from "./station.ts";
 
 const H2_PREFACE = Buffer.from("PRI * HTTP/2.0");
 
+/** Loaded on first use: node:http2 is a good part of the start-up time. */
+let h2Front: Promise<typeof import("./h2/connection.ts")> | undefined;
+
 /** A connection that does not speak HTTP yet: a PROXY protocol header, a TLS handshake or a choice of version is due. */
 export class Arrival implements Guest {
   readonly tunnelled = false;
@@ -69,7 +72,8 @@ export class Arrival implements Guest {
   private async serve(stream: Duplex, h2: boolean, tls: TlsFacts | null): Promise<void> {
     const facts = { ...this.endpoints, tls };
     if (!h2) return void new H1Connection(fromDuplex(stream), facts, this.station);
-    throw new Error("HTTP/2 is not available");
+    const { H2Connection } = await (h2Front ??= import("./h2/connection.ts"));
+    if (!stream.destroyed) new H2Connection(stream, facts, this.station);
   }
 
   private async readProxyHeader(settings: ProxyProtocol): Promise<void> {

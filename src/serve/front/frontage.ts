@@ -3,20 +3,9 @@ import type { Duplex } from "node:stream";
 import type { Handler } from "../../graph/exchange.ts";
 import type { TlsFacts } from "../../http/connection.ts";
 import type { Log } from "../../http/log.ts";
-import type { Limits } from "./limits.ts";
+import type { Limits, Protocol, ProxyProtocol } from "../../http/server_settings.ts";
 
-export type Protocol = "h1" | "h2" | "h2c";
-
-/** Who may say, in a PROXY protocol header, whose connection it is. */
-export interface ProxyProtocol {
-  /** For the header to arrive, in milliseconds. */
-  readonly timeout: number;
-  /** In CIDR form. */
-  readonly allow: readonly string[];
-  readonly deny: readonly string[];
-  /** For a peer in neither list. */
-  readonly fallback: "ignore" | "use" | "reject" | "require" | "skip";
-}
+export type { Protocol, ProxyProtocol };
 
 export interface Secured {
   readonly stream: Duplex;

@@ -1,21 +1,6 @@
-/** Times are in milliseconds, and 0 is no limit. Rates are in bytes a second. */
-export interface Limits {
-  /** From a connection's start, or a later request's first byte, to the end of the head. */
-  readonly readHeader: number;
-  /** From the end of a request's head to the end of its body. */
-  readonly readBody: number;
-  /** How long a body that we wait for may stall. */
-  readonly readBodyIdle: number;
-  readonly readMinRate: number;
-  /** From the end of a request's head to the end of its reply. */
-  readonly write: number;
-  /** How long a client may leave what was sent to it unread. */
-  readonly writeIdle: number;
-  readonly writeMinRate: number;
-  /** Between requests. */
-  readonly idle: number;
-  readonly maxHeaderSize: number;
-}
+import type { Limits } from "../../http/server_settings.ts";
+
+export type { Limits };
 
 /** None of these cuts a stream that is moving, or one that waits for its upstream. */
 export const DEFAULT_LIMITS: Limits = {
@@ -44,3 +29,16 @@ export const HEAD_BUDGET = 32 << 20;
 
 /** When a listener closes, how long a connection has to finish the head that it may be sending. */
 export const LAST_HEAD = 1_000;
+
+export const H2_LIMITS = {
+  /** Open at once on one connection. */
+  streams: 250,
+  /** A client may reset this many streams at once, as a browser that leaves a page does, and then so many a second. */
+  resetBurst: 500,
+  resetRate: 100,
+  /** How much of request bodies a client may send ahead: on one stream, and on all together. */
+  streamWindow: 256 << 10,
+  connectionWindow: 1 << 20,
+  /** What node:http2 may hold for one connection before it refuses new streams. */
+  sessionMegabytes: 32,
+} as const;

@@ -1,8 +1,8 @@
 // The PROXY protocol, versions 1 and 2, as HAProxy's proxy-protocol.txt defines it.
 
 import { Buffer } from "node:buffer";
-import { BlockList, isIP, SocketAddress } from "node:net";
-import { plainAddress } from "../../http/socket/base.ts";
+import { isIP } from "node:net";
+import { canonicalAddress, compileIpRanges, type IpRanges } from "../../graph/ip_ranges.ts";
 import type { Endpoints } from "../../http/socket/socket.ts";
 import type { ProxyProtocol } from "./frontage.ts";
 
@@ -78,29 +78,18 @@ function parseBinary(bytes: Buffer): ProxyHeader | undefined {
 
 /** As the system would spell it, so that logs and rate limits know one client by one name. */
 function spell(address: string): string {
-  return address.includes(":") ? plainAddress(new SocketAddress({ address, family: "ipv6" }).address) : address;
+  return canonicalAddress(address) ?? address;
 }
 
 function malformed(): Error {
   return new Error("malformed PROXY protocol header");
 }
 
-const lists = new WeakMap<readonly string[], BlockList>();
+const compiled = new WeakMap<readonly string[], IpRanges>();
 
 function includes(ranges: readonly string[], address: string): boolean {
-  let list = lists.get(ranges);
-  if (list === undefined) {
-    lists.set(ranges, list = new BlockList());
-    for (const [base = "", bits] of ranges.map((range) => range.split("/"))) {
-      if (bits === undefined) list.addAddress(base, familyOf(base));
-      else list.addSubnet(base, Number(bits), familyOf(base));
-    }
-  }
-  return list.check(address.split("%")[0]!, familyOf(address));
-}
-
-function familyOf(address: string): "ipv4" | "ipv6" {
-  return address.includes(":") ? "ipv6" : "ipv4";
+  if (!compiled.has(ranges)) compiled.set(ranges, compileIpRanges(ranges));
+  return compiled.get(ranges)!(address);
 }
 
 /** What to do with a header from this peer. One on a Unix socket has no address, and is trusted. */

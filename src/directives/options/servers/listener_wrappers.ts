@@ -1,0 +1,64 @@
+import { oneOf, refine, text } from "../../../config/schema/arguments.ts";
+import { joined, single, subdirectives } from "../../../config/schema/blocks.ts";
+import { convert, flag, form, list, one } from "../../../config/schema/forms.ts";
+import { duration } from "../../../config/schema/quantities.ts";
+import type { Argument, Scope, Shape } from "../../../config/schema/shape.ts";
+import { compileIpRanges } from "../../../graph/ip_ranges.ts";
+import { messageOf } from "../../../http/error.ts";
+import type { ProxyProtocol } from "../../../http/server_settings.ts";
+
+export interface Wrappers {
+  readonly proxyProtocol: ProxyProtocol | null;
+  readonly httpRedirect: boolean;
+}
+
+export const ipRange: Argument<string> = refine(text, (range, scope) => {
+  try {
+    compileIpRanges([range]);
+    return range;
+  } catch (error) {
+    return scope.fail(messageOf(error));
+  }
+});
+
+const policy = oneOf("ignore", "use", "reject", "require", "skip");
+const anyCase: typeof policy = {
+  ...policy,
+  take: (words, scope) => policy.take(words.map((word) => ({ ...word, text: word.text.toLowerCase() })), scope),
+};
+
+const proxyProtocol: Shape<ProxyProtocol> = form(
+  {},
+  subdirectives({
+    timeout: single("How long the header may take; 5s by default.", one("duration", duration)),
+    allow: joined("Peers whose header is believed.", list("ranges", ipRange)),
+    deny: joined("Peers that are dropped if they send a header.", list("ranges", ipRange)),
+    fallback_policy: single("What to do with other peers; ignore their header by default.", one("policy", anyCase)),
+  }),
+  ({ block }) => ({
+    timeout: block.timeout || 5_000,
+    allow: block.allow,
+    deny: block.deny,
+    fallback: block.fallback_policy ?? "ignore",
+  }),
+);
+
+function positioned<T>(shape: Shape<T>): Shape<{ value: T; scope: Scope }> {
+  return convert(shape, (value, scope) => ({ value, scope }));
+}
+
+export const listenerWrappers: Shape<Wrappers> = form(
+  {},
+  subdirectives({
+    proxy_protocol: single("Takes the client's address from a PROXY protocol header.", positioned(proxyProtocol)),
+    http_redirect: single("Redirects plain HTTP on a TLS port to HTTPS.", positioned(flag)),
+    tls: single("Marks the place of the TLS handshake, after the others.", positioned(flag)),
+  }),
+  ({ block: { proxy_protocol, http_redirect, tls } }) => {
+    for (const wrapper of [proxy_protocol, http_redirect]) {
+      if (wrapper === undefined || tls === undefined || wrapper.scope.index < tls.scope.index) continue;
+      wrapper.scope.fail(`this listener wrapper must stand before "tls"`, "it reads what comes before the handshake");
+    }
+    return { proxyProtocol: proxy_protocol?.value ?? null, httpRedirect: http_redirect !== undefined };
+  },
+);
