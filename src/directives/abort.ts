@@ -1,4 +1,10 @@
-import { lacking } from "../config/schema/forms.ts";
-import { type Directive, PASS } from "../graph/directive.ts";
+import { form } from "../config/schema/forms.ts";
+import { defineDirective, type Directive } from "../graph/directive.ts";
+import { ABORTED, createReply } from "../http/reply.ts";
 
-export const abort: Directive = { name: "abort", help: "Not built yet.", syntax: lacking(), build: () => PASS };
+export const abort: Directive<null> = defineDirective({
+  name: "abort",
+  help: "Cuts the connection, or under HTTP/2 the stream, without a response.",
+  syntax: form({}, () => null),
+  build: () => () => () => createReply(ABORTED),
+});

@@ -1,9 +1,38 @@
-import { lacking } from "../config/schema/forms.ts";
-import { type Directive, PASS } from "../graph/directive.ts";
+import type { Route } from "../config/plan.ts";
+import { value } from "../config/schema/arguments.ts";
+import { routes } from "../config/schema/blocks.ts";
+import { form } from "../config/schema/forms.ts";
+import { changing } from "../graph/changing.ts";
+import { chain, defineDirective, type Directive } from "../graph/directive.ts";
+import { compileNeedle } from "../graph/placeholders/needle.ts";
+import { HttpError } from "../http/error.ts";
+import { compileAffix, takeMatchedPrefix } from "../uri/strip.ts";
+import { rooted, withPath } from "../uri/target.ts";
 
-export const handlePath: Directive = {
+const prefixPattern = value("a path such as /api/*", (text, scope) => {
+  if (!text.startsWith("/")) return undefined;
+  const prefix = text.replace(/\/?\*$/, "");
+  if (!(prefix === text ? /[*?[\\]/ : /\*/).test(prefix)) return { pattern: text, prefix };
+  scope.warn(`"${text}" has a wildcard before its end, so nothing is stripped`, "use handle, with uri path_regexp");
+  return { pattern: text, prefix: "" };
+}, { hint: "for another matcher use handle, with uri strip_prefix in it" });
+
+export const handlePath: Directive<{ pattern: string; prefix: string; routes: Route[] }> = defineDirective({
   name: "handle_path",
-  help: "Not built yet.",
-  syntax: lacking(),
-  build: () => PASS,
-};
+  help: "Like `handle` for one path prefix, which it takes off before its block runs.",
+  matcher: "none",
+  sortsAs: "handle",
+  syntax: form({ path: prefixPattern }, routes("sorted"), ({ path, block }) => ({ ...path, routes: block })),
+  claims: ({ pattern }) => ({ paths: [pattern], sortPath: pattern }),
+  build(data, context) {
+    const block = context.routes(data.routes);
+    if (data.prefix === "") return block;
+    const prefix = compileNeedle(data.prefix, compileAffix);
+    const strip = changing([prefix], (exchange) => {
+      const rest = takeMatchedPrefix(exchange.target.path, prefix.at(exchange));
+      if (rest === null) throw new HttpError(400, `the path matches ${data.pattern}, but cannot lose that prefix`);
+      exchange.target = withPath(exchange.target, rooted(rest));
+    });
+    return chain([strip, block]);
+  },
+});

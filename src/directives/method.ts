@@ -1,4 +1,28 @@
-import { lacking } from "../config/schema/forms.ts";
-import { type Directive, PASS } from "../graph/directive.ts";
+import { value } from "../config/schema/arguments.ts";
+import { form } from "../config/schema/forms.ts";
+import { changing } from "../graph/changing.ts";
+import { defineDirective, type Directive } from "../graph/directive.ts";
+import { compileTemplate } from "../graph/placeholders/template.ts";
+import { HttpError } from "../http/error.ts";
+import { isToken } from "../http/fields.ts";
 
-export const method: Directive = { name: "method", help: "Not built yet.", syntax: lacking(), build: () => PASS };
+/** CONNECT takes no path, and an upstream's 200 to it would open a tunnel. */
+function isMethod(text: string): boolean {
+  return isToken(text) && text.toUpperCase() !== "CONNECT";
+}
+
+const verb = value("a method", (text) => text.includes("{") || isMethod(text) ? text : undefined);
+
+export const method: Directive<{ method: string }> = defineDirective({
+  name: "method",
+  help: "Changes the request's method.",
+  syntax: form({ method: verb }, ({ method }) => ({ method })),
+  build({ method }) {
+    const template = compileTemplate(method);
+    return changing([template], (exchange) => {
+      const verb = template.render(exchange);
+      if (!isMethod(verb)) throw new HttpError(400, `${method} does not give a method`);
+      exchange.method = verb.toUpperCase();
+    });
+  },
+});

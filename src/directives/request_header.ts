@@ -1,9 +1,16 @@
-import { lacking } from "../config/schema/forms.ts";
-import { type Directive, PASS } from "../graph/directive.ts";
+import { changing } from "../graph/changing.ts";
+import { defineDirective, type Directive } from "../graph/directive.ts";
+import { compileFieldEdits, type FieldEdit } from "../graph/field_edits.ts";
+import { requestFieldEdit } from "../graph/field_schema.ts";
 
-export const requestHeader: Directive = {
+export const requestHeader: Directive<FieldEdit> = defineDirective({
   name: "request_header",
-  help: "Not built yet.",
-  syntax: lacking(),
-  build: () => PASS,
-};
+  help: "Edits the request's fields: sets one, adds (+), deletes (-), or replaces in its value.",
+  syntax: requestFieldEdit,
+  build(edit) {
+    const editor = compileFieldEdits([edit]);
+    return changing([editor], (exchange) => {
+      exchange.host = editor.applyWithHost(exchange.fields, exchange.host, exchange);
+    });
+  },
+});

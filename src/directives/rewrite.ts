@@ -1,4 +1,18 @@
-import { lacking } from "../config/schema/forms.ts";
-import { type Directive, PASS } from "../graph/directive.ts";
+import { text } from "../config/schema/arguments.ts";
+import { form } from "../config/schema/forms.ts";
+import { changing } from "../graph/changing.ts";
+import { defineDirective, type Directive } from "../graph/directive.ts";
+import { compileRewrite } from "../graph/rewrite.ts";
 
-export const rewrite: Directive = { name: "rewrite", help: "Not built yet.", syntax: lacking(), build: () => PASS };
+export const rewrite: Directive<{ to: string }> = defineDirective({
+  name: "rewrite",
+  help: "Sets the path, the query or both. Of the rewrites in one block, only the first that matches runs.",
+  matcher: "unless-alone",
+  syntax: form({ to: text }, ({ to }) => ({ to })),
+  build({ to }) {
+    const rewrite = compileRewrite(to);
+    return changing([rewrite], (exchange) => {
+      exchange.target = rewrite.apply(exchange);
+    });
+  },
+});

@@ -1,4 +1,16 @@
-import { lacking } from "../config/schema/forms.ts";
-import { type Directive, PASS } from "../graph/directive.ts";
+import { text } from "../config/schema/arguments.ts";
+import { form } from "../config/schema/forms.ts";
+import { changing } from "../graph/changing.ts";
+import { defineDirective, type Directive } from "../graph/directive.ts";
+import { compileRootTemplate } from "../graph/placeholders/root_template.ts";
 
-export const root: Directive = { name: "root", help: "Not built yet.", syntax: lacking(), build: () => PASS };
+export const root: Directive<{ path: string }> = defineDirective({
+  name: "root",
+  help: "Sets the folder that files are looked for in. Of the roots in one block, only the first that matches counts.",
+  matcher: "unless-alone",
+  syntax: form({ path: text }, ({ path }) => ({ path })),
+  build({ path }) {
+    const folder = compileRootTemplate(path);
+    return changing([folder], (exchange) => exchange.define("http.vars.root", folder.render(exchange)));
+  },
+});

@@ -1,4 +1,94 @@
-import { lacking } from "../config/schema/forms.ts";
-import { type Directive, PASS } from "../graph/directive.ts";
+import { keyword, optional, text, value } from "../config/schema/arguments.ts";
+import { either, form } from "../config/schema/forms.ts";
+import { changing } from "../graph/changing.ts";
+import { defineDirective, type Directive } from "../graph/directive.ts";
+import type { Step } from "../graph/exchange.ts";
+import { compilePattern } from "../graph/pattern.ts";
+import { compileNeedle } from "../graph/placeholders/needle.ts";
+import { compileReplacement } from "../graph/placeholders/replacement.ts";
+import { parseTemplate, settle, type Template } from "../graph/placeholders/template.ts";
+import { pairTemplate, pathTemplate } from "../graph/placeholders/uri_template.ts";
+import { regularExpression } from "../graph/value_schema.ts";
+import { escapeStrayPercents } from "../uri/escape.ts";
+import { compileSearch, replaceInPath, replaceInQuery } from "../uri/replace.ts";
+import { compileAffix, stripPrefix, stripSuffix } from "../uri/strip.ts";
+import { rooted, withPath } from "../uri/target.ts";
+import { buildQueryEdits, type QueryEdit, queryForms } from "./uri_query.ts";
 
-export const uri: Directive = { name: "uri", help: "Not built yet.", syntax: lacking(), build: () => PASS };
+type UriEdit =
+  | { readonly op: "strip_prefix" | "strip_suffix"; readonly text: string }
+  | { readonly op: "replace"; readonly find: string; readonly replacement: string; readonly limit: number }
+  | { readonly op: "path_regexp"; readonly regexp: string; readonly replacement: string }
+  | { readonly op: "query"; readonly edits: readonly QueryEdit[] };
+
+const limit = value("a whole number", (text) => /^[+-]?\d{1,15}$/.test(text) ? Math.max(0, Number(text)) : undefined);
+
+function pathText(text: string): Template {
+  return pathTemplate(settle(parseTemplate(text, "empty")));
+}
+
+/** {uri} may have brought a "?" along, and a capture may have ended inside an escape. */
+function mended(path: string): string {
+  return rooted(escapeStrayPercents(path).replaceAll("?", "%3F"));
+}
+
+function buildStrip(op: "strip_prefix" | "strip_suffix", text: string): Step {
+  const affix = compileNeedle(text, (bytes) => compileAffix(op === "strip_prefix" ? rooted(bytes) : bytes));
+  const strip = op === "strip_prefix" ? stripPrefix : stripSuffix;
+  return changing([affix], (exchange) => {
+    exchange.target = withPath(exchange.target, strip(exchange.target.path, affix.at(exchange)));
+  });
+}
+
+function buildReplace(find: string, replacement: string, limit: number): Step {
+  const needle = compileNeedle(find, compileSearch);
+  const inPath = pathText(replacement);
+  const inQuery = pairTemplate(parseTemplate(replacement, "empty"));
+  return changing([needle, inPath], (exchange) => {
+    const { path, query } = exchange.target;
+    const search = needle.at(exchange);
+    exchange.target = {
+      path: mended(replaceInPath(path, search, inPath.render(exchange), limit)),
+      query: query && replaceInQuery(query, search, inQuery.render(exchange), limit),
+    };
+  });
+}
+
+function buildPathRegexp(regexp: string, text: string): Step {
+  const pattern = compilePattern(regexp);
+  const replacement = compileReplacement(text, pattern, pathText);
+  return changing([replacement], (exchange) => {
+    const path = pattern.replaceAll(exchange.target.path, (captures) => replacement.expand(captures, exchange));
+    exchange.target = withPath(exchange.target, mended(path));
+  });
+}
+
+export const uri: Directive<UriEdit> = defineDirective<UriEdit>({
+  name: "uri",
+  help: "Changes a part of the path or the query, and leaves the rest as it is spelled.",
+  syntax: either(
+    form({ op: keyword("strip_prefix"), prefix: text }, ({ op, prefix }) => ({ op, text: prefix })),
+    form({ op: keyword("strip_suffix"), suffix: text }, ({ op, suffix }) => ({ op, text: suffix })),
+    form(
+      { op: keyword("replace"), find: text, replacement: text, limit: optional(limit) },
+      ({ op, find, replacement, limit = 0 }) => ({ op, find, replacement, limit }),
+    ),
+    form(
+      { op: keyword("path_regexp"), regexp: regularExpression, replacement: text },
+      ({ op, regexp, replacement }) => ({ op, regexp, replacement }),
+    ),
+    queryForms,
+  ),
+  build(edit) {
+    switch (edit.op) {
+      case "replace":
+        return buildReplace(edit.find, edit.replacement, edit.limit || Infinity);
+      case "path_regexp":
+        return buildPathRegexp(edit.regexp, edit.replacement);
+      case "query":
+        return buildQueryEdits(edit.edits);
+      default:
+        return buildStrip(edit.op, edit.text);
+    }
+  },
+});

@@ -1,4 +1,46 @@
-import { lacking } from "../config/schema/forms.ts";
-import { type Directive, PASS } from "../graph/directive.ts";
+import { text } from "../config/schema/arguments.ts";
+import { rows } from "../config/schema/blocks.ts";
+import { either, form } from "../config/schema/forms.ts";
+import { changing } from "../graph/changing.ts";
+import { defineDirective, type Directive } from "../graph/directive.ts";
+import type { Value } from "../graph/exchange.ts";
+import { compileTemplate } from "../graph/placeholders/template.ts";
+import { scalar } from "../graph/value_schema.ts";
 
-export const vars: Directive = { name: "vars", help: "Not built yet.", syntax: lacking(), build: () => PASS };
+interface Variable {
+  readonly variable: string;
+  readonly value: Value;
+}
+
+/** Logs read this name, which a config may set for a user that an auth server vouched for. */
+const USER_ID = "http.auth.user.id";
+const ASSIGNMENT = { name: text, value: scalar };
+const block = rows(form(ASSIGNMENT, ({ name, value }): Variable => ({ variable: name, value })));
+
+export const vars: Directive<{ variables: Variable[] }> = defineDirective({
+  name: "vars",
+  help: "Sets variables for {vars.*} and the `vars` matchers. The most specific line has the last word.",
+  syntax: either(
+    form(ASSIGNMENT, block, ({ name, value, block }) => ({ variables: [{ variable: name, value }, ...block] })),
+    form({}, block, ({ block }, scope) => {
+      return block.length > 0
+        ? { variables: block }
+        : scope.fail('"vars" names no variable', "write vars <name> <value>");
+    }),
+  ),
+  build({ variables }) {
+    const compiled = variables.map(({ variable, value }) => ({
+      name: compileTemplate(`http.vars.${variable}`),
+      template: typeof value === "string" ? compileTemplate(value) : null,
+      value,
+      isUser: variable === USER_ID,
+    }));
+    return changing(compiled.flatMap(({ name, template }) => [name, template]), (exchange) => {
+      for (const { name, template, value, isUser } of compiled) {
+        const result = template === null ? value : template.render(exchange);
+        exchange.define(name.render(exchange), result);
+        if (isUser) exchange.define(USER_ID, result);
+      }
+    });
+  },
+});

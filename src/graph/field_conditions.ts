@@ -1,3 +1,4 @@
+import { statusFits } from "../config/schema/quantities.ts";
 import type { Reply } from "../http/reply.ts";
 import type { Exchange } from "./exchange.ts";
 import { formatValue } from "./placeholders/placeholder.ts";
@@ -55,6 +56,6 @@ export type ReplyMatcher = Test<Pick<Reply, "status" | "fields">>;
 export function compileReplyCondition({ statuses, fields }: ReplyCondition): ReplyMatcher {
   const fieldsFit = compileFieldConditions<Pick<Reply, "fields">>(fields, (reply, key) => reply.fields.all(key));
   return (reply, exchange) =>
-    (statuses.length === 0 || statuses.includes(reply.status) || statuses.includes(Math.floor(reply.status / 100))) &&
+    (statuses.length === 0 || statuses.some((wanted) => statusFits(reply.status, wanted))) &&
     fieldsFit(reply, exchange);
 }

@@ -1,11 +1,9 @@
 import { type Fields, fieldValue, isToken } from "../http/fields.ts";
-import { toText } from "../uri/bytes.ts";
 import type { Exchange } from "./exchange.ts";
 import { compileWildcard } from "./field_conditions.ts";
-import { compilePattern, type Pattern, quotePattern } from "./pattern.ts";
 import { compileReplacement } from "./placeholders/replacement.ts";
-import { assembleTemplate, compileTemplate, type Template } from "./placeholders/template.ts";
-import { formatValue } from "./placeholders/placeholder.ts";
+import { compileSearchPattern } from "./placeholders/search.ts";
+import { compileTemplate, type Template } from "./placeholders/template.ts";
 
 /** One line of `header`, `request_header`, `header_up` or `header_down`, as plain data. */
 export type FieldEdit =
@@ -61,33 +59,11 @@ function compileDelete(name: Template): CompiledEdit {
   };
 }
 
-/** A search's placeholders match their values as plain text. Throws if the pattern around them is faulty. */
-export function compileSearchPattern(search: string): { shape: Pattern; at(exchange: Exchange): Pattern } {
-  // A pattern's own "\{" and "\p{Greek}" must reach it as they were written.
-  const parts = search.split(/(\\[pPx]\{\w+\}|\\.)/).flatMap((piece, index) =>
-    index % 2 === 1 && !/[^ -~]/.test(piece) ? [piece] : compileTemplate(piece, KEEP).parts
-  );
-  const shape = compilePattern(toText(parts.map((part) => typeof part === "string" ? part : "(?:x)").join("")));
-  const template = assembleTemplate(
-    parts,
-    ({ read }) => (exchange) => `(?:${quotePattern(formatValue(read(exchange)))})`,
-  );
-  if (template.constant !== null) return { shape, at: () => shape };
-  let last = shape;
-  return {
-    shape,
-    at(exchange: Exchange): Pattern {
-      const source = toText(template.render(exchange));
-      return last = source === last.source ? last : compilePattern(source);
-    },
-  };
-}
-
 function compileReplace(search: string, text: string): CompiledEdit {
   const pattern = compileSearchPattern(search);
-  const replacement = compileReplacement(text, pattern.shape);
+  const replacement = compileReplacement(text, pattern);
   return {
-    readsBody: replacement.readsBody,
+    readsBody: pattern.readsBody || replacement.readsBody,
     run(fields, _name, key, exchange): void {
       for (let index = 0; index < fields.size; index++) {
         if (key !== "*" && fields.keyAt(index) !== key) continue;

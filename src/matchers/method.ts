@@ -1,4 +1,17 @@
-import { lacking } from "../config/schema/forms.ts";
-import type { Matcher } from "../graph/directive.ts";
+import { value } from "../config/schema/arguments.ts";
+import { convert, list } from "../config/schema/forms.ts";
+import { defineMatcher, type Matcher } from "../graph/directive.ts";
+import { isToken } from "../http/fields.ts";
 
-export const method: Matcher = { name: "method", help: "Not built yet.", syntax: lacking(), build: () => () => false };
+const verb = value("a method", (text) => isToken(text) ? text.toUpperCase() : undefined, {
+  choices: ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"],
+});
+
+export const method: Matcher<{ methods: string[] }> = defineMatcher({
+  name: "method",
+  help: "The method is one of these.",
+  syntax: convert(list("verb", verb), (methods) => ({ methods })),
+  merge: (first, second) => ({ methods: [...first.methods, ...second.methods] }),
+  build: ({ methods }) => (exchange) => methods.includes(exchange.method),
+  subject: (_data, exchange) => exchange.method,
+});

@@ -1,9 +1,25 @@
-import { lacking } from "../config/schema/forms.ts";
-import type { Matcher } from "../graph/directive.ts";
+import { form } from "../config/schema/forms.ts";
+import { defineMatcher, type Matcher } from "../graph/directive.ts";
+import { compilePattern } from "../graph/pattern.ts";
+import { regularExpression } from "../graph/value_schema.ts";
+import { cleanView } from "../uri/view.ts";
+import { captureName, type Capturing, capturing, compileCapturing } from "./captures.ts";
 
-export const pathRegexp: Matcher = {
+export const pathRegexp: Matcher<Capturing> = defineMatcher<Capturing>({
   name: "path_regexp",
-  help: "Not built yet.",
-  syntax: lacking(),
-  build: () => () => false,
-};
+  help: "The path, decoded and cleaned, holds a match of the regular expression.",
+  syntax: form(
+    { name: captureName, regexp: regularExpression },
+    ({ name, regexp }, scope) => capturing(name, regexp, scope),
+  ),
+  merge: (_first, _second, scope) => scope.fail("a matcher can hold one path_regexp only", "join the two with |"),
+  build(data) {
+    const test = compileCapturing(data);
+    return (exchange) => test(cleanView(exchange.target.path), exchange);
+  },
+  reach({ pattern }) {
+    const { prefix } = compilePattern(pattern);
+    return prefix === "" ? null : { of: "path", prefixes: [prefix.toLowerCase()] };
+  },
+  subject: (_data, exchange) => cleanView(exchange.target.path),
+});

@@ -1,9 +1,25 @@
-import { lacking } from "../config/schema/forms.ts";
-import type { Matcher } from "../graph/directive.ts";
+import { text } from "../config/schema/arguments.ts";
+import { form } from "../config/schema/forms.ts";
+import { defineMatcher, type Matcher } from "../graph/directive.ts";
+import { withBodyFor } from "../graph/placeholders/body.ts";
+import { regularExpression } from "../graph/value_schema.ts";
+import { captureName, type Capturing, capturing, compileCapturing } from "./captures.ts";
+import { compileVariable, describeVariables } from "./vars.ts";
 
-export const varsRegexp: Matcher = {
+export const varsRegexp: Matcher<{ variables: (Capturing & { variable: string })[] }> = defineMatcher({
   name: "vars_regexp",
-  help: "Not built yet.",
-  syntax: lacking(),
-  build: () => () => false,
-};
+  help: "A variable, or a placeholder in braces, holds a match of the regular expression. Of several lines, one must.",
+  syntax: form(
+    { name: captureName, variable: text, regexp: regularExpression },
+    ({ name, variable, regexp }, scope) => ({ variables: [{ variable, ...capturing(name, regexp, scope) }] }),
+  ),
+  merge: (first, second) => ({ variables: [...first.variables, ...second.variables] }),
+  build({ variables }) {
+    const lines = variables.map((data) => ({ variable: compileVariable(data.variable), test: compileCapturing(data) }));
+    return withBodyFor(
+      lines.map(({ variable }) => variable),
+      (exchange) => lines.some(({ variable, test }) => test(variable.render(exchange), exchange)),
+    );
+  },
+  subject: ({ variables }, exchange) => describeVariables(variables, exchange),
+});

@@ -21,9 +21,12 @@ export function bufferBody(exchange: Exchange): Soon<void> {
   });
 }
 
+/** A template, or anything made of templates. */
+export type BodyUser = { readonly readsBody?: boolean } | null | undefined;
+
 /** Makes a handler or a matcher wait for the body, if one of the things that it uses reads it. */
 export function withBodyFor<T>(
-  users: readonly ({ readonly readsBody?: boolean } | null | undefined)[],
+  users: readonly BodyUser[],
   run: (exchange: Exchange) => Soon<T>,
 ): (exchange: Exchange) => Soon<T> {
   if (!users.some((user) => user?.readsBody)) return run;

@@ -61,3 +61,18 @@ export function indexed(list: (exchange: Exchange) => readonly string[]): (rest:
 export function formatValue(value: Value | undefined): string {
   return typeof value === "string" ? value : String(value ?? "");
 }
+
+/** Whether a client chooses the value: a part of its request, or a capture from one. */
+export function isFromClient({ name }: Placeholder): boolean {
+  return name.startsWith("http.request.") || name.startsWith("http.regexp.");
+}
+
+/** As Go writes a duration, such as "250µs", "1.5ms" or "2s"; a byte string. */
+export function formatDuration(milliseconds: number): string {
+  const [amount, unit] = milliseconds < 1
+    ? [milliseconds * 1000, "\xc2\xb5s"]
+    : milliseconds < 1000
+    ? [milliseconds, "ms"]
+    : [milliseconds / 1000, "s"];
+  return `${Number(amount.toFixed(6))}${unit}`;
+}

@@ -3,7 +3,7 @@ import { joinAuthority, splitAuthority } from "../../uri/authority.ts";
 import { foldCase } from "../../uri/bytes.ts";
 import type { Exchange, Value } from "../exchange.ts";
 import { networkOf } from "../ip_ranges.ts";
-import { define, defineFamily, type Definition, indexed, type Read } from "./placeholder.ts";
+import { define, defineFamily, type Definition, formatDuration, indexed, type Read } from "./placeholder.ts";
 
 /** The lines of a request's field. Host is kept apart from the others, but a config may ask for it like any. */
 export function requestFieldValues(exchange: Exchange, key: string): string[] {
@@ -44,6 +44,10 @@ function maskedPeer(lengths: string): Read | null {
   const [, four, six] = /^(\d+)(?:,(\d+))?$/.exec(lengths) ?? [];
   if (four === undefined) return null;
   return ({ connection }) => networkOf(connection.remoteAddress, Number(four), Number(six ?? four)) ?? "";
+}
+
+function elapsed(exchange: Exchange): number {
+  return Number((performance.now() - exchange.startedAt).toFixed(3));
 }
 
 const REQUEST = "http.request";
@@ -95,8 +99,10 @@ export const REQUEST_PLACEHOLDERS: readonly Definition[] = [
   define(`${REQUEST}.local.host`, null, "That address", ({ connection }) => connection.localAddress),
   define(`${REQUEST}.local.port`, null, "That port", ({ connection }) => connection.localPort || ""),
   define(`${REQUEST}.uuid`, "uuid", "A random identifier, the same throughout the request", uuid),
-  defineFamily(`${REQUEST}.duration`, null, "The time since the request began, such as 1.5ms"),
-  defineFamily(`${REQUEST}.duration_ms`, null, "The same as a number of milliseconds"),
+  define(`${REQUEST}.duration`, null, "The time since the request began, such as 1.5ms", (exchange) => {
+    return formatDuration(elapsed(exchange));
+  }),
+  define(`${REQUEST}.duration_ms`, null, "The same as a number of milliseconds", elapsed),
   define(
     "http.vars.client_ip",
     "client_ip",

@@ -1,9 +1,7 @@
 import { HttpError } from "../../http/error.ts";
 import type { Exchange } from "../exchange.ts";
-import { formatValue } from "./placeholder.ts";
+import { formatValue, isFromClient } from "./placeholder.ts";
 import { assembleTemplate, compileTemplate, type Template } from "./template.ts";
-
-const FROM_CLIENT = /^http\.(request|regexp)\./;
 
 function countParentSegments(path: string): number {
   return path.split("/").filter((segment) => segment === "..").length;
@@ -12,10 +10,10 @@ function countParentSegments(path: string): number {
 /** A template for a folder, as in `root sites/{host}`. A request that would put a ".." into it gets a 400. */
 export function compileRootTemplate(text: string): Template {
   const template = compileTemplate(text);
-  if (!template.parts.some((part) => typeof part !== "string" && FROM_CLIENT.test(part.name))) return template;
+  if (!template.parts.some((part) => typeof part !== "string" && isFromClient(part))) return template;
   const withoutClient = assembleTemplate(
     template.parts,
-    ({ name, read }) => FROM_CLIENT.test(name) ? () => "x" : (exchange) => formatValue(read(exchange)),
+    (part) => isFromClient(part) ? () => "x" : (exchange) => formatValue(part.read(exchange)),
   );
   return {
     ...template,

@@ -1,0 +1,82 @@
+// How edits of fields, and conditions on them, are written.
+
+import { optional, text, value, when } from "../config/schema/arguments.ts";
+import { inline, joined, repeated, subdirectives } from "../config/schema/blocks.ts";
+import { either, form, list } from "../config/schema/forms.ts";
+import { statusOrClass } from "../config/schema/quantities.ts";
+import type { Argument, Scope, Shape } from "../config/schema/shape.ts";
+import { isToken } from "../http/fields.ts";
+import type { FieldCondition, ReplyCondition } from "./field_conditions.ts";
+import type { FieldEdit } from "./field_edits.ts";
+import { compileSearchPattern } from "./placeholders/search.ts";
+import { tryCompiling } from "./value_schema.ts";
+
+export const fieldName: Argument<string> = value("a field name", (text) => isToken(text) ? text : undefined);
+
+/** A field's name, perhaps with a sign before it and placeholders in it. A colon after it is forgiven. */
+export const signedFieldName: Argument<{ readonly sign: string; readonly name: string }> = value(
+  "a field name",
+  (text) => {
+    const [, sign = "", name = ""] = /^([-+?>]?)(.*?):?$/s.exec(text)!;
+    return isToken(name.replace(/\{[^{}]+\}/g, "x")) ? { sign, name } : undefined;
+  },
+);
+
+export interface EditWords {
+  readonly field: { readonly sign: string; readonly name: string };
+  readonly value: string | undefined;
+  readonly replacement: string | undefined;
+}
+
+export function lowerFieldEdit({ field: { sign, name }, value, replacement }: EditWords, scope: Scope): FieldEdit {
+  if (sign === "-") {
+    if (value !== undefined) scope.warn(`"-${name}" deletes the field whatever its value`, `remove "${value}"`);
+    return { op: "delete", name };
+  }
+  if (replacement === undefined) {
+    return { op: sign === "+" ? "add" : sign === "?" ? "default" : "set", name, value: value ?? "" };
+  }
+  if (sign === "+" || sign === "?") scope.fail(`"${sign}${name}" takes one value`, "put a value with spaces in quotes");
+  tryCompiling(scope, () => compileSearchPattern(value!));
+  return { op: "replace", name, search: value!, value: replacement };
+}
+
+export const EDIT_ARGUMENTS = { field: signedFieldName, value: optional(text), replacement: optional(text) } as const;
+
+/** The line of `header_down`. */
+export const replyFieldEdit: Shape<FieldEdit> = form(EDIT_ARGUMENTS, lowerFieldEdit);
+
+/** The line of `request_header` and `header_up`. */
+export const requestFieldEdit: Shape<FieldEdit> = form(EDIT_ARGUMENTS, (words, scope) => {
+  if (words.field.sign === "?") {
+    scope.fail(
+      '"?" sets a default for a response\'s field only',
+      `match with "header !${words.field.name}" and set it`,
+    );
+  }
+  return lowerFieldEdit(words, scope);
+});
+
+const absentField: Argument<string> = when(
+  value("a field name after the !", (text) => isToken(text.slice(1)) ? text.slice(1) : undefined),
+  (word) => word.text.startsWith("!"),
+);
+
+/** The line of the `header` matcher, for requests and for responses. */
+export const fieldCondition: Shape<FieldCondition> = either(
+  form(
+    { field: when(fieldName, (word) => !word.text.startsWith("!")), value: text },
+    ({ field, value }): FieldCondition => ({ name: field, value }),
+  ),
+  form({ "!field": absentField }, (values): FieldCondition => ({ name: values["!field"], value: null })),
+);
+
+/** What follows the name of a response matcher, or `match`: conditions on the line or in a block. */
+export const replyCondition: Shape<ReplyCondition> = form(
+  {},
+  inline(subdirectives({
+    status: joined("The status is one of these; 2xx stands for a class.", list("code", statusOrClass)),
+    header: repeated("A field has this value, which may start or end with *; !field asks for absence.", fieldCondition),
+  })),
+  ({ block }) => ({ statuses: block.status, fields: block.header }),
+);
