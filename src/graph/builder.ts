@@ -17,6 +17,8 @@ import type { World } from "./world.ts";
 
 /** Turns a plan's nodes into closures, each by its directive or matcher. */
 export class Builder {
+  /** Whether anything built so far makes subrequests. */
+  hasSubrequests = false;
   private readonly directives: ReadonlyMap<string, Directive>;
   private readonly matcherKinds: ReadonlyMap<string, Matcher>;
 
@@ -49,7 +51,9 @@ export class Builder {
   }
 
   private step(node: Node): Step {
-    const step = this.directives.get(node.name)!.build(node.data, this.contextAt(node.at));
+    const directive = this.directives.get(node.name)!;
+    if (directive.subrequests) this.hasSubrequests = true;
+    const step = directive.build(node.data, this.contextAt(node.at));
     return this.tracer?.step(node, step) ?? step;
   }
 

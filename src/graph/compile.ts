@@ -54,6 +54,7 @@ export function compile(plan: Plan, registry: Registry, world: World, options: C
       const routes = withErrorRoutes(site.routes, (exchange) => errors.find(exchange), world.log);
       return wrapSite(site.plan, server, (exchange) => {
         exchange.site = site;
+        if (builder.hasSubrequests) exchange.fields = exchange.fields.clone();
         return routes(exchange);
       });
     });

@@ -21,6 +21,8 @@ export interface Context {
 }
 
 export interface Directive<T = unknown> extends DirectiveSchema<T> {
+  /** Set if it makes subrequests, which start from the fields that the client sent. */
+  readonly subrequests?: boolean;
   /** Runs once a config, so state belongs here. The step that it gives may be applied to several `next`s. */
   build(data: T, context: Context): Step;
 }

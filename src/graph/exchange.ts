@@ -54,8 +54,10 @@ export const SILENT_CALLER: Caller = { interim(): void {} };
 
 /** One request on its way through the graph. All of its text is byte strings. */
 export class Exchange {
-  /** What the client sent. No handler changes it. */
-  readonly original: { readonly method: string; readonly target: Target; readonly host: string };
+  /** What the client sent. No handler changes it; its fields stay whole only where a directive makes subrequests. */
+  readonly original: Pick<Request, "method" | "target" | "host" | "fields">;
+  /** The target that this exchange began with: the original one, or a subrequest's own. */
+  readonly requested: Target;
   readonly protocol: Request["protocol"];
   /** By `performance.now()`. */
   readonly startedAt: number = performance.now();
@@ -92,6 +94,7 @@ export class Exchange {
     original: Exchange["original"] = request,
   ) {
     this.original = original;
+    this.requested = request.target;
     this.protocol = request.protocol;
     this.method = request.method;
     this.target = request.target;

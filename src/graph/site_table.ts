@@ -38,13 +38,21 @@ export class SiteTable<T> {
   }
 
   find(exchange: Exchange): T | undefined {
-    return (this.hasHosts ? this.findByHost(exchange) : undefined) ?? firstFitting(this.anyHost, exchange);
+    return this.hasHosts ? this.search(hostName(exchange.host), exchange) : firstFitting(this.anyHost, exchange);
   }
 
-  private findByHost(exchange: Exchange): T | undefined {
-    const name = hostName(exchange.host);
-    const exact = firstFitting(this.entries.get(name), exchange);
-    if (exact !== undefined || this.masks.length === 0) return exact;
+  /** By a name alone, as for SNI: the paths of addresses are not tested. */
+  findName(name: string): T | undefined {
+    return this.search(name, null);
+  }
+
+  private search(name: string, exchange: Exchange | null): T | undefined {
+    return firstFitting(this.entries.get(name), exchange) ?? this.searchWildcards(name, exchange) ??
+      firstFitting(this.anyHost, exchange);
+  }
+
+  private searchWildcards(name: string, exchange: Exchange | null): T | undefined {
+    if (this.masks.length === 0) return undefined;
     const labels = name.split(".");
     for (const mask of this.masks) {
       if (mask.length !== labels.length) continue;
@@ -56,8 +64,10 @@ export class SiteTable<T> {
   }
 }
 
-function firstFitting<T>(entries: readonly SiteEntry<T>[] | undefined, exchange: Exchange): T | undefined {
+function firstFitting<T>(entries: readonly SiteEntry<T>[] | undefined, exchange: Exchange | null): T | undefined {
   if (entries === undefined) return undefined;
-  for (const { path, value } of entries) if (path === null || path.test(exchange) === true) return value;
+  for (const { path, value } of entries) {
+    if (path === null || exchange === null || path.test(exchange) === true) return value;
+  }
   return undefined;
 }
