@@ -16,7 +16,7 @@ export interface RedisConnection {
   close(): void;
 }
 
-/** Connects in the background, and again whenever the connection is lost. Each outage is logged once. */
+/** Connects at the first command, and again whenever the connection is lost. Each outage is logged once. */
 export function connectRedis(address: RedisAddress, log: Log): RedisConnection {
   const { host, port, timeout, tls } = address;
   const description = `redis at ${host.includes(":") ? `[${host}]` : host}:${port}`;
@@ -60,9 +60,9 @@ export function connectRedis(address: RedisAddress, log: Log): RedisConnection {
     outage = null;
     firstTry.resolve();
   });
-  client.connect().catch(() => firstTry.resolve());
 
   async function ask(command: string[]): Promise<unknown> {
+    if (!client.isOpen && !closed) client.connect().catch(() => firstTry.resolve());
     await firstTry.promise;
     if (!client.isReady) throw new Error(`${description} is out of reach: ${outage ?? "the connection is closed"}`);
     return await client.sendCommand(command);

@@ -13,6 +13,15 @@ const ENDS: Readonly<Record<string, (text: string) => number>> = {
   challenges: (text) => (JSON.parse(text) as { expires: number }).expires,
 };
 
+/** Cleans a minute from now, when the start is over, and then at each interval. Gives the way to stop that. */
+export function scheduleCleaning(store: Store, interval: number, log: Log): () => void {
+  let timer = setTimeout(function clean(): void {
+    timer = setTimeout(clean, Math.min(interval, 2 ** 31 - 1));
+    cleanStorage(store, log);
+  }, Math.min(interval, 60_000));
+  return () => clearTimeout(timer);
+}
+
 /** Removes what has long been of no use. What cannot be read is left for its owner to set aside. */
 export async function cleanStorage(store: Store, log: Log): Promise<void> {
   try {

@@ -4,9 +4,8 @@ import { segment, type Store } from "../storage/store.ts";
 import { type Certificate, formatCertificate, parseCertificate, renewalTime, splitChain } from "./certificate.ts";
 import { readPair } from "./certificate_files.ts";
 import type { Issuer } from "./issuer.ts";
-import type { AuthoritySettings, InternalSettings } from "./settings.ts";
+import { type AuthoritySettings, type InternalSettings, ROOT_LIFETIME } from "./settings.ts";
 
-export const ROOT_LIFETIME = 3600 * 86_400_000;
 /** The share of its lifetime at which an intermediate is replaced. */
 const INTERMEDIATE_RENEWAL = 0.2;
 

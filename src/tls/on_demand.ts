@@ -1,8 +1,10 @@
 import { messageOf } from "../http/error.ts";
 import type { Log } from "../http/log.ts";
+import type { Store } from "../storage/store.ts";
 import type { Certificate } from "./certificate.ts";
-import type { ManagedCertificate } from "./managed_certificate.ts";
+import { ManagedCertificate } from "./managed_certificate.ts";
 import { isCertifiable } from "./names.ts";
+import type { Supply } from "./upkeep.ts";
 import { webRequest } from "./web_request.ts";
 
 const ASK_TIMEOUT = 10_000;
@@ -20,15 +22,25 @@ export class OnDemand {
   private readonly timers = new Map<string, ReturnType<typeof setTimeout>>();
   private closed = false;
 
-  /** `manage` starts the work on a name. */
   constructor(
     private readonly ask: string,
-    public manage: (name: string) => ManagedCertificate,
+    private supply: Supply,
+    private readonly store: Store,
     private readonly log: Log,
   ) {}
 
-  get certificates(): Iterable<ManagedCertificate> {
-    return this.names.values();
+  /** Goes on with the issuers of a new config. */
+  start(supply: Supply): void {
+    this.supply = supply;
+    for (const managed of this.names.values()) managed.start(supply);
+  }
+
+  /** Infinity while there is no certificate. */
+  soonestExpiry(): number {
+    return [...this.names.values()].reduce(
+      (soonest, { current }) => Math.min(soonest, current?.notAfter ?? Infinity),
+      Infinity,
+    );
   }
 
   async certificateFor(name: string): Promise<Certificate | null> {
@@ -58,7 +70,8 @@ export class OnDemand {
 
   private add(name: string): ManagedCertificate {
     if (this.names.size >= MAX_NAMES) this.drop(this.names.keys().next().value!);
-    const managed = this.manage(name);
+    const managed = new ManagedCertificate(name, this.supply, this.store, this.log);
+    managed.start(this.supply);
     managed.mayRenew = async () => {
       const allowed = await this.isAllowed(name);
       if (allowed === false) this.drop(name);

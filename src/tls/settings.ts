@@ -102,6 +102,8 @@ export const DEFAULT_HANDSHAKE: HandshakeSettings = {
   clientAuth: null,
 };
 
+export const ROOT_LIFETIME = 3600 * 86_400_000;
+
 export function defaultAuthority(id: string): AuthoritySettings {
   return {
     id,

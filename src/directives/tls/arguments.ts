@@ -1,0 +1,76 @@
+import { readFileSync } from "node:fs";
+import process from "node:process";
+import { oneOf, text, value } from "../../config/schema/arguments.ts";
+import { form } from "../../config/schema/forms.ts";
+import { parseDuration } from "../../config/schema/quantities.ts";
+import type { Argument, Shape } from "../../config/schema/shape.ts";
+import { canonicalName, isCertifiable, isLocalName } from "../../tls/names.ts";
+import { type ExternalAccount, KEY_TYPES, type KeyType } from "../../tls/settings.ts";
+
+const PLACEHOLDER = /\{(env|file)\.([^{}]+)\}/g;
+
+export const NO_DNS_CHALLENGE =
+  'Fairway has no DNS challenge; get the certificate with another ACME client, and name its files in "tls"';
+
+/** Whether a text is only known once `filled` has seen it. */
+export function isDeferred(text: string): boolean {
+  return text.search(PLACEHOLDER) >= 0;
+}
+
+/** Plain data with its {env.*} and {file.*} filled in. That happens after `adapt`, which so prints no such secret. */
+export function filled<T>(data: T): T {
+  return JSON.parse(JSON.stringify(data), (_key: string, part: unknown): unknown => {
+    if (typeof part !== "string") return part;
+    return part.replace(
+      PLACEHOLDER,
+      (_, kind: string, name: string) =>
+        kind === "env" ? process.env[name] ?? "" : readFileSync(name, "utf8").trimEnd(),
+    );
+  }) as T;
+}
+
+export const keyType: Argument<KeyType> = oneOf(...KEY_TYPES);
+
+export const email: Argument<string> = value(
+  "an email address",
+  (text) => /^[^@\s]+@[^@\s]+$/.test(text) || isDeferred(text) ? text : undefined,
+);
+
+export const ratio: Argument<number> = value("a number between 0 and 1", (text) => {
+  return Number(text) > 0 && Number(text) < 1 ? Number(text) : undefined;
+});
+
+/** A lifetime or an interval, in milliseconds. Certificates count in whole seconds. */
+export const period: Argument<number> = value("a duration of a second or more", (text) => {
+  const milliseconds = parseDuration(text);
+  return milliseconds !== undefined && milliseconds >= 1000 ? milliseconds : undefined;
+}, { hint: "a duration has a unit, as in 30s, 12h or 7d" });
+
+export const serverName: Argument<string> = value("a host name or an IP address", (text) => {
+  if (isDeferred(text)) return text;
+  return isCertifiable(canonicalName(text)) ? canonicalName(text) : undefined;
+});
+
+export const webAddress: Argument<string> = value("an http:// or https:// address", (text) => {
+  return isDeferred(text) || (/^https?:\/\//.test(text) && URL.canParse(text)) ? text : undefined;
+});
+
+/** Null for an address that will not do: RFC 8555 6.1 wants HTTPS, which only a CA nearby may go without. */
+export function directoryUrl(text: string): string | null {
+  const full = text.includes("://") ? text : `https://${text}`;
+  if (!URL.canParse(full)) return null;
+  const url = new URL(full);
+  return url.protocol === "https:" || (url.protocol === "http:" && isLocalName(canonicalName(url.hostname)))
+    ? url.href
+    : null;
+}
+
+export const directory: Argument<string> = value(
+  "the https:// address of an ACME directory",
+  (text) => isDeferred(text) ? text : directoryUrl(text) ?? undefined,
+);
+
+export const externalAccount: Shape<ExternalAccount> = form(
+  { key_id: text, mac_key: text },
+  ({ key_id, mac_key }) => ({ keyId: key_id, macKey: mac_key }),
+);

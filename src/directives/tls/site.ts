@@ -1,0 +1,110 @@
+// From the `tls` lines of a site and the global options to what src/tls works with.
+
+import { httpPort, httpsPort } from "../../config/core_settings.ts";
+import type { Plan, Site } from "../../config/plan.ts";
+import { nodesOf, type Setting, settingOf } from "../../config/vocabulary.ts";
+import {
+  type AcmeSettings,
+  type Automation,
+  DEFAULT_HANDSHAKE,
+  type HandshakeSettings,
+  type IssuerSettings,
+} from "../../tls/settings.ts";
+import * as options from "../options/https.ts";
+import { authorityOf } from "../options/pki.ts";
+import { tls, type TlsLine } from "../tls.ts";
+import { directoryUrl, filled } from "./arguments.ts";
+import type { AcmeLine, IssuerLine } from "./issuers.ts";
+
+const LETS_ENCRYPT = "https://acme-v02.api.letsencrypt.org/directory";
+const MINUTE = 60_000;
+const INTERNAL: IssuerLine = { kind: "internal" };
+
+/** A site's `tls` lines as one, with placeholders filled in. Files and issuers add up; elsewhere the last line wins. */
+export function tlsOf(site: Site): TlsLine {
+  const lines = filled(nodesOf(site.settings, tls).map((node) => node.data));
+  const all = <T>(part: (line: TlsLine) => readonly T[] | undefined): T[] => lines.flatMap((line) => part(line) ?? []);
+  return {
+    ...Object.assign({}, ...lines) as TlsLine,
+    files: all((line) => line.files),
+    folders: all((line) => line.folders),
+    issuers: all((line) => line.issuers),
+  };
+}
+
+export function handshakeOf(line: TlsLine): HandshakeSettings {
+  const { minVersion, maxVersion, ciphers, curves, alpn, clientAuth } = { ...DEFAULT_HANDSHAKE, ...line };
+  return { minVersion, maxVersion, ciphers, curves, alpn, clientAuth };
+}
+
+/** Whether a site has a word of its own on how its certificates are made. */
+export function setsAutomation({ issuers = [], acme, keyType, reuseKey, renewalRatio }: TlsLine): boolean {
+  return issuers.length > 0 || [acme, keyType, reuseKey, renewalRatio].some((part) => part !== undefined);
+}
+
+/** `local` says that the name is one for which public CAs do not sign. */
+export function automationOf(plan: Plan, line: TlsLine, local: boolean): Automation {
+  return {
+    issuers: issuerLinesOf(plan, line, local).map((issuer) => completed(plan, issuer)),
+    keyType: line.keyType ?? settingOf(plan.options, options.keyType) ?? "p256",
+    reuseKey: line.reuseKey ?? false,
+    renewalRatio: line.renewalRatio ?? settingOf(plan.options, options.renewalWindowRatio) ?? 1 / 3,
+    checkInterval: settingOf(plan.options, options.renewInterval) ?? 10 * MINUTE,
+  };
+}
+
+/** A global option, with its placeholders filled in. */
+export function optionOf<T>(plan: Plan, option: Setting<T>): T | null {
+  return filled(settingOf(plan.options, option) ?? null);
+}
+
+function issuerLinesOf(plan: Plan, { issuers = [], acme }: TlsLine, local: boolean): readonly IssuerLine[] {
+  const global = filled(nodesOf(plan.options, options.certIssuer).map((node) => node.data));
+  let lines: readonly IssuerLine[] = issuers;
+  if (lines.length === 0) {
+    if (acme?.directory === undefined && settingOf(plan.options, options.localCerts)) {
+      const internal = global.filter(({ kind }) => kind === "internal");
+      return internal.length > 0 ? internal : [INTERNAL];
+    }
+    const templates = global.filter((line) => acme === undefined || line.kind === "acme");
+    lines = (templates.length > 0 ? templates : [{ kind: "acme" } as const]).map((line) => ({ ...line, ...acme }));
+  }
+  // The default CA is for public names. One that was named for this purpose may well sign for a private one.
+  const fit = lines.filter((line) =>
+    !local || line.kind === "internal" || (line.directory ?? line.profile) !== undefined
+  );
+  return fit.length > 0 ? fit : [INTERNAL];
+}
+
+function completed(plan: Plan, line: IssuerLine): IssuerSettings {
+  if (line.kind === "acme") return completedAcme(plan, line);
+  return {
+    kind: "internal",
+    authority: authorityOf(plan, line.authority ?? "local"),
+    lifetime: line.lifetime ?? 12 * 60 * MINUTE,
+    signWithRoot: line.signWithRoot ?? false,
+  };
+}
+
+function completedAcme(plan: Plan, line: AcmeLine): AcmeSettings {
+  const given = line.directory ?? optionOf(plan, options.acmeCa) ?? LETS_ENCRYPT;
+  const directory = directoryUrl(given);
+  if (directory === null) throw new Error(`"${given}" is not the https:// address of an ACME directory`);
+  const root = optionOf(plan, options.acmeCaRoot);
+  const challenges = [
+    { type: "http-01", port: line.httpPort ?? settingOf(plan.options, httpPort) ?? 80 },
+    { type: "tls-alpn-01", port: line.tlsPort ?? settingOf(plan.options, httpsPort) ?? 443 },
+  ] as const;
+  return {
+    kind: "acme",
+    directory,
+    email: (line.email ?? optionOf(plan, options.email)) || null,
+    externalAccount: line.externalAccount ?? optionOf(plan, options.acmeEab),
+    trustedRoots: line.trustedRoots ?? (root === null ? [] : [root]),
+    timeout: Math.min(line.timeout ?? 5 * MINUTE, 2 ** 31 - 1),
+    challenges: challenges.filter(({ type }) => !line.disabled?.includes(type)),
+    lifetime: (line.lifetime ?? optionOf(plan, options.certLifetime)) || null,
+    profile: line.profile ?? null,
+    chains: line.chains ?? optionOf(plan, options.preferredChains),
+  };
+}

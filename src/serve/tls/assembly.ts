@@ -1,0 +1,78 @@
+import type { Plan, Server } from "../../config/plan.ts";
+import { settingOf } from "../../config/vocabulary.ts";
+import { serverOptionsOf } from "../../directives/options/servers.ts";
+import { storageCleanInterval, storageOf } from "../../directives/options/storage.ts";
+import type { Handler } from "../../graph/exchange.ts";
+import type { Log } from "../../http/log.ts";
+import { Certificates } from "./certificates.ts";
+import { withChallenges } from "./challenge_answers.ts";
+import { createHandshake } from "./handshake.ts";
+import type { Https } from "./https_shape.ts";
+import { redirectServers, withRedirects } from "./redirects.ts";
+import { Supplies } from "./supplies.ts";
+import { TlsServer } from "./tls_server.ts";
+
+const DAY = 86_400_000;
+
+export async function assemble(plan: Plan, log: Log): Promise<Https> {
+  const supplies = await Supplies.open(storageOf(plan), [...plan.servers, ...redirectServers(plan)], log);
+  try {
+    return join(plan, supplies, new Certificates(plan, supplies, log), log);
+  } catch (error) {
+    await supplies.close();
+    throw error;
+  }
+}
+
+function join(plan: Plan, supplies: Supplies, certificates: Certificates, log: Log): Https {
+  const { loaded, managed, sites, uncovered } = certificates;
+  const { challenges } = supplies;
+  const secured = new Map(
+    plan.servers.filter((server) => server.tls)
+      .map((server) => [server, new TlsServer(plan, server, serverOptionsOf(plan, server).protocols, certificates)]),
+  );
+  const onDemand = new Set([...sites.values()].flatMap((site) => Object.values(site.onDemand ?? {})));
+
+  return {
+    handshake(server: Server): ReturnType<Https["handshake"]> {
+      const tlsServer = secured.get(server);
+      return tlsServer === undefined ? null : createHandshake({
+        choose: (name, socket) => tlsServer.choose(name, socket),
+        challenge: (name) => supplies.usesAcme ? challenges.tlsAnswer(name) : Promise.resolve(null),
+      }, log);
+    },
+
+    wrap(server: Server, handler: Handler): Handler {
+      const tlsServer = secured.get(server);
+      if (tlsServer === undefined) {
+        handler = withRedirects(plan, server, managed.size > 0 || onDemand.size > 0, handler);
+      } else if (serverOptionsOf(plan, server).strictSniHost ?? tlsServer.asksClients) {
+        handler = tlsServer.withHostCheck(handler);
+      }
+      return supplies.usesAcme ? withChallenges(challenges, handler) : handler;
+    },
+
+    start(): void {
+      if (uncovered.size > 0) {
+        log("warn", "tls", 'these names have no certificate, so their handshakes fail; see "auto_https" and "tls"', {
+          names: [...uncovered],
+        });
+      }
+      loaded.start();
+      supplies.start(settingOf(plan.options, storageCleanInterval) ?? DAY);
+    },
+
+    expiries(): ReturnType<Https["expiries"]> {
+      const ends = new Map([...loaded.names].map(([name, { notAfter }]) => [name, notAfter]));
+      for (const [name, { current }] of managed) if (current !== null) ends.set(name, current.notAfter);
+      const soonest = Math.min(...[...onDemand].map((table) => table.soonestExpiry()));
+      if (soonest < Infinity) ends.set("on_demand", soonest);
+      return [...ends].map(([name, notAfter]) => ({ name, notAfter }));
+    },
+
+    close(): Promise<void> {
+      loaded.close();
+      return supplies.close();
+    },
+  };
+}

@@ -1,0 +1,75 @@
+import type { Server } from "../../config/plan.ts";
+import type { Handler } from "../../graph/exchange.ts";
+import { hostName } from "../../graph/site_table.ts";
+import { bytesBody } from "../../http/body.ts";
+import { messageOf } from "../../http/error.ts";
+import { Fields } from "../../http/fields.ts";
+import type { Log } from "../../http/log.ts";
+import type { ChallengePorts } from "../../tls/acme/issuer.ts";
+import type { Challenges } from "../../tls/challenges.ts";
+import { canonicalName, isCertifiable } from "../../tls/names.ts";
+import type { ChallengeType } from "../../tls/settings.ts";
+import type { Frontage } from "../front/frontage.ts";
+import { listen, type Listener } from "../front/listener.ts";
+import { createHandshake } from "./handshake.ts";
+import { Holdings } from "./holdings.ts";
+
+/** RFC 8555 8.3. */
+const CHALLENGE_PATH = "/.well-known/acme-challenge/";
+
+/** Answers HTTP-01. Any other token goes on to the site, which may have an ACME client of its own behind it. */
+export function withChallenges(challenges: Challenges, handler: Handler): Handler {
+  return (exchange) => {
+    const { path } = exchange.target;
+    if (!path.startsWith(CHALLENGE_PATH) || exchange.method !== "GET") return handler(exchange);
+    const name = canonicalName(hostName(exchange.host));
+    if (!isCertifiable(name)) return handler(exchange);
+    return challenges.httpAnswer(name, path.slice(CHALLENGE_PATH.length)).then((answer) => {
+      if (answer === null) return handler(exchange);
+      return exchange.reply(200, Fields.of(["Content-Type", "text/plain"]), bytesBody(answer));
+    });
+  };
+}
+
+/** Where the config does not listen on a challenge's port, a listener stands there for the time of the challenge. */
+export function challengePorts(servers: readonly Server[], challenges: Challenges, log: Log): ChallengePorts {
+  const hosts = new Set(servers.flatMap(({ tls, listen }) => tls && listen.kind === "tcp" ? [listen.host] : []));
+
+  function isOpen(type: ChallengeType, port: number): boolean {
+    return servers.some(({ tls, listen }) =>
+      tls === (type === "tls-alpn-01") && listen.kind === "tcp" && listen.port === port
+    );
+  }
+
+  function frontage(type: ChallengeType): Frontage {
+    const chooser = { choose: () => null, challenge: (name: string) => challenges.tlsAnswer(name) };
+    return {
+      handle: withChallenges(challenges, (exchange) => exchange.reply(404)),
+      handshake: type === "http-01" ? null : createHandshake(chooser, log),
+      protocols: ["h1"],
+      limits: {},
+      proxyProtocol: null,
+      log,
+    };
+  }
+
+  async function whileOpen(type: ChallengeType, port: number, work: () => Promise<void>): Promise<void> {
+    if (isOpen(type, port)) return await work();
+    const holdings = new Holdings();
+    try {
+      for (const host of hosts.has("") ? [""] : hosts) {
+        const open = (): Promise<Listener> => listen({ kind: "tcp", host, port }, frontage(type));
+        const listener = holdings.take(["challenge port", host, port], open, async (held) => (await held).close(0));
+        // Whoever has the port may well pass the challenge on to us, so it is still worth a try.
+        await listener.catch((error: unknown) => {
+          log("warn", "tls.obtain", "cannot listen for a challenge", { type, port, error: messageOf(error) });
+        });
+      }
+      await work();
+    } finally {
+      await holdings.release();
+    }
+  }
+
+  return { isOpen, whileOpen };
+}

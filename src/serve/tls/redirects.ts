@@ -1,0 +1,73 @@
+import { autoHttps, type AutoHttpsMode, httpPort, httpsPort } from "../../config/core_settings.ts";
+import type { Plan, Server } from "../../config/plan.ts";
+import { nodesOf, settingOf } from "../../config/vocabulary.ts";
+import type { Exchange, Handler } from "../../graph/exchange.ts";
+import { SiteTable } from "../../graph/site_table.ts";
+import { Fields } from "../../http/fields.ts";
+import type { Reply } from "../../http/reply.ts";
+import { joinAuthority, splitAuthority } from "../../uri/authority.ts";
+import { formatTarget } from "../../uri/target.ts";
+
+/** Whether `auto_https` has this mode, or is off altogether. */
+export function turnsOff(plan: Plan, mode: AutoHttpsMode): boolean {
+  const modes = nodesOf(plan.options, autoHttps).flatMap((node) => node.data);
+  return modes.includes(mode) || modes.includes("off");
+}
+
+/** The listeners on the HTTP port that the redirects need beside the config's own. They have no sites. */
+export function redirectServers(plan: Plan): Server[] {
+  const port = settingOf(plan.options, httpPort) ?? 80;
+  const taken = plan.servers.flatMap(({ listen }) =>
+    listen.kind === "tcp" && listen.port === port ? [listen.host] : []
+  );
+  const wanted = new Set(redirectTargets(plan).map(({ host }) => host));
+  if (taken.includes("")) return [];
+  return (wanted.has("") ? [""] : [...wanted]).filter((host) => !taken.includes(host))
+    .map((host) => ({ listen: { kind: "tcp", host, port }, tls: false, protocols: null, hosts: [] }));
+}
+
+/**
+ * On the HTTP port, the order is: the config's own sites with a host; redirects for the hosts of HTTPS sites; its own
+ * site for any host; a redirect for the rest. As in Caddy, the second applies only if a certificate is `automated`.
+ */
+export function withRedirects(plan: Plan, server: Server, automated: boolean, handler: Handler): Handler {
+  const { listen } = server;
+  const ports = { http: settingOf(plan.options, httpPort) ?? 80, https: settingOf(plan.options, httpsPort) ?? 443 };
+  if (listen.kind !== "tcp" || listen.port !== ports.http) return handler;
+  const targets = redirectTargets(plan).filter(({ host }) => host === listen.host || host === "" || listen.host === "")
+    .toSorted((one, other) => Number(other.port === ports.https) - Number(one.port === ports.https));
+  const hasCatchAll = server.hosts.some(({ host }) => host === "");
+  if (targets.length === 0 || (hasCatchAll && !automated)) return handler;
+
+  // `https_port` is for ports that are forwarded: outside it is 443, and needs no mention.
+  const shown = (port: number): number | null => port === ports.https || port === 443 || port === 80 ? null : port;
+  const secure = new SiteTable(
+    targets.flatMap(({ port, server }) =>
+      server.hosts.map(({ host }) => ({ host, path: null, value: { host, port: shown(port) } }))
+    ),
+  );
+  const own = new SiteTable(
+    server.hosts.filter(({ host }) => host !== "").map(({ host }) => ({ host, path: null, value: true })),
+  );
+  return (exchange) => {
+    if (own.find(exchange)) return handler(exchange);
+    const target = secure.find(exchange);
+    return hasCatchAll && !target?.host ? handler(exchange) : redirect(exchange, target?.port ?? null);
+  };
+}
+
+function redirectTargets(plan: Plan): { host: string; port: number; server: Server }[] {
+  if (turnsOff(plan, "disable_redirects")) return [];
+  return plan.servers.flatMap((server) =>
+    server.tls && server.listen.kind === "tcp" ? [{ ...server.listen, server }] : []
+  );
+}
+
+function redirect(exchange: Exchange, port: number | null): Reply {
+  const { host } = splitAuthority(exchange.host);
+  // HTTP/1.0 may name no host, and there is nowhere to send it.
+  if (host === "") return exchange.reply(400);
+  const authority = port !== null ? joinAuthority(host, port) : host.includes(":") ? `[${host}]` : host;
+  const target = exchange.target.path === "*" ? "" : formatTarget(exchange.target);
+  return exchange.reply(308, Fields.of(["Location", `https://${authority}${target}`], ["Connection", "close"]));
+}

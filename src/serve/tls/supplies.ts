@@ -1,0 +1,126 @@
+import { createHash } from "node:crypto";
+import type { Server } from "../../config/plan.ts";
+import type { Log } from "../../http/log.ts";
+import type { StorageSettings } from "../../storage/storage.ts";
+import { openStore, type Store } from "../../storage/store.ts";
+import { AcmeIssuer, type Outage } from "../../tls/acme/issuer.ts";
+import { readPair } from "../../tls/certificate_files.ts";
+import { Challenges } from "../../tls/challenges.ts";
+import { scheduleCleaning } from "../../tls/cleaning.ts";
+import type { Issuer } from "../../tls/issuer.ts";
+import { LocalAuthority } from "../../tls/local_authority.ts";
+import { ManagedCertificate } from "../../tls/managed_certificate.ts";
+import { OnDemand } from "../../tls/on_demand.ts";
+import type { Automation, IssuerSettings } from "../../tls/settings.ts";
+import { Turns } from "../../tls/turns.ts";
+import type { Supply } from "../../tls/upkeep.ts";
+import { challengePorts } from "./challenge_answers.ts";
+import { Holdings } from "./holdings.ts";
+
+/** At once, in one process: names being read from the storage, and orders with one issuer. */
+const MAX_READS = 16;
+const MAX_ORDERS = 8;
+
+/** One config's certificates that come from an issuer, and all that they stand on. */
+export class Supplies {
+  readonly challenges: Challenges;
+  usesAcme = false;
+  private readonly known = new Map<string, Supply>();
+  private readonly starts: (() => void)[] = [];
+
+  private constructor(
+    private readonly holdings: Holdings,
+    private readonly storage: StorageSettings,
+    private readonly store: Store,
+    private readonly servers: readonly Server[],
+    private readonly log: Log,
+  ) {
+    this.challenges = this.take(["challenges"], () => new Challenges(store));
+  }
+
+  /** `servers` are all listeners, since challenges arrive through them. */
+  static async open(storage: StorageSettings, servers: readonly Server[], log: Log): Promise<Supplies> {
+    const holdings = new Holdings();
+    try {
+      const store = await holdings.take(
+        ["store", storage],
+        () => openStore(storage, log),
+        async (held) => (await held).close(),
+      );
+      return new Supplies(holdings, storage, store, servers, log);
+    } catch (error) {
+      await holdings.release();
+      throw error;
+    }
+  }
+
+  manage(name: string, automation: Automation): ManagedCertificate {
+    const supply = this.supplyOf(automation);
+    const make = (): ManagedCertificate => new ManagedCertificate(name, supply, this.store, this.log);
+    const managed = this.take(["certificate", name, idsOf(supply)], make, (held) => held.close());
+    this.starts.push(() => managed.start(supply));
+    return managed;
+  }
+
+  onDemand(ask: string, automation: Automation): OnDemand {
+    const supply = this.supplyOf(automation);
+    const make = (): OnDemand => new OnDemand(ask, supply, this.store, this.log);
+    const onDemand = this.take(["on demand", ask, supply.digest], make, (held) => held.close());
+    this.starts.push(() => onDemand.start(supply));
+    return onDemand;
+  }
+
+  start(cleanInterval: number): void {
+    if (this.starts.length === 0) return;
+    for (const start of this.starts.splice(0)) start();
+    this.take(
+      ["cleaning", cleanInterval],
+      () => scheduleCleaning(this.store, cleanInterval, this.log),
+      (stop) => stop(),
+    );
+  }
+
+  close(): Promise<void> {
+    return this.holdings.release();
+  }
+
+  private supplyOf(automation: Automation): Supply {
+    const digest = createHash("sha256").update(JSON.stringify(automation)).digest("hex").slice(0, 16);
+    let supply = this.known.get(digest);
+    if (supply === undefined) {
+      const issuers = automation.issuers.map((settings) => this.issuerOf(settings));
+      const reads = this.take(["reads"], () => new Turns(MAX_READS));
+      const orders = this.take(["orders", issuers[0]!.id], () => new Turns(MAX_ORDERS));
+      this.known.set(digest, supply = { ...automation, issuers, digest, reads, orders });
+    }
+    return supply;
+  }
+
+  private issuerOf(settings: IssuerSettings): Issuer {
+    const { store, challenges, log } = this;
+    if (settings.kind === "internal") {
+      const { authority } = settings;
+      // A reload picks up a root or an intermediate whose files have changed.
+      const given = [authority.root, authority.intermediate].map((pair) => pair && readPair(pair).chain);
+      return this.take(["authority", authority, given], () => new LocalAuthority(authority, store, log)).issuer(
+        settings,
+      );
+    }
+    this.usesAcme = true;
+    const outage = this.take(["outage", settings.directory, settings.trustedRoots], (): Outage => ({ last: null }));
+    return new AcmeIssuer(settings, {
+      store,
+      challenges,
+      outage,
+      ports: challengePorts(this.servers, challenges, log),
+    });
+  }
+
+  private take<T>(identity: readonly unknown[], make: () => T, dispose?: (value: T) => unknown): T {
+    return this.holdings.take([...identity, this.storage], make, dispose);
+  }
+}
+
+function idsOf(supply: Supply): string[] {
+  return supply.issuers.map(({ id }) => id);
+}

@@ -1,0 +1,93 @@
+import type { Socket } from "node:net";
+import { ConfigError, type Plan, type Server } from "../../config/plan.ts";
+import { defaultSni } from "../../directives/options/https.ts";
+import { handshakeOf, optionOf } from "../../directives/tls/site.ts";
+import type { Handler } from "../../graph/exchange.ts";
+import { canonicalAddress } from "../../graph/ip_ranges.ts";
+import { hostName, SiteTable } from "../../graph/site_table.ts";
+import { Fields } from "../../http/fields.ts";
+import { canonicalName } from "../../tls/names.ts";
+import { DEFAULT_HANDSHAKE, type HandshakeSettings } from "../../tls/settings.ts";
+import type { Protocol } from "../front/frontage.ts";
+import { atPlace, type Certificates, type TlsSite } from "./certificates.ts";
+import { type Choice, clientRulesOf } from "./handshake.ts";
+import { Policy } from "./policy.ts";
+
+const ALPN_NAMES: readonly (readonly [Protocol, string])[] = [["h2", "h2"], ["h1", "http/1.1"]];
+
+interface Host {
+  readonly site: TlsSite;
+  readonly policy: Policy;
+}
+
+/** One TLS listener: which site's settings a name gets, and that no request goes round them. */
+export class TlsServer {
+  readonly asksClients: boolean;
+  private readonly hosts: SiteTable<Host>;
+  private readonly policies = new Map<string, Policy>();
+  private readonly alpn: readonly string[];
+  private readonly defaultName: string | null;
+
+  constructor(plan: Plan, server: Server, protocols: readonly string[], private readonly certificates: Certificates) {
+    this.alpn = ALPN_NAMES.filter(([protocol]) => protocols.includes(protocol)).map(([, name]) => name);
+    this.defaultName = optionOf(plan, defaultSni)?.toLowerCase() ?? null;
+    const all = server.hosts.map((served) => {
+      const site = certificates.sites.get(served.site)!;
+      return { served, site, policy: atPlace(site.at, () => this.policyOf(handshakeOf(site.line))) };
+    });
+    const rules = new Set(all.map(({ policy }) => policy.clients?.digest));
+    this.asksClients = all.some(({ policy }) => policy.clients !== null);
+    const plain = this.policyOf(DEFAULT_HANDSHAKE);
+    const byHost = new Map<string, Host>();
+    for (const { served, site, policy } of all) {
+      // A handshake knows no path, and what an address with a path leaves goes on to other sites.
+      if (served.match.length > 0 && rules.size > 1) {
+        throw new ConfigError(
+          'an address with a path cannot share a port with sites whose "client_auth" differs',
+          served.at,
+          "use a handle block instead",
+        );
+      }
+      const other = byHost.get(served.host)?.policy ?? plain;
+      if (other !== plain && policy !== plain && other !== policy) {
+        throw new ConfigError(`another site has other "tls" settings for ${served.host || "any host"}`, site.at);
+      }
+      if (other === plain && (!byHost.has(served.host) || policy !== plain || site.files.length > 0)) {
+        byHost.set(served.host, { site, policy });
+      }
+    }
+    this.hosts = new SiteTable([...byHost].map(([host, value]) => ({ host, path: null, value })));
+  }
+
+  async choose(serverName: string, socket: Socket): Promise<Choice | null> {
+    const name = this.nameOf(serverName, socket.localAddress ?? "");
+    const host = this.hosts.findName(name);
+    const certificate = await this.certificates.choose(canonicalName(name), host?.site);
+    return certificate === null ? null : { certificate, policy: host?.policy ?? this.policyOf(DEFAULT_HANDSHAKE) };
+  }
+
+  /** A client could shake hands with an open site, and then name one in Host that wants a certificate. */
+  withHostCheck(handler: Handler): Handler {
+    return (exchange) => {
+      const { tls, localAddress } = exchange.connection;
+      const name = hostName(exchange.host);
+      if (tls !== null && name === this.nameOf(tls.serverName, localAddress)) {
+        // The connection may be older than the config.
+        const rules = this.hosts.findName(name)?.policy.clients?.digest;
+        if (rules === undefined || rules === clientRulesOf(tls)) return handler(exchange);
+      }
+      return exchange.reply(421, Fields.of(["Connection", "close"]));
+    };
+  }
+
+  /** SNI cannot carry an IP address (RFC 6066 3), so a client that sends no name means the one that it connected to. */
+  private nameOf(serverName: string, localAddress: string): string {
+    return serverName !== "" ? serverName : this.defaultName ?? canonicalAddress(localAddress) ?? "";
+  }
+
+  private policyOf(settings: HandshakeSettings): Policy {
+    const key = JSON.stringify(settings);
+    if (!this.policies.has(key)) this.policies.set(key, new Policy(settings, this.alpn));
+    return this.policies.get(key)!;
+  }
+}
