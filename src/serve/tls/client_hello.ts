@@ -20,12 +20,11 @@ export type HelloResult =
   | { readonly kind: "hello"; readonly hello: ClientHello }
   /** Nothing can be said before there are this many bytes. */
   | { readonly kind: "partial"; readonly needed: number }
-  | { readonly kind: "malformed" }
-  | { readonly kind: "not_tls" };
+  | { readonly kind: "malformed" };
 
 /** Reads what a connection begins with, as far as choosing a site needs (RFC 8446 4.1.2). The runtime checks the rest. */
 export function parseClientHello(bytes: Buffer): HelloResult {
-  if (bytes.length > 0 && bytes[0] !== HANDSHAKE_RECORD) return { kind: "not_tls" };
+  if (bytes.length > 0 && bytes[0] !== HANDSHAKE_RECORD) return { kind: "malformed" };
   // The message may be spread over any number of records.
   const message = Buffer.allocUnsafe(Math.min(bytes.length, MAX_HELLO));
   let size = 0;

@@ -15,8 +15,6 @@ import { Policy } from "./policy.ts";
 const ACME_PROTOCOL = "acme-tls/1";
 const DECODE_ERROR = alert(50);
 const UNRECOGNIZED_NAME = alert(112);
-const NOT_HTTPS = "HTTP/1.0 400 Bad Request\r\nContent-Type: text/plain\r\n\r\n" +
-  "Client sent an HTTP request to an HTTPS server.\n";
 
 export interface Choice {
   readonly certificate: Certificate;
@@ -61,7 +59,6 @@ export function createHandshake(chooser: Chooser, log: Log): Handshake {
     let serverName = "";
     try {
       const { result, bytes } = await readHello(socket);
-      if (result.kind === "not_tls") return await refuse(socket, NOT_HTTPS, "the client does not speak TLS");
       if (result.kind !== "hello") return await refuse(socket, DECODE_ERROR, "the ClientHello is malformed");
       serverName = result.hello.serverName;
       return await secure(socket, result.hello, bytes);
@@ -142,7 +139,7 @@ function factsOf(stream: TLSSocket, hello: ClientHello, clientCertificate: Buffe
 }
 
 /** Rejects once the last words are out. */
-function refuse(socket: Socket, lastWords: Buffer | string, reason: string): Promise<never> {
+function refuse(socket: Socket, lastWords: Buffer, reason: string): Promise<never> {
   return new Promise((_, reject) => {
     const done = (): void => reject(new Error(reason));
     if (socket.destroyed) done();
