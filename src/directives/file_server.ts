@@ -10,7 +10,9 @@ import { browseSyntax, DEFAULT_LISTING } from "./file_server/browse.ts";
 import { buildFileServer, type FileServer, STATUS } from "./file_server/handler.ts";
 
 const hidePattern = refine(text, (pattern, scope) => {
-  if (!isGlob(pattern)) scope.fail(`"${pattern}" is a broken glob`, "close the [, or write \\[ for the character itself");
+  if (!isGlob(pattern)) {
+    scope.fail(`"${pattern}" is a broken glob`, "close the [, or write \\[ for the character itself");
+  }
   return pattern;
 });
 

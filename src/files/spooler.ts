@@ -27,6 +27,7 @@ export class Spooler {
   constructor(private readonly limits: SpoolLimits = SPOOL_LIMITS) {}
 
   take(body: Body): Promise<Body> {
+    if (body.whole !== null) return Promise.resolve(body);
     let chunks: Uint8Array[] = [];
     let descriptor: number | null = null;
     let size = 0;

@@ -26,7 +26,9 @@ export function redirectToCanonical(exchange: Exchange, kind: "folder" | "file")
   const view = cleanView(path);
   const spelled = cleanPath(path);
   // Both have merged slashes and escaped backslashes, so neither can be read as "//host".
-  const clean = decodePath(spelled) === view && !/%2f$/i.test(spelled) ? escapePathText(spelled) : escapePathValue(view);
+  const clean = decodePath(spelled) === view && !/%2f$/i.test(spelled)
+    ? escapePathText(spelled)
+    : escapePathValue(view);
   const bare = clean.endsWith("/") ? clean.slice(0, -1) : clean;
   const reply = exchange.reply(308);
   reply.fields.set("Location", formatTarget({ path: kind === "folder" ? `${bare}/` : bare || "/", query }));

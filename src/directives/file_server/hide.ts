@@ -18,9 +18,15 @@ export function noteConfigFiles(known: Set<string>, files: readonly string[], di
 }
 
 /** What is hidden from a request: the config's own files, and the `hide` patterns with their placeholders filled in. */
-export function compileHide(patterns: readonly string[], configFiles: ReadonlySet<string>): (exchange: Exchange) => Hiding {
+export function compileHide(
+  patterns: readonly string[],
+  configFiles: ReadonlySet<string>,
+): (exchange: Exchange) => Hiding {
   const templates = patterns.map((pattern) =>
-    assembleTemplate(compileTemplate(pattern).parts, ({ read }) => (exchange) => escapeGlob(formatValue(read(exchange))))
+    assembleTemplate(
+      compileTemplate(pattern).parts,
+      ({ read }) => (exchange) => escapeGlob(formatValue(read(exchange))),
+    )
   );
   const matched = compileHiding(templates.flatMap(({ constant }) => constant ?? []));
   const fixed: Hiding = (path) => configFiles.has(path) || matched(path);

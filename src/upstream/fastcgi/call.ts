@@ -69,7 +69,9 @@ export class FastcgiCall implements Call, SocketReceiver, Feeder {
   }
 
   closed(error: Error | null): void {
-    this.fail(this.error(502, error === null ? "the connection closed before the end of the response" : causeOf(error)));
+    this.fail(
+      this.error(502, error === null ? "the connection closed before the end of the response" : causeOf(error)),
+    );
   }
 
   drained(): void {

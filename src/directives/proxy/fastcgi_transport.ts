@@ -1,0 +1,131 @@
+import { text } from "../../config/schema/arguments.ts";
+import { repeated, single, subdirectives } from "../../config/schema/blocks.ts";
+import { flag, form, list, one } from "../../config/schema/forms.ts";
+import { duration } from "../../config/schema/quantities.ts";
+import type { Block, Lowered } from "../../config/schema/shape.ts";
+import { type Disk, isFolder } from "../../files/disk.ts";
+import { confine } from "../../files/paths.ts";
+import type { Context } from "../../graph/directive.ts";
+import type { Exchange } from "../../graph/exchange.ts";
+import { formatValue } from "../../graph/placeholders/placeholder.ts";
+import { compileTemplate } from "../../graph/placeholders/template.ts";
+import type { Body } from "../../http/body.ts";
+import { HttpError } from "../../http/error.ts";
+import { after, type Soon } from "../../http/reply.ts";
+import { compileRoot, DISK } from "../../matchers/file/site_files.ts";
+import { DEFAULT_DIAL } from "../../upstream/dial.ts";
+import type { Timeouts } from "../../upstream/fastcgi/call.ts";
+import { createFastcgiTransport } from "../../upstream/fastcgi/transport.ts";
+import type { UpstreamRequest } from "../../upstream/transport.ts";
+import { toBytes } from "../../uri/bytes.ts";
+import { formatTarget } from "../../uri/target.ts";
+import type { Binding } from "./binding.ts";
+import { addClientVariables, findScript, requestVariables } from "./cgi_variables.ts";
+
+export interface FastcgiTransport {
+  readonly protocol: "fastcgi";
+  /** As the application sees it; null for the site's root. */
+  readonly root: string | null;
+  readonly resolveRootSymlink: boolean;
+  readonly splits: readonly string[];
+  readonly env: readonly { readonly name: string; readonly value: string }[];
+  readonly timeouts: Timeouts;
+}
+
+/** `php_fastcgi` has these in its own block. */
+export const FASTCGI_LINES = {
+  root: single("The site's root as the application sees it, if that is another path.", one("path", text)),
+  split: single("The endings of a script's name. What follows it is PATH_INFO.", list("endings", text)),
+  env: repeated("Sets a variable.", form({ name: text, value: text }, ({ name, value }) => ({ name, value }))),
+  resolve_root_symlink: single("Sends the root with its symbolic links resolved.", flag),
+  capture_stderr: single("Logs the application's stderr, which is always done.", flag),
+  dial_timeout: single("How long to wait for a connection. The default is 3s.", one("duration", duration)),
+  read_timeout: single("How long the application may be silent. The default is no limit.", one("duration", duration)),
+  write_timeout: single("How long it may take none of a body. The default is no limit.", one("duration", duration)),
+};
+
+type Lines = { readonly [Name in keyof typeof FASTCGI_LINES]: Lowered<typeof FASTCGI_LINES[Name]> };
+
+export const fastcgiBlock: Block<Lines> = subdirectives(FASTCGI_LINES);
+
+export function lowerFastcgi(lines: Lines): FastcgiTransport {
+  return {
+    protocol: "fastcgi",
+    root: lines.root ?? null,
+    resolveRootSymlink: lines.resolve_root_symlink ?? false,
+    splits: lines.split ?? [],
+    env: lines.env,
+    timeouts: {
+      dial: lines.dial_timeout || DEFAULT_DIAL.timeout,
+      read: lines.read_timeout ?? 0,
+      write: lines.write_timeout ?? 0,
+    },
+  };
+}
+
+/** PHP runs a script on as much of a body as came, and a slow client holds its worker. So a form is read first. */
+const READ_FIRST_BYTES = 256 * 1024;
+
+export function bindFastcgi(data: FastcgiTransport, { world }: Context): Binding {
+  const disk = world.use(DISK);
+  const transport = createFastcgiTransport(data.timeouts, world.log);
+  const siteRootOf = compileRoot(null);
+  const rootOf = compileRoot(data.root);
+  const splits = data.splits.map((split) => toBytes(split).toLowerCase());
+  const env = data.env.map(({ name, value }) => ({ name: toBytes(name), value: compileTemplate(value) }));
+  const healthRoot = compileTemplate(data.root ?? "").constant ?? "";
+
+  function variablesFor(exchange: Exchange, request: UpstreamRequest): Map<string, string> {
+    const { name, pathInfo } = findScript(request.target.path, splits);
+    if ((name + pathInfo).includes("\0")) throw new HttpError(400, "invalid request path");
+    const written = rootOf(exchange);
+    for (const root of new Set([written, siteRootOf(exchange)])) {
+      if (passesThroughFile(disk, root, confine(name))) throw new HttpError(404, "no such script");
+    }
+    const root = data.resolveRootSymlink ? disk.resolve(written) : written;
+    if (root === null) throw new HttpError(502, "resolve_root_symlink: the root does not exist");
+    // try_files has cut the path down to the script, and kept the rest here.
+    const script = { name, pathInfo: pathInfo || formatValue(exchange.lookUp("http.matchers.file.remainder")) };
+    const variables = requestVariables(request, root, script);
+    addClientVariables(variables, exchange);
+    if (request.purpose === "auth") variables.set("REQUEST_URI", formatTarget(request.target));
+    for (const { name, value } of env) variables.set(name, value.render(exchange));
+    return variables;
+  }
+
+  /** CGI must state a body's length before the body. */
+  function measured(exchange: Exchange, body: Body | null): Soon<Body | null> {
+    if (body === null || body.whole !== null || (body.length ?? 0) > READ_FIRST_BYTES) return body;
+    // What was read is gone, so neither a retry nor an error route may take the rest for the body.
+    exchange.body = null;
+    return disk.spool(body).then((spooled) => {
+      exchange.onEnd(() => spooled.cancel());
+      return exchange.body = spooled;
+    });
+  }
+
+  return {
+    transport: {
+      ...transport,
+      send(request, receiver) {
+        request.variables ??= requestVariables(request, healthRoot, findScript(request.target.path, splits));
+        return transport.send(request, receiver);
+      },
+    },
+    prepare: (exchange, request) =>
+      after(measured(exchange, request.body), (body) => {
+        request.body = body;
+        request.variables = variablesFor(exchange, request);
+      }),
+  };
+}
+
+/** Asked for /up/photo.jpg/x.php, PHP drops names from the end until it finds a file, and would run the photo. */
+function passesThroughFile(disk: Disk, root: string, script: string): boolean {
+  for (let end = script.indexOf("/", 1); end > 0; end = script.indexOf("/", end + 1)) {
+    const facts = disk.stat(root + script.slice(0, end));
+    if (typeof facts === "string") return false;
+    if (!isFolder(facts)) return true;
+  }
+  return false;
+}
