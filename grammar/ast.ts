@@ -32,7 +32,7 @@ export interface Entry extends Span {
 
 export interface Problem extends Span {
   readonly message: string;
-  readonly hint: string;
+  readonly hint?: string;
   /**
    * `layout`: the meaning is plain, and the formatter mends it. `local`: the rest of the tree is sound.
    * `structure`: the shape of the tree is a guess.

@@ -17,7 +17,7 @@ function made(type: TokenType, image: string, start: number): IToken {
   return createTokenInstance(type, image, start, NaN, NaN, NaN, NaN, NaN);
 }
 
-function problem(token: IToken, message: string, hint: string, reach: Problem["reach"]): Problem {
+function problem(token: IToken, message: string, hint: string | undefined, reach: Problem["reach"]): Problem {
   return { start: token.startOffset, end: token.startOffset + token.image.length, message, hint, reach };
 }
 
@@ -87,7 +87,7 @@ export function pairBraces(text: string, scanned: IToken[], problems: Problem[])
       if (type === Close && innermost !== undefined && indent > innermost.indent) suspect ??= token;
     }
     if (type === Open && stack.push({ token, name: first!.image, indent, indented: null }) > MAX_DEPTH) {
-      problems.push(problem(token, `blocks nest deeper than the limit of ${MAX_DEPTH}`, "", "structure"));
+      problems.push(problem(token, `blocks nest deeper than the limit of ${MAX_DEPTH}`, undefined, "structure"));
       return null;
     }
     if (type === Close && stack.pop() === undefined) {

@@ -90,7 +90,7 @@ export function parse(text: string): Tree {
   const scanned = scan(text);
   if (scanned === null) {
     const message = `the file has more words and lines than the limit of ${MAX_TOKENS.toLocaleString("en")}`;
-    return { entries: [], problems: [{ start: 0, end: 0, message, hint: "", reach: "structure" }] };
+    return { entries: [], problems: [{ start: 0, end: 0, message, reach: "structure" }] };
   }
   const braces: Problem[] = [];
   const tokens = pairBraces(text, scanned, braces);

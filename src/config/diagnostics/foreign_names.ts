@@ -6,25 +6,6 @@ function table(entries: Record<string, string>): ReadonlyMap<string, string> {
   return new Map(Object.entries(entries).flatMap(([names, value]) => names.split(" ").map((name) => [name, value])));
 }
 
-/** Parts of standard Caddy, with what to do without them. A name that is registered never gets here. */
-export const CADDY_FEATURES: Readonly<Record<NameKind, ReadonlyMap<string, string>>> = {
-  directive: table({
-    templates: 'for includes, use "ssi"',
-    acme_server: "run a certificate authority beside Fairway, and proxy to it",
-    push: "remove it: browsers have dropped HTTP/2 push",
-    fs: "files are served from the disk only",
-    tracing: "remove it",
-  }),
-  option: table({
-    "acme_dns dns tls_resolvers": "certificates come by the HTTP and TLS-ALPN challenges, or from files",
-    filesystem: "files are served from the disk only",
-    "ech events pki persist_config preferred_chains cert_issuer cert_lifetime fallback_sni default_sni": "remove it",
-    "ocsp_stapling ocsp_interval renew_interval renewal_window_ratio storage_check storage_clean_interval": "remove it",
-    "shutdown_delay key_type on_demand_tls acme_eab acme_ca_root local_certs": "remove it",
-  }),
-  matcher: table({ tls: 'for "came over TLS", write "protocol https"' }),
-};
-
 /** Each name with the plugin that defines it. */
 export const PLUGINS: Readonly<Record<NameKind, ReadonlyMap<string, string>>> = {
   directive: table({

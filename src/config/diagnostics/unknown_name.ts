@@ -1,5 +1,5 @@
 import type { Diagnostic, Line } from "../document.ts";
-import { CADDY_1, CADDY_FEATURES, type NameKind, NGINX, PLUGINS } from "./foreign_names.ts";
+import { CADDY_1, type NameKind, NGINX, PLUGINS } from "./foreign_names.ts";
 import { suggest } from "./suggest.ts";
 
 type Wording = readonly [message: string, hint?: string];
@@ -34,8 +34,6 @@ function misspelt(kind: NameKind, { name: { text: name } }: Line, known: readonl
 }
 
 function foreign(kind: NameKind, { name: { text: name }, args }: Line): Wording | null {
-  const instead = CADDY_FEATURES[kind].get(name);
-  if (instead !== undefined) return [`Fairway does not support Caddy's ${noun(kind)} "${name}"`, instead];
   const plugin = PLUGINS[kind].get(name);
   if (plugin !== undefined) {
     return [`the ${noun(kind)} "${name}" comes from a Caddy plugin (${plugin})`, "Fairway does not load plugins"];
@@ -70,13 +68,7 @@ function misplaced(kind: NameKind, { name: { text: name } }: Line): Wording | nu
     const hint = 'if it starts a site, give every site braces, and see that the block above has its "}"';
     return [`"${name}" looks like a site address, but stands where a ${noun(kind)} belongs`, hint];
   }
-  if (kind === "option") {
-    const common = /^(reverse_proxy|file_server|respond|root|encode|header|handle|redir|rewrite|tls|php_fastcgi)$/;
-    return common.test(name) ? [`"${name}" is a directive, not a global option`, "move it into a site's block"] : null;
-  }
-  if (/^(email|admin|debug|auto_https|https?_port|acme_ca|servers|order|storage|local_certs)$/.test(name)) {
-    return [`"${name}" is a global option, not a directive`, "move it into a block without an address, at the top"];
-  }
+  if (kind === "option") return null;
   const owner = OWNERS.find(([names]) => names.test(name))?.[1];
   return owner === undefined ? null : [`unknown directive "${name}"`, `it belongs in the block of "${owner}"`];
 }

@@ -3,13 +3,14 @@ import { Lines } from "../../../grammar/lines.ts";
 import { Comment, scan } from "../../../grammar/tokens.ts";
 import type { Diagnostic, Place } from "../document.ts";
 import { MAX_FILE_BYTES } from "./limits.ts";
+import { placeOf } from "./place.ts";
 
 export interface Decoded {
   /** Without a byte order mark, and with line feeds for line ends. */
   readonly text: string;
   /** Why the text cannot be trusted. It is then good for an excerpt only. */
   readonly error: Diagnostic | null;
-  /** Some bytes in comments were not UTF-8, and stand as U+FFFD. */
+  /** Some bytes were not UTF-8, and stand as U+FFFD. In comments that is no error. */
   readonly lossy: boolean;
 }
 
@@ -17,23 +18,21 @@ const RESAVE = "save the file as UTF-8";
 
 /** The one place where a file's bytes become text. */
 export function decode(file: string, content: Uint8Array | string, via: Place | null = null): Decoded {
-  const refuse = (text: string, offset: number, message: string, hint?: string): Decoded => {
-    const lines = new Lines(text);
-    const line = lines.lineAt(offset);
-    const place = { file, line, column: offset - lines.start(line) + 1, length: 1, via };
-    return { text, error: { severity: "error", message, place, hint }, lossy: false };
+  const refuse = (message: string, hint?: string): Decoded => {
+    const place = { file, line: 1, column: 1, length: 0, via };
+    return { text: "", error: { severity: "error", message, place, hint }, lossy: false };
   };
   if (content.length > MAX_FILE_BYTES) {
-    return refuse("", 0, `${file} is larger than the limit of ${MAX_FILE_BYTES / 1024 / 1024} MiB`);
+    return refuse(`${file} is larger than the limit of ${MAX_FILE_BYTES / 1024 / 1024} MiB`);
   }
   const encoding = typeof content === "string" ? "utf-8" : encodingOf(content);
-  if (encoding === "utf-32") return refuse("", 0, `${file} is in UTF-32`, RESAVE);
+  if (encoding === "utf-32") return refuse(`${file} is in UTF-32`, RESAVE);
   const decoded = typeof content === "string" ? content : toText(content, encoding);
   const text = decoded.replace(/^\ufeff+/, "").replace(/\r\r?\n|\r/g, "\n");
 
-  if (text.includes("\0")) return refuse("", 0, `${file} is not a text file: it holds a NUL byte`);
+  if (text.includes("\0")) return refuse(`${file} is not a text file: it holds a NUL byte`);
   if (encoding !== "utf-8" && (content.length % 2 === 1 || !text.isWellFormed())) {
-    return refuse(text, text.length, `${file} is in UTF-16, but cut short or damaged`, RESAVE);
+    return refuse(`${file} is in UTF-16, but cut short or damaged`, RESAVE);
   }
   if (typeof content === "string" || encoding !== "utf-8" || isUtf8(content)) {
     return { text, error: null, lossy: false };
@@ -42,7 +41,17 @@ export function decode(file: string, content: Uint8Array | string, via: Place | 
   // A code page cannot be told from its bytes, so none is guessed. In a comment it does no harm.
   const offset = firstLossOutsideComments(text);
   if (offset < 0) return { text, error: null, lossy: true };
-  return refuse(text, offset, "this is not UTF-8; the file may be in Windows-1252 or another code page", RESAVE);
+  return { text, error: refuseCodePage(file, text, offset, via), lossy: true };
+}
+
+export function refuseCodePage(file: string, text: string, start: number, via: Place | null): Diagnostic {
+  const message = "this is not UTF-8; the file may be in Windows-1252 or another code page";
+  return {
+    severity: "error",
+    message,
+    place: placeOf(file, new Lines(text), { start, end: start + 1 }, via),
+    hint: RESAVE,
+  };
 }
 
 /** A config starts with ASCII, so the zero bytes of the wider encodings show even without a byte order mark. */

@@ -4,6 +4,7 @@ import { parse } from "../../../grammar/parser.ts";
 import type { Diagnostic, Place } from "../document.ts";
 import { decode } from "./decode.ts";
 import type { Budget } from "./limits.ts";
+import { placeOf } from "./place.ts";
 import { Filled } from "./variables.ts";
 
 /** What one reading of a config shares among its files. */
@@ -49,8 +50,8 @@ export class Source {
     const { entries, problems } = parse(this.filled.text);
     this.entries = entries;
     for (const problem of problems) {
-      const hint = problem.hint === "" ? undefined : problem.hint;
-      reading.diagnostics.push({ severity: "error", message: problem.message, place: this.place(problem, via), hint });
+      const { message, hint } = problem;
+      reading.diagnostics.push({ severity: "error", message, place: this.place(problem, via), hint });
       if (problem.reach === "structure") reading.broken = true;
     }
   }
@@ -60,10 +61,8 @@ export class Source {
     return this.placeInFile(this.filled.original(span), via);
   }
 
-  placeInFile({ start, end }: Span, via: Place | null): Place {
-    const line = this.#lines.lineAt(start);
-    const length = Math.min(end, this.#lines.end(line)) - start;
-    return { file: this.name, line, column: start - this.#lines.start(line) + 1, length, via };
+  placeInFile(span: Span, via: Place | null): Place {
+    return placeOf(this.name, this.#lines, span, via);
   }
 }
 
