@@ -1,0 +1,73 @@
+// The names that a config defines for itself.
+
+import { dirname, resolve } from "node:path";
+import type { Location } from "vscode-languageserver";
+import type { Entry } from "../../../grammar/ast.ts";
+import { snippetName } from "../../../grammar/layout.ts";
+import { glob, isGlob, isTooWild } from "../../config/read/glob.ts";
+import type { Cursor } from "./cursor.ts";
+import type { ParsedFile } from "./parsed_file.ts";
+import type { Project } from "./workspace.ts";
+
+export interface Definition {
+  readonly file: ParsedFile;
+  readonly entry: Entry;
+}
+
+export type Definitions = ReadonlyMap<string, Definition>;
+
+export function locationOf({ file, entry }: Definition): Location {
+  return file.location(entry.words[0]!);
+}
+
+function topLevel(project: Project, nameOf: (entry: Entry) => string | undefined): Definitions {
+  const found = new Map<string, Definition>();
+  for (const file of project.files.values()) {
+    for (const entry of file.entries) {
+      const name = nameOf(entry);
+      if (name !== undefined && !found.has(name)) found.set(name, { file, entry });
+    }
+  }
+  return found;
+}
+
+export function snippets(project: Project): Definitions {
+  return topLevel(project, snippetName);
+}
+
+export function namedRoutes(project: Project): Definitions {
+  return topLevel(project, ({ words }) => /^&\((.*)\)$/.exec(words[0]?.text ?? "")?.[1]);
+}
+
+/** The named matchers of the blocks around the cursor, with those that their imports bring. The nearest wins. */
+export function matchersAt({ file, blocks }: Cursor, project: Project): Definitions {
+  const known = snippets(project);
+  const found = new Map<string, Definition>();
+  const visited = new Set<readonly Entry[]>();
+  const collect = (file: ParsedFile, entries: readonly Entry[]): void => {
+    if (visited.has(entries) || visited.size > 1000) return;
+    visited.add(entries);
+    for (const entry of entries) {
+      const [name = "", target = ""] = entry.words.slice(0, 2).map(({ text }) => text);
+      if (name.startsWith("@") && !found.has(name)) found.set(name, { file, entry });
+      if (name !== "import") continue;
+      const snippet = known.get(target);
+      if (snippet !== undefined) collect(snippet.file, snippet.entry.block?.entries ?? []);
+      else for (const part of importedFiles(file, target, project)) collect(part, part.entries);
+    }
+  };
+  for (const entries of blocks) collect(file, entries);
+  return found;
+}
+
+/** The files of the config that an import's path or pattern names. */
+export function importedFiles(importer: ParsedFile, pattern: string, project: Project): ParsedFile[] {
+  const folder = dirname(importer.name);
+  try {
+    const paths = isGlob(pattern) && !isTooWild(pattern) ? glob(folder, pattern) : [pattern];
+    return paths.flatMap((path) => project.files.get(resolve(folder, path)) ?? []);
+  } catch {
+    // The loader reports a folder that cannot be read.
+    return [];
+  }
+}
