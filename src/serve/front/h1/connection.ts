@@ -163,9 +163,10 @@ export class H1Connection implements Receiver, Guest, Line {
     const framing = head.framing ?? 0;
     // A body that came with its head needs no stream, and can be sent again if an upstream fails.
     const whole = framing > 0 && end + framing <= chunk.length ? chunk.subarray(end, end + framing) : null;
-    this.consume(chunk, whole === null ? end : end + framing);
-    if (framing !== 0 && whole === null) this.upload = new Upload(this.socket, head, station.limits);
-    this.call = new Call(this, head, whole, this.upload);
+    const upload = framing !== 0 && whole === null ? new Upload(this.socket, head, station.limits) : null;
+    this.consume(chunk, upload === null ? end + framing : upload.feed(chunk, end));
+    if (upload?.complete === false) this.upload = upload;
+    this.call = new Call(this, head, whole, upload);
     this.call.start();
   }
 

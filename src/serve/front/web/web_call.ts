@@ -153,8 +153,12 @@ class WebCall implements Respondent, Guest {
         this.stream = stream;
         body.pipe({
           write: (chunk: Uint8Array): boolean => {
-            if (this.over) return false;
+            if (this.over || failed) return false;
             this.bytesSent += chunk.length;
+            if (this.bytesSent > (body.length ?? Infinity)) {
+              fail(new HttpError(502, "a body is longer than its stated length"));
+              return false;
+            }
             if (chunk.length > 0) stream.enqueue(chunk);
             pace.moved(chunk.length);
             if (stream.desiredSize! > 0) return true;
@@ -164,7 +168,7 @@ class WebCall implements Respondent, Guest {
           end: (): void => {
             if (this.over) return;
             if (body.length !== null && body.length !== this.bytesSent) {
-              return fail(new HttpError(502, "a body is not of its stated length"));
+              return fail(new HttpError(502, "a body is shorter than its stated length"));
             }
             stream.close();
             this.conclude(true);
