@@ -143,6 +143,14 @@ export const tls: Setting<TlsLine> = defineSetting<TlsLine>({
     form({ cert_file: text, key_file: text }, block, ({ cert_file: certificate, key_file: key, block }, scope) => {
       return lower({ files: [{ certificate, key }] }, block, scope);
     }),
-    form({}, block, (line, scope) => lower({}, line.block, scope)),
+    form({}, block, ({ block }, scope) => {
+      if (Object.values(block).flat().every((part) => part === undefined)) {
+        scope.fail(
+          '"tls" says nothing',
+          "a site with a name has HTTPS without it; or write tls internal, or tls <cert_file> <key_file>",
+        );
+      }
+      return lower({}, block, scope);
+    }),
   ),
 });

@@ -23,12 +23,12 @@ export function scheduleCleaning(store: Store, interval: number, log: Log): () =
 }
 
 /** Removes what has long been of no use. What cannot be read is left for its owner to set aside. */
-export async function cleanStorage(store: Store, log: Log): Promise<void> {
+export async function cleanStorage(store: Store, log: Log, now: number = Date.now()): Promise<void> {
   try {
     for (const [folder, endOf] of Object.entries(ENDS)) {
       for (const key of await store.storage.list(folder)) {
         const end = await store.peek(key, endOf);
-        if (end === null || !(end < Date.now() - GRACE)) continue;
+        if (end === null || !(end < now - GRACE)) continue;
         await store.storage.remove(key);
         log("info", "storage", "removed an entry that expired long ago", { key });
       }

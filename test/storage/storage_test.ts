@@ -9,7 +9,18 @@ import { checkProperty, Child, LOOPBACK, TempFolder, waitUntil } from "../suppor
 import { NO_REDIS, RedisServer } from "./redis_server.ts";
 
 function redisSettings(port: number, more: Partial<RedisStorageSettings> = {}): RedisStorageSettings {
-  return { kind: "redis", host: LOOPBACK, port, username: null, password: null, db: 0, timeout: 20_000, tls: null, keyPrefix: "a[1]*", ...more };
+  return {
+    kind: "redis",
+    host: LOOPBACK,
+    port,
+    username: null,
+    password: null,
+    db: 0,
+    timeout: 20_000,
+    tls: null,
+    keyPrefix: "a[1]*",
+    ...more,
+  };
 }
 
 /** One contract for both kinds. The test gets two handles on one storage, as two processes would have. */
@@ -42,7 +53,8 @@ testOnStorages("what one process writes, another reads, lists and removes", asyn
 
 testOnStorages("a lock has one holder, also when many take over a lapsed one", async (one, other) => {
   const contend = async () =>
-    (await Promise.all(Array.from({ length: 12 }, (_, index) => (index % 2 ? one : other).tryLock("x", 600_000)))).filter((lease) => lease !== null);
+    (await Promise.all(Array.from({ length: 12 }, (_, index) => (index % 2 ? one : other).tryLock("x", 600_000))))
+      .filter((lease) => lease !== null);
   const dead = await one.tryLock("x", 20);
   const winners = await waitUntil("the lock to lapse", async () => {
     const leases = await contend();
@@ -81,7 +93,11 @@ Deno.test("on disk, only the owner can read a key, and no key leads out of the f
   using folder = new TempFolder();
   const storage = new DiskStorage(folder.join("new"));
   await storage.write("a/key.pem", "secret");
-  assert.deepEqual(["new", "new/a", "new/a/key.pem"].map((path) => statSync(folder.join(path)).mode & 0o777), [0o700, 0o700, 0o600]);
+  assert.deepEqual(["new", "new/a", "new/a/key.pem"].map((path) => statSync(folder.join(path)).mode & 0o777), [
+    0o700,
+    0o700,
+    0o600,
+  ]);
   await assert.rejects(storage.write("../out", ""), /dot segment/);
 });
 
@@ -119,7 +135,10 @@ Deno.test("Redis: a wrong password is named, and a restart is outlived", NO_REDI
   await using redis = await new RedisServer().start("--requirepass", "right");
   const logged: string[] = [];
   const wrong = new RedisStorage(redisSettings(redis.port, { password: "wrong" }), () => {});
-  const right = new RedisStorage(redisSettings(redis.port, { password: "right", db: 3 }), (_l, _n, message) => logged.push(message));
+  const right = new RedisStorage(
+    redisSettings(redis.port, { password: "right", db: 3 }),
+    (_l, _n, message) => logged.push(message),
+  );
   try {
     await assert.rejects(wrong.read("a"), /WRONGPASS/);
     await right.write("a", "b");

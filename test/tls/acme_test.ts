@@ -2,146 +2,210 @@ import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { X509Certificate } from "node:crypto";
 import { readdirSync, readFileSync, statSync } from "node:fs";
-import { formatRequest, formatResponse, freePort, request, startFairway, startUpstream, TempFolder, testOnFronts, waitUntil } from "../support/mod.ts";
+import {
+  formatRequest,
+  formatResponse,
+  freePort,
+  request,
+  startFairway,
+  startUpstream,
+  TempFolder,
+  testOnFronts,
+  waitUntil,
+} from "../support/mod.ts";
 import { curl, httpsGlobals, leafOf, nextLeaf, tlsConnect } from "./clients.ts";
 import { NO_PEBBLE, Pebble } from "./pebble.ts";
 
 const site = (name: string, ...issuer: string[]) =>
-  `${name} {\n respond "hello ${name}"\n${issuer.length ? `tls {\n issuer acme {\n${issuer.join("\n")}\n}\n}` : ""}\n}\n`;
+  `${name} {\n respond "hello ${name}"\n${
+    issuer.length ? `tls {\n issuer acme {\n${issuer.join("\n")}\n}\n}` : ""
+  }\n}\n`;
 
-testOnFronts("each challenge gets a certificate that curl accepts, and a restart serves it with the CA down", async (front) => {
-  await using pebble = await new Pebble().start();
-  using folder = new TempFolder();
-  const config = pebble.globals("email me@example.com") + site("plain.test") + site("http.test", "disable_tlsalpn_challenge") +
-    site("alpn.test", "disable_http_challenge");
-  const names = ["plain.test", "http.test", "alpn.test"];
-  const options = { front, folder, env: pebble.env, listens: [pebble.tlsPort] };
-  {
-    await using server = await startFairway(config, options);
-    for (const name of names) {
-      await nextLeaf(server, name);
-      assert.equal(await curl(server.port, name, pebble.rootFile), `hello ${name}`);
+testOnFronts(
+  "each challenge gets a certificate that curl accepts, and a restart serves it with the CA down",
+  async (front) => {
+    await using pebble = await new Pebble().start();
+    using folder = new TempFolder();
+    const config = pebble.globals("email me@example.com") + site("plain.test") +
+      site("http.test", "disable_tlsalpn_challenge") +
+      site("alpn.test", "disable_http_challenge");
+    const names = ["plain.test", "http.test", "alpn.test"];
+    const options = { front, folder, env: pebble.env, listens: [pebble.tlsPort] };
+    {
+      await using server = await startFairway(config, options);
+      for (const name of names) {
+        await nextLeaf(server, name);
+        assert.equal(await curl(server.port, name, pebble.rootFile), `hello ${name}`);
+      }
+      assert.equal((await server.stop()).code, 0);
     }
-    assert.equal((await server.stop()).code, 0);
-  }
-  assert.equal(pebble.orders, 3);
-  assert.match(pebble.ca.output, /validate w\/ HTTP: http:\/\/http\.test/);
-  assert.doesNotMatch(pebble.ca.output, /http:\/\/alpn\.test|There are now 2 accounts/);
-  const keys = readdirSync(folder.join(".data/fairway"), { recursive: true, encoding: "utf8" }).map((path) => folder.join(".data/fairway", path))
-    .filter((path) => statSync(path).isFile() && readFileSync(path, "utf8").includes("PRIVATE KEY"));
-  assert.deepEqual(keys.map((path) => statSync(path).mode & 0o777), [0o600, 0o600, 0o600, 0o600]);
+    assert.equal(pebble.orders, 3);
+    assert.match(pebble.ca.output, /validate w\/ HTTP: http:\/\/http\.test/);
+    assert.doesNotMatch(pebble.ca.output, /http:\/\/alpn\.test|There are now 2 accounts/);
+    const keys = readdirSync(folder.join(".data/fairway"), { recursive: true, encoding: "utf8" }).map((path) =>
+      folder.join(".data/fairway", path)
+    )
+      .filter((path) => statSync(path).isFile() && readFileSync(path, "utf8").includes("PRIVATE KEY"));
+    assert.deepEqual(keys.map((path) => statSync(path).mode & 0o777), [0o600, 0o600, 0o600, 0o600]);
 
-  await pebble.stop();
-  await using server = await startFairway(config, options);
-  for (const name of names) assert.equal(await curl(server.port, name, pebble.rootFile), `hello ${name}`);
-  assert.doesNotMatch(server.output, /ordering/);
-}, NO_PEBBLE);
+    await pebble.stop();
+    await using server = await startFairway(config, options);
+    for (const name of names) assert.equal(await curl(server.port, name, pebble.rootFile), `hello ${name}`);
+    assert.doesNotMatch(server.output, /ordering/);
+  },
+  NO_PEBBLE,
+);
 
-testOnFronts("renewals under load lose no request, come at two thirds of the lifetime, and change the key", async (front) => {
-  await using pebble = await new Pebble({ lifetime: 4 }).start();
-  await using server = await startFairway(pebble.globals() + site("a.test"), { front, env: pebble.env });
-  const first = await nextLeaf(server, "a.test");
-  using lasting = await tlsConnect(server.port, "a.test");
-  let renewed: X509Certificate | undefined;
-  const ask = async (connection: typeof lasting) => {
-    await connection.write(formatRequest("GET /", { host: "a.test" }));
-    assert.equal((await connection.readResponse()).body, "hello a.test");
-  };
-  await Promise.all([0, 1, 2].map((client) =>
-    waitUntil("a renewal", async () => {
-      using fresh = await tlsConnect(server.port, "a.test");
-      await ask(client === 0 ? lasting : fresh);
-      return fresh.leaf.serialNumber !== first.serialNumber && (renewed ??= fresh.leaf);
-    })
-  ));
-  await ask(lasting);
-  const [start, end, next] = [first.validFrom, first.validTo, renewed!.validFrom].map(Date.parse);
-  assert.ok(next >= start + (end - start) * 2 / 3 - 1000);
-  assert.ok(!first.publicKey.equals(renewed!.publicKey));
-}, NO_PEBBLE);
+testOnFronts(
+  "renewals under load lose no request, come at two thirds of the lifetime, and change the key",
+  async (front) => {
+    await using pebble = await new Pebble({ lifetime: 4 }).start();
+    await using server = await startFairway(pebble.globals() + site("a.test"), { front, env: pebble.env });
+    const first = await nextLeaf(server, "a.test");
+    using lasting = await tlsConnect(server.port, "a.test");
+    let renewed: X509Certificate | undefined;
+    const ask = async (connection: typeof lasting) => {
+      await connection.write(formatRequest("GET /", { host: "a.test" }));
+      assert.equal((await connection.readResponse()).body, "hello a.test");
+    };
+    await Promise.all([0, 1, 2].map((client) =>
+      waitUntil("a renewal", async () => {
+        using fresh = await tlsConnect(server.port, "a.test");
+        await ask(client === 0 ? lasting : fresh);
+        return fresh.leaf.serialNumber !== first.serialNumber && (renewed ??= fresh.leaf);
+      })
+    ));
+    await ask(lasting);
+    const [start, end, next] = [first.validFrom, first.validTo, renewed!.validFrom].map(Date.parse);
+    assert.ok(next >= start + (end - start) * 2 / 3 - 1000);
+    assert.ok(!first.publicKey.equals(renewed!.publicKey));
+  },
+  NO_PEBBLE,
+);
 
-testOnFronts("a closed port 80 is got round, and a port that no site uses is opened for the challenge", async (front) => {
-  await using pebble = await new Pebble().start();
-  {
-    const env = { ...pebble.env, PORT2: String(freePort()) };
-    await using server = await startFairway(pebble.globals() + site("a.test"), { front, env });
-    await nextLeaf(server, "a.test");
+testOnFronts(
+  "a closed port 80 is got round, and a port that no site uses is opened for the challenge",
+  async (front) => {
+    await using pebble = await new Pebble().start();
+    {
+      const env = { ...pebble.env, PORT2: String(freePort()) };
+      await using server = await startFairway(pebble.globals() + site("a.test"), { front, env });
+      await nextLeaf(server, "a.test");
+      assert.equal(pebble.orders, 2);
+    }
+    const config = pebble.globals("auto_https disable_redirects") + site("b.test", "disable_tlsalpn_challenge") +
+      site("c.test", "disable_http_challenge", `alt_tlsalpn_port ${pebble.tlsPort}`);
+    const port = freePort();
+    await using server = await startFairway(config, {
+      front,
+      env: { ...pebble.env, PORT: String(port) },
+      listens: [port],
+    });
+    for (const name of ["b.test", "c.test"]) await nextLeaf(server, name);
+    await assert.rejects(request(pebble.httpPort, "GET /"), /ECONNREFUSED/);
+  },
+  NO_PEBBLE,
+);
+
+testOnFronts(
+  "a refusal is logged with the CA's reason, and neither a reload nor a restart repeats the order",
+  async (front) => {
+    await using pebble = await new Pebble().start();
+    using folder = new TempFolder();
+    const options = { front, folder, env: { PORT: String(freePort()), PORT2: String(freePort()) } };
+    const config = pebble.globals() + site("a.test");
+    for (const start of ["first", "second"]) {
+      await using server = await startFairway(config, options);
+      if (start === "first") {
+        await server.waitForOutput(
+          /cannot obtain a certificate.*http-01: connection: .*refused.*tls-alpn-01.*port 80 is open/,
+        );
+      }
+      folder.write({ Caddyfile: config + site(`${start}.localhost`) });
+      server.signal("SIGHUP");
+      await nextLeaf(server, `${start}.localhost`);
+      assert.equal(await leafOf(server.port, "a.test"), null);
+      assert.equal(server.output.split("ordering a certificate").length - 1, start === "first" ? 1 : 0);
+      await server.stop();
+    }
     assert.equal(pebble.orders, 2);
-  }
-  const config = pebble.globals("auto_https disable_redirects") + site("b.test", "disable_tlsalpn_challenge") +
-    site("c.test", "disable_http_challenge", `alt_tlsalpn_port ${pebble.tlsPort}`);
-  const port = freePort();
-  await using server = await startFairway(config, { front, env: { ...pebble.env, PORT: String(port) }, listens: [port] });
-  for (const name of ["b.test", "c.test"]) await nextLeaf(server, name);
-  await assert.rejects(request(pebble.httpPort, "GET /"), /ECONNREFUSED/);
-}, NO_PEBBLE);
+  },
+  NO_PEBBLE,
+);
 
-testOnFronts("a refusal is logged with the CA's reason, and neither a reload nor a restart repeats the order", async (front) => {
-  await using pebble = await new Pebble().start();
-  using folder = new TempFolder();
-  const options = { front, folder, env: { PORT: String(freePort()), PORT2: String(freePort()) } };
-  const config = pebble.globals() + site("a.test");
-  for (const start of ["first", "second"]) {
-    await using server = await startFairway(config, options);
-    if (start === "first") {
-      await server.waitForOutput(/cannot obtain a certificate.*http-01: connection: .*refused.*tls-alpn-01.*port 80 is open/);
-    }
-    folder.write({ Caddyfile: config + site(`${start}.localhost`) });
-    server.signal("SIGHUP");
-    await nextLeaf(server, `${start}.localhost`);
-    assert.equal(await leafOf(server.port, "a.test"), null);
-    assert.equal(server.output.split("ordering a certificate").length - 1, start === "first" ? 1 : 0);
-    await server.stop();
-  }
-  assert.equal(pebble.orders, 2);
-}, NO_PEBBLE);
-
-testOnFronts("a CA that is overloaded is left alone for as long as its Retry-After says, by every name", async (front) => {
-  const times: number[] = [];
-  using ca = await startUpstream({ answer: () => (times.push(Date.now()), formatResponse("", ["Retry-After: 7200"], 503)) });
-  const names = Array.from({ length: 20 }, (_, index) => `n${index}.test`);
-  await using server = await startFairway(httpsGlobals(`acme_ca http://${ca.address}/dir`) + `${names.join(", ")} {\n}\n` + site("localhost"), { front });
-  const retries = await waitUntil("every name to fail", () => {
-    const found = [...server.output.matchAll(/status 503.*retry_at\W+([\d-]+T[\d:.]+Z)/g)];
-    return found.length === names.length && found;
-  });
-  assert.equal(times.length, 1);
-  for (const [, at] of retries) assert.ok(Date.parse(at) >= times[0] + 7_200_000);
-  await nextLeaf(server, "localhost");
-});
+testOnFronts(
+  "a CA that is overloaded is left alone for as long as its Retry-After says, by every name",
+  async (front) => {
+    const times: number[] = [];
+    using ca = await startUpstream({
+      answer: () => (times.push(Date.now()), formatResponse("", ["Retry-After: 7200"], 503)),
+    });
+    const names = Array.from({ length: 20 }, (_, index) => `n${index}.test`);
+    await using server = await startFairway(
+      httpsGlobals(`acme_ca http://${ca.address}/dir`) + `${names.join(", ")} {\n}\n` + site("localhost"),
+      { front },
+    );
+    const retries = await waitUntil("every name to fail", () => {
+      const found = [...server.output.matchAll(/status 503.*retry_at\W+([\d-]+T[\d:.]+Z)/g)];
+      return found.length === names.length && found;
+    });
+    assert.equal(times.length, 1);
+    for (const [, at] of retries) assert.ok(Date.parse(at) >= times[0] + 7_200_000);
+    await nextLeaf(server, "localhost");
+  },
+);
 
 testOnFronts("a CA that never answers holds up neither other sites nor the stop", async (front) => {
   using ca = await startUpstream({ answer: () => new Promise(() => {}) });
-  await using server = await startFairway(httpsGlobals(`acme_ca http://${ca.address}/dir`) + site("a.test") + site("localhost"), { front });
+  await using server = await startFairway(
+    httpsGlobals(`acme_ca http://${ca.address}/dir`) + site("a.test") + site("localhost"),
+    { front },
+  );
   await waitUntil("the CA to be asked", () => ca.requests.length > 0);
   assert.equal(await leafOf(server.port, "a.test"), null);
   await nextLeaf(server, "localhost");
   assert.equal((await server.stop()).code, 0);
-  assert.deepEqual(readdirSync(server.folder.join(".data/fairway/locks")).filter((name) => name.startsWith("name-")), []);
+  assert.deepEqual(
+    readdirSync(server.folder.join(".data/fairway/locks")).filter((name) => name.startsWith("name-")),
+    [],
+  );
 });
 
-testOnFronts("the old certificate serves while the CA is down, and a CA that forgot the account gets a new one", async (front) => {
-  await using pebble = await new Pebble({ lifetime: 3 }).start();
-  await using server = await startFairway(pebble.globals() + "a.test {\n tls {\n reuse_private_keys\n }\n}", { front, env: pebble.env });
-  await nextLeaf(server, "a.test");
-  await pebble.stop();
-  await server.waitForOutput(/cannot renew a certificate.*that the CA is up/);
-  const old = await nextLeaf(server, "a.test");
-  await pebble.start();
-  const renewed = await nextLeaf(server, "a.test", old);
-  assert.notEqual(renewed.issuer, old.issuer);
-  assert.ok(renewed.publicKey.equals(old.publicKey));
-}, NO_PEBBLE);
+testOnFronts(
+  "the old certificate serves while the CA is down, and a CA that forgot the account gets a new one",
+  async (front) => {
+    await using pebble = await new Pebble({ lifetime: 3 }).start();
+    await using server = await startFairway(pebble.globals() + "a.test {\n tls {\n reuse_private_keys\n }\n}", {
+      front,
+      env: pebble.env,
+    });
+    await nextLeaf(server, "a.test");
+    await pebble.stop();
+    await server.waitForOutput(/cannot renew a certificate.*that the CA is up/);
+    const old = await nextLeaf(server, "a.test");
+    await pebble.start();
+    const renewed = await nextLeaf(server, "a.test", old);
+    assert.notEqual(renewed.issuer, old.issuer);
+    assert.ok(renewed.publicKey.equals(old.publicKey));
+  },
+  NO_PEBBLE,
+);
 
 testOnFronts("external accounts, key types, lifetimes, chains and a second issuer are honoured", async (front) => {
   const macKey = Buffer.alloc(32, 0xfb).toString("base64url");
   await using pebble = await new Pebble({ macKeys: { kid: macKey }, env: { PEBBLE_ALTERNATE_ROOTS: "1" } }).start();
   const other = await pebble.root(1);
   const rootName = new X509Certificate(other).subject.replace("CN=", "");
-  const config = pebble.globals("acme_eab {\n key_id kid\n mac_key {env.MAC}\n}\nkey_type p384\ncert_lifetime 6d") + site("a.test") +
-    site("chain.test", `preferred_chains {\n root_common_name "${rootName}"\n}`) + "rsa.test {\n tls {\n key_type rsa2048\n }\n}\n" +
+  const config = pebble.globals("acme_eab {\n key_id kid\n mac_key {env.MAC}\n}\nkey_type p384\ncert_lifetime 6d") +
+    site("a.test") +
+    site("chain.test", `preferred_chains {\n root_common_name "${rootName}"\n}`) +
+    "rsa.test {\n tls {\n key_type rsa2048\n }\n}\n" +
     `second.test {\n tls {\n issuer acme {\n eab wrong ${macKey}\n }\n issuer internal\n }\n}\n`;
-  await using server = await startFairway(config, { front, env: { ...pebble.env, MAC: macKey }, files: { "other.crt": other } });
+  await using server = await startFairway(config, {
+    front,
+    env: { ...pebble.env, MAC: macKey },
+    files: { "other.crt": other },
+  });
   const leaf = await nextLeaf(server, "a.test");
   assert.equal(leaf.publicKey.asymmetricKeyDetails?.namedCurve, "secp384r1");
   assert.equal(Math.round((Date.parse(leaf.validTo) - Date.now()) / 86_400_000), 6);
@@ -151,16 +215,29 @@ testOnFronts("external accounts, key types, lifetimes, chains and a second issue
   assert.match((await nextLeaf(server, "second.test")).issuer, /Fairway Local Authority/);
 }, NO_PEBBLE);
 
-testOnFronts("on_demand orders during the first handshake, once, and only for names that are allowed", async (front) => {
-  await using pebble = await new Pebble().start();
-  const statuses: Record<string, number> = { "yes.test": 200, "yes.localhost": 204, "moved.test": 302, "broken.test": 500 };
-  using ask = await startUpstream({ answer: ({ target }) => formatResponse("", ["Location: /?domain=yes.test"], statuses[target.split("domain=")[1]] ?? 403) });
-  const config = pebble.globals(`on_demand_tls {\n ask http://${ask.address}/check?key=1\n}`) + "https:// {\n tls {\n on_demand\n }\n respond hello\n}";
-  await using server = await startFairway(config, { front, env: pebble.env });
-  await Promise.all([nextLeaf(server, "yes.test"), nextLeaf(server, "yes.test")]);
-  assert.equal(await curl(server.port, "yes.test", pebble.rootFile), "hello");
-  assert.deepEqual(ask.targets, ["/check?key=1&domain=yes.test"]);
-  for (const name of ["no.test", "moved.test", "broken.test"]) assert.equal(await leafOf(server.port, name), null);
-  assert.match((await leafOf(server.port, "yes.localhost"))!.issuer, /Fairway Local Authority/);
-  assert.equal(pebble.orders, 1);
-}, NO_PEBBLE);
+testOnFronts(
+  "on_demand orders during the first handshake, once, and only for names that are allowed",
+  async (front) => {
+    await using pebble = await new Pebble().start();
+    const statuses: Record<string, number> = {
+      "yes.test": 200,
+      "yes.localhost": 204,
+      "moved.test": 302,
+      "broken.test": 500,
+    };
+    using ask = await startUpstream({
+      answer: ({ target }) =>
+        formatResponse("", ["Location: /?domain=yes.test"], statuses[target.split("domain=")[1]] ?? 403),
+    });
+    const config = pebble.globals(`on_demand_tls {\n ask http://${ask.address}/check?key=1\n}`) +
+      "https:// {\n tls {\n on_demand\n }\n respond hello\n}";
+    await using server = await startFairway(config, { front, env: pebble.env });
+    await Promise.all([nextLeaf(server, "yes.test"), nextLeaf(server, "yes.test")]);
+    assert.equal(await curl(server.port, "yes.test", pebble.rootFile), "hello");
+    assert.deepEqual(ask.targets, ["/check?key=1&domain=yes.test"]);
+    for (const name of ["no.test", "moved.test", "broken.test"]) assert.equal(await leafOf(server.port, name), null);
+    assert.match((await leafOf(server.port, "yes.localhost"))!.issuer, /Fairway Local Authority/);
+    assert.equal(pebble.orders, 1);
+  },
+  NO_PEBBLE,
+);

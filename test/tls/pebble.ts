@@ -66,7 +66,10 @@ export class Pebble {
       cwd: this.folder.path,
       env: { PEBBLE_VA_NOSLEEP: "1", PEBBLE_AUTHZREUSE: "0", ...env },
     });
-    await Promise.all([this.dns.waitForListeners(this.dnsPort), this.ca.waitForListeners(this.port, this.managementPort)]);
+    await Promise.all([
+      this.dns.waitForListeners(this.dnsPort),
+      this.ca.waitForListeners(this.port, this.managementPort),
+    ]);
     this.folder.write({ "root.crt": await this.root(0) });
     return this;
   }

@@ -21,7 +21,10 @@ interface Options {
   readonly version1?: boolean;
 }
 
-export function makePair(commonName: string, { signer, ca, names, usage, rsa, days = 30, version1 }: Options = {}): Pair {
+export function makePair(
+  commonName: string,
+  { signer, ca, names, usage, rsa, days = 30, version1 }: Options = {},
+): Pair {
   using folder = new TempFolder({
     "signer.crt": signer?.cert ?? "",
     "signer.key": signer?.key ?? "",
@@ -47,5 +50,7 @@ export function serverPair(label: string, ...names: string[]): Pair {
 
 /** NAME.crt and NAME.key for each pair. */
 export function pairFiles(pairs: Readonly<Record<string, Pair>>): Record<string, string> {
-  return Object.fromEntries(Object.entries(pairs).flatMap(([name, { cert, key }]) => [[`${name}.crt`, cert], [`${name}.key`, key]]));
+  return Object.fromEntries(
+    Object.entries(pairs).flatMap(([name, { cert, key }]) => [[`${name}.crt`, cert], [`${name}.key`, key]]),
+  );
 }

@@ -65,13 +65,18 @@ testOnFronts("each client_auth mode admits whom it should", async (front) => {
 }, NEEDS);
 
 testOnFronts("only a valid chain to the trust pool passes, from a client that holds the key", async (front) => {
-  const config = site("a.x.test", "trusted_ca_cert_file ca.crt") + site("middle.x.test", "trust_pool file middle.crt") + site("any.x.test", "mode require");
+  const config = site("a.x.test", "trusted_ca_cert_file ca.crt") + site("middle.x.test", "trust_pool file middle.crt") +
+    site("any.x.test", "mode require");
   await using server = await startFairway(config, { front, files: files() });
   assert.equal((await shake(server, "a.x.test", `${as("deep")} -cert_chain middle.crt`)).status, 200);
   assert.equal((await shake(server, "middle.x.test", as("deep"))).status, 200);
   assert.equal((await shake(server, "middle.x.test", as("good"))).status, null);
   const wrongKey = "-cert old.crt -key wrong.der -keyform der";
-  const bad = [...["deep", "namesake", "pretender", "expired", "servers"].map(as), `${as("grandchild")} -cert_chain good.crt`, wrongKey];
+  const bad = [
+    ...["deep", "namesake", "pretender", "expired", "servers"].map(as),
+    `${as("grandchild")} -cert_chain good.crt`,
+    wrongKey,
+  ];
   for (const version of ["-tls1_2", "-tls1_3"]) {
     assert.equal((await shake(server, "a.x.test", `${version} ${as("good")}`)).status, 200);
     for (const flags of bad) assert.equal((await shake(server, "a.x.test", `${version} ${flags}`)).status, null, flags);
@@ -81,10 +86,13 @@ testOnFronts("only a valid chain to the trust pool passes, from a client that ho
 }, NEEDS);
 
 testOnFronts("neither another Host nor another site's session leads round client_auth", async (front) => {
-  const config = site("closed.x.test", "trust_pool file ca.crt") + site("open.x.test", "") + site("asks.x.test", "mode request") + site("", "");
+  const config = site("closed.x.test", "trust_pool file ca.crt") + site("open.x.test", "") +
+    site("asks.x.test", "mode request") + site("", "");
   await using server = await startFairway(config, { front, files: files() });
   for (const name of ["open.x.test", "other.test", ""]) {
-    for (const host of ["closed.x.test", "CLOSED.x.test:443"]) assert.equal((await shake(server, name, "", host)).status, 421);
+    for (const host of ["closed.x.test", "CLOSED.x.test:443"]) {
+      assert.equal((await shake(server, name, "", host)).status, 421);
+    }
   }
   assert.equal((await shake(server, "open.x.test", "", "Open.x.test:443")).status, 200);
   assert.equal((await shake(server, "")).status, 200);
@@ -114,7 +122,11 @@ testOnFronts("a reload to stricter rules holds for open connections and old sess
 testOnFronts("strict_sni_host turns the check of Host on without client_auth, and off with it", async (front) => {
   for (const [state, lines, status] of [["on", "", 421], ["insecure_off", "mode request", 200]] as const) {
     const globals = `servers {\n strict_sni_host ${state}\n}`;
-    await using server = await startFairway(site("a.x.test", lines) + site("b.x.test", ""), { front, globals, files: files() });
+    await using server = await startFairway(site("a.x.test", lines) + site("b.x.test", ""), {
+      front,
+      globals,
+      files: files(),
+    });
     assert.equal((await shake(server, "a.x.test", "", "b.x.test")).status, status);
   }
 }, NEEDS);

@@ -10,28 +10,45 @@ const protocols = fc.array(fc.constantFrom("h2", "http/1.1", "acme-tls/1"), { ma
 const recordSize = fc.integer({ min: 1, max: 300 });
 
 Deno.test("a ClientHello reads the same in any records, and each part of it waits for no more than the rest", () => {
-  checkProperty(fc.property(name, protocols, recordSize, (serverName, protocols, size) => {
-    const bytes = clientHello(serverName.toUpperCase(), protocols, size);
-    assert.deepEqual(parseClientHello(bytes), { kind: "hello", hello: { serverName, protocols } });
-    for (let length = 0; length < bytes.length; length++) {
-      const result = parseClientHello(bytes.subarray(0, length));
-      assert.ok(result.kind === "partial" && result.needed > length && result.needed <= bytes.length);
-    }
-  }), 60);
+  checkProperty(
+    fc.property(name, protocols, recordSize, (serverName, protocols, size) => {
+      const bytes = clientHello(serverName.toUpperCase(), protocols, size);
+      assert.deepEqual(parseClientHello(bytes), { kind: "hello", hello: { serverName, protocols } });
+      for (let length = 0; length < bytes.length; length++) {
+        const result = parseClientHello(bytes.subarray(0, length));
+        assert.ok(result.kind === "partial" && result.needed > length && result.needed <= bytes.length);
+      }
+    }),
+    60,
+  );
 });
 
 Deno.test("a garbled ClientHello gives a verdict, and never a name that is not one", () => {
-  checkProperty(fc.property(name, protocols, recordSize, fc.array(fc.tuple(fc.nat(), fc.nat(255))), (name, protocols, size, changes) => {
-    const bytes = clientHello(name, protocols, size);
-    for (const [at, byte] of changes) bytes[at % bytes.length] = byte;
-    const result = parseClientHello(bytes);
-    if (result.kind === "hello") assert.match(result.hello.serverName, /^[a-z0-9_:.-]*$/);
-    if (result.kind === "partial") assert.ok(result.needed > bytes.length);
-  }), 2000);
+  checkProperty(
+    fc.property(
+      name,
+      protocols,
+      recordSize,
+      fc.array(fc.tuple(fc.nat(), fc.nat(255))),
+      (name, protocols, size, changes) => {
+        const bytes = clientHello(name, protocols, size);
+        for (const [at, byte] of changes) bytes[at % bytes.length] = byte;
+        const result = parseClientHello(bytes);
+        if (result.kind === "hello") assert.match(result.hello.serverName, /^[a-z0-9_:.-]*$/);
+        if (result.kind === "partial") assert.ok(result.needed > bytes.length);
+      },
+    ),
+    2000,
+  );
 });
 
 Deno.test("a ClientHello beyond the bound is refused, whether it is one record or many", () => {
   const many = Array.from({ length: MAX_HELLO / 200 }, () => "p".repeat(200));
-  for (const size of [1, 16384]) assert.equal(parseClientHello(clientHello("a.test", many.slice(0, size === 1 ? 40 : undefined), size)).kind, "malformed");
+  for (const size of [1, 16384]) {
+    assert.equal(
+      parseClientHello(clientHello("a.test", many.slice(0, size === 1 ? 40 : undefined), size)).kind,
+      "malformed",
+    );
+  }
   assert.equal(parseClientHello(Buffer.from("160301ffff", "hex")).kind, "malformed");
 });
