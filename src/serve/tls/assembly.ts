@@ -8,7 +8,7 @@ import { Certificates } from "./certificates.ts";
 import { withChallenges } from "./challenge_answers.ts";
 import { createHandshake } from "./handshake.ts";
 import type { Https } from "./https_shape.ts";
-import { redirectServers, withRedirects } from "./redirects.ts";
+import { redirectServers, withRedirects } from "../../directives/tls/redirects.ts";
 import { Supplies } from "./supplies.ts";
 import { TlsServer } from "./tls_server.ts";
 
@@ -45,7 +45,7 @@ function join(plan: Plan, supplies: Supplies, certificates: Certificates, log: L
     wrap(server: Server, handler: Handler): Handler {
       const tlsServer = secured.get(server);
       if (tlsServer === undefined) {
-        handler = withRedirects(plan, server, managed.size > 0 || onDemand.size > 0, handler);
+        handler = withRedirects(plan, server, handler);
       } else if (serverOptionsOf(plan, server).strictSniHost ?? tlsServer.asksClients) {
         handler = tlsServer.withHostCheck(handler);
       }

@@ -1,4 +1,3 @@
-import { autoHttps } from "../../config/core_settings.ts";
 import type { Place } from "../../config/document.ts";
 import { ConfigError, type Plan, type ServedHost } from "../../config/plan.ts";
 import { nodesOf } from "../../config/vocabulary.ts";
@@ -14,7 +13,7 @@ import { canonicalName, isCertifiable, isLocalName, wildcardOver } from "../../t
 import type { OnDemand } from "../../tls/on_demand.ts";
 import type { Automation } from "../../tls/settings.ts";
 import { firstCovering, Loaded } from "./loaded.ts";
-import { turnsOff } from "./redirects.ts";
+import { hasMode, turnsOff } from "../../directives/tls/redirects.ts";
 import type { Supplies } from "./supplies.ts";
 
 /** A site that is served over TLS. */
@@ -88,7 +87,7 @@ export class Certificates {
         line,
         files: line.files?.map((pair) => loaded.add(pair)) ?? [],
         overridesFiles: line.forceAutomate ??
-          nodesOf(plan.options, autoHttps).some(({ data }) => data.includes("ignore_loaded_certs")),
+          hasMode(plan, "ignore_loaded_certs"),
         onDemand: line.onDemand ? { local: onDemand(true), public: onDemand(false) } : null,
       };
     });

@@ -6,7 +6,7 @@ import type { Log } from "../../http/log.ts";
 import type { Https } from "./https_shape.ts";
 
 export type { Https };
-export { redirectServers } from "./redirects.ts";
+export { redirectServers } from "../../directives/tls/redirects.ts";
 
 const NO_HTTPS: Https = {
   handshake: () => null,

@@ -7,11 +7,14 @@ import { Fields } from "../../http/fields.ts";
 import type { Reply } from "../../http/reply.ts";
 import { joinAuthority, splitAuthority } from "../../uri/authority.ts";
 import { formatTarget } from "../../uri/target.ts";
+import { tls } from "../tls.ts";
 
-/** Whether `auto_https` has this mode, or is off altogether. */
+export function hasMode(plan: Plan, mode: AutoHttpsMode): boolean {
+  return nodesOf(plan.options, autoHttps).some(({ data }) => data.includes(mode));
+}
+
 export function turnsOff(plan: Plan, mode: AutoHttpsMode): boolean {
-  const modes = nodesOf(plan.options, autoHttps).flatMap((node) => node.data);
-  return modes.includes(mode) || modes.includes("off");
+  return hasMode(plan, mode) || hasMode(plan, "off");
 }
 
 /** The listeners on the HTTP port that the redirects need beside the config's own. They have no sites. */
@@ -28,16 +31,16 @@ export function redirectServers(plan: Plan): Server[] {
 
 /**
  * On the HTTP port, the order is: the config's own sites with a host; redirects for the hosts of HTTPS sites; its own
- * site for any host; a redirect for the rest. As in Caddy, the second applies only if a certificate is `automated`.
+ * site for any host; a redirect for the rest. As in Caddy, the second applies only if a certificate is automated.
  */
-export function withRedirects(plan: Plan, server: Server, automated: boolean, handler: Handler): Handler {
+export function withRedirects(plan: Plan, server: Server, handler: Handler): Handler {
   const { listen } = server;
   const ports = { http: settingOf(plan.options, httpPort) ?? 80, https: settingOf(plan.options, httpsPort) ?? 443 };
   if (listen.kind !== "tcp" || listen.port !== ports.http) return handler;
   const targets = redirectTargets(plan).filter(({ host }) => host === listen.host || host === "" || listen.host === "")
     .toSorted((one, other) => Number(other.port === ports.https) - Number(one.port === ports.https));
   const hasCatchAll = server.hosts.some(({ host }) => host === "");
-  if (targets.length === 0 || (hasCatchAll && !automated)) return handler;
+  if (targets.length === 0 || (hasCatchAll && !automatesAny(plan))) return handler;
 
   // `https_port` is for ports that are forwarded: outside it is 443, and needs no mention.
   const shown = (port: number): number | null => port === ports.https || port === 443 || port === 80 ? null : port;
@@ -54,6 +57,16 @@ export function withRedirects(plan: Plan, server: Server, automated: boolean, ha
     const target = secure.find(exchange);
     return hasCatchAll && !target?.host ? handler(exchange) : redirect(exchange, target?.port ?? null);
   };
+}
+
+function automatesAny(plan: Plan): boolean {
+  const hasFiles = (site: number): boolean =>
+    nodesOf(plan.sites[site]!.settings, tls).some(({ data }) => data.files !== undefined || data.folders !== undefined);
+  return !turnsOff(plan, "disable_certs") &&
+    plan.servers.some((server) =>
+      server.tls &&
+      server.hosts.some(({ host, site }) => host !== "" && (!hasFiles(site) || hasMode(plan, "ignore_loaded_certs")))
+    );
 }
 
 function redirectTargets(plan: Plan): { host: string; port: number; server: Server }[] {
