@@ -61,7 +61,8 @@ function heredocEnd(text: string, start: number): number {
   if (marker === undefined) return start;
   for (let at = HEREDOC_OPENER.lastIndex; at < text.length; at = lineEnd(text, at) + 1) {
     at = skipBlanks(text, at);
-    if (text.startsWith(marker, at) && endsWord(text, at + marker.length)) return at + marker.length;
+    const end = at + marker.length;
+    if (text.startsWith(marker, at) && (endsWord(text, end) || continuationEnd(text, end) > end)) return end;
   }
   return start;
 }

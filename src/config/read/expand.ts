@@ -1,5 +1,6 @@
 import type { Entry } from "../../../grammar/ast.ts";
 import { MAX_DEPTH } from "../../../grammar/braces.ts";
+import { straySemicolon } from "../diagnostics/semicolon.ts";
 import { suggest } from "../diagnostics/suggest.ts";
 import type { Line, Place, Word } from "../document.ts";
 import { fillArguments } from "./arguments.ts";
@@ -58,9 +59,13 @@ export class Expander {
 
   line(entry: Entry, words: readonly Word[], scope: Scope, depth: number, into: Line[]): void {
     const [name, ...args] = words;
+    const semicolon = straySemicolon(words);
     if (entry.words.some((word) => word.faulty)) this.losses++;
     else if (name === undefined) this.#nameless(entry, scope, depth, into);
-    else if (name.text === "import") {
+    else if (semicolon !== null) {
+      this.reading.diagnostics.push(semicolon);
+      this.losses++;
+    } else if (name.text === "import") {
       for (const inner of this.imports(entry, words, scope, depth)) this.lines(inner.entries, inner, depth, into);
     } else if (words.length === 1 && entry.block === null && handedBlock(name, scope) !== null) {
       for (const line of handedBlock(name, scope)!) into.push(this.#recounted(line, depth));
