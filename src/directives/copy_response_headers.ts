@@ -1,9 +1,37 @@
-import { lacking } from "../config/schema/forms.ts";
-import { type Directive, PASS } from "../graph/directive.ts";
+import { text } from "../config/schema/arguments.ts";
+import { joined, subdirectives } from "../config/schema/blocks.ts";
+import { form, list } from "../config/schema/forms.ts";
+import { defineDirective, type Directive } from "../graph/directive.ts";
+import { Fields } from "../http/fields.ts";
+import { dropHopFields } from "./proxy/hop_fields.ts";
+import { requireHeldReply } from "./proxy/response_rules.ts";
+import { heldReply } from "./proxy/responses.ts";
 
-export const copyResponseHeaders: Directive = {
+export const copyResponseHeaders: Directive<{ include: string[]; exclude: string[] }> = defineDirective({
   name: "copy_response_headers",
-  help: "Not built yet.",
-  syntax: lacking(),
-  build: () => PASS,
-};
+  help: "In handle_response, sets the fields of the upstream's answer on the response.",
+  syntax: form(
+    {},
+    subdirectives({
+      include: joined("The only fields to copy.", list("field", text)),
+      exclude: joined("Fields not to copy.", list("field", text)),
+    }),
+    ({ block }, scope) => {
+      requireHeldReply("copy_response_headers", scope);
+      if (block.include.length > 0 && block.exclude.length > 0) scope.fail("include and exclude cannot both be given");
+      return block;
+    },
+  ),
+  build({ include, exclude }) {
+    const named = new Set([...include, ...exclude].map((name) => name.toLowerCase()));
+    // The length is that of the upstream's body, which need not be the one that is sent.
+    const unwanted = (key: string): boolean => key === "content-length" || named.has(key) !== include.length > 0;
+    return (next) => (exchange) => {
+      const copies = heldReply(exchange).fields.clone();
+      dropHopFields(200, copies);
+      copies.deleteWhere(unwanted);
+      (exchange.pendingFields ??= new Fields()).append(copies);
+      return next(exchange);
+    };
+  },
+});

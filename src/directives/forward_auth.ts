@@ -1,9 +1,84 @@
-import { lacking } from "../config/schema/forms.ts";
-import { type Directive, PASS } from "../graph/directive.ts";
+import { many, text, value } from "../config/schema/arguments.ts";
+import { joined, rows, single, subdirectives } from "../config/schema/blocks.ts";
+import { form, list, one } from "../config/schema/forms.ts";
+import { defineDirective, type Directive } from "../graph/directive.ts";
+import type { Handler } from "../graph/exchange.ts";
+import { compileFieldClaims } from "../graph/field_claims.ts";
+import type { FieldEdit } from "../graph/field_edits.ts";
+import { isToken } from "../http/fields.ts";
+import { buildProxy } from "./proxy/build.ts";
+import type { Respond } from "./proxy/forwarding.ts";
+import { namedCondition } from "./proxy/response_rules.ts";
+import { discard } from "./proxy/responses.ts";
+import { lowerProxy, PROXY_LINES, type ProxySettings } from "./proxy/settings.ts";
+import { upstreamAddress } from "./proxy/upstreams.ts";
 
-export const forwardAuth: Directive = {
+interface Copy {
+  /** A field of the auth server's answer. */
+  readonly from: string;
+  /** A field of the request. */
+  readonly to: string;
+}
+
+export interface ForwardAuthSettings extends ProxySettings {
+  readonly copies: readonly Copy[];
+}
+
+const ABOUT_THE_REQUEST: readonly FieldEdit[] = [
+  { op: "set", name: "X-Forwarded-Method", value: "{http.request.method}" },
+  { op: "set", name: "X-Forwarded-Uri", value: "{http.request.uri}" },
+];
+
+const copy = value("a field's name, or From>To", (text): Copy | undefined => {
+  const [from = "", to = from, ...more] = text.split(">");
+  return isToken(from) && isToken(to) && more.length === 0 ? { from, to } : undefined;
+});
+
+const copies = form({ field: many(copy) }, rows(list("field", copy)), ({ field, block }, scope) => {
+  const all = [...field, ...block.flat()];
+  return all.length > 0 ? all : scope.fail(`"copy_headers" names no field`);
+});
+
+/** After a 2xx the request goes on, with the auth server's fields in place of any that the client sent. */
+function admitting(copies: readonly Copy[]): (byRules: Respond, next: Handler) => Respond {
+  const claim = compileFieldClaims(copies.map(({ to }) => ({ op: "set", name: to })));
+  const keyed = copies.map(({ from, to }) => ({ source: from.toLowerCase(), name: to, key: to.toLowerCase() }));
+  return (byRules, next) => (reply, forwarding) => {
+    if (reply.status < 200 || reply.status > 299) return byRules(reply, forwarding);
+    const { exchange } = forwarding;
+    discard(reply, forwarding);
+    exchange.upstreamAddress = exchange.upstreamTarget = null;
+    claim(exchange.fields);
+    for (const { key } of keyed) exchange.fields.delete(key);
+    for (const { source, name, key } of keyed) {
+      const value = reply.fields.all(source).join(",");
+      if (value !== "") exchange.fields.set(name, value, key);
+    }
+    return next(exchange);
+  };
+}
+
+export const forwardAuth: Directive<ForwardAuthSettings> = defineDirective({
   name: "forward_auth",
-  help: "Not built yet.",
-  syntax: lacking(),
-  build: () => PASS,
-};
+  help: "Asks an auth server about each request, and lets it on only after a 2xx.",
+  syntax: form(
+    { upstream: many(upstreamAddress) },
+    subdirectives({
+      uri: single("The target to ask the auth server for. It is required.", one("to", text)),
+      copy_headers: joined("Fields of the auth server's answer to set on the request.", copies),
+      ...PROXY_LINES,
+    }, namedCondition),
+    ({ upstream, block }, scope): ForwardAuthSettings => {
+      const proxy = lowerProxy(upstream, block, scope);
+      return {
+        ...proxy,
+        method: proxy.method ?? "GET",
+        rewrite: proxy.rewrite ?? block.uri ??
+          scope.fail(`"forward_auth" lacks its uri`, "add a line such as: uri /verify"),
+        headerUp: [...ABOUT_THE_REQUEST, ...proxy.headerUp],
+        copies: block.copy_headers,
+      };
+    },
+  ),
+  build: (data, context) => buildProxy(data, context, { purpose: "auth", respond: admitting(data.copies) }),
+});

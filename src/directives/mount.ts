@@ -1,4 +1,82 @@
-import { lacking } from "../config/schema/forms.ts";
-import { type Directive, PASS } from "../graph/directive.ts";
+import { many, value } from "../config/schema/arguments.ts";
+import { single, subdirectives } from "../config/schema/blocks.ts";
+import { flag, form } from "../config/schema/forms.ts";
+import { defineDirective, type Directive } from "../graph/directive.ts";
+import type { Exchange } from "../graph/exchange.ts";
+import { HttpError } from "../http/error.ts";
+import { toBytes } from "../uri/bytes.ts";
+import { cleanPath } from "../uri/clean.ts";
+import { escapePathText } from "../uri/escape.ts";
+import { compileAffix, takeMatchedPrefix } from "../uri/strip.ts";
+import { withPath } from "../uri/target.ts";
+import { buildProxy } from "./proxy/build.ts";
+import type { Mounting } from "./proxy/mounting.ts";
+import { namedCondition } from "./proxy/response_rules.ts";
+import { lowerProxy, PROXY_LINES, type ProxySettings } from "./proxy/settings.ts";
+import { upstreamAddress } from "./proxy/upstreams.ts";
 
-export const mount: Directive = { name: "mount", help: "Not built yet.", syntax: lacking(), build: () => PASS };
+export interface MountSettings extends ProxySettings {
+  /** Without a last slash; empty for the root. */
+  readonly prefix: string;
+  readonly keepPrefix: boolean;
+  readonly prefixAware: boolean;
+}
+
+const prefix = value("a path prefix such as /wiki", (text, scope) => {
+  if (!text.startsWith("/")) return undefined;
+  const stem = text.replace(/\/*\*?$/, "");
+  if (/[*?#{[\\]|\/\/|\/\.\.?(?:\/|$)/.test(stem)) {
+    scope.fail(`"${text}" is not a plain prefix`, "it takes no wildcard, placeholder, query, // or dot segment");
+  }
+  return stem;
+}, { hint: "write mount <prefix> <upstream>; for another matcher, put it inside a handle" });
+
+/** What an outer handle_path has taken off, which clients see in front of the mount's own prefix. */
+function outerPrefix({ original, target }: Exchange): string {
+  if (original.target.path === target.path) return "";
+  const [whole, rest] = [cleanPath(original.target.path, true), cleanPath(target.path, true)];
+  const outer = whole.endsWith(rest) ? whole.slice(0, -rest.length) : "";
+  // It is the client's text, and goes into redirects and cookies.
+  return /^(?:\/[\w\-.~%]+)+$/.test(outer) ? outer : "";
+}
+
+function compileMount({ prefix, keepPrefix, prefixAware }: MountSettings): (exchange: Exchange) => Mounting {
+  const affix = compileAffix(toBytes(prefix));
+  const spelled = escapePathText(toBytes(prefix));
+  const kept = keepPrefix ? spelled : "";
+  const stripped = keepPrefix ? "" : spelled;
+  return (exchange) => {
+    const outer = outerPrefix(exchange);
+    let bare = false;
+    if (stripped !== "") {
+      const rest = takeMatchedPrefix(exchange.target.path, affix);
+      if (rest === null) throw new HttpError(400, "the path matched a prefix that cannot be taken off it");
+      bare = rest === "";
+      exchange.target = withPath(exchange.target, bare ? "/" : rest);
+    }
+    return { prefix: outer + spelled, stripped: outer + stripped, kept, bare, mapsBack: !prefixAware };
+  };
+}
+
+export const mount: Directive<MountSettings> = defineDirective({
+  name: "mount",
+  help: "Serves an upstream under a path prefix: strips the prefix, and maps redirects and cookie paths back.",
+  matcher: "none",
+  sortsAs: "handle",
+  syntax: form(
+    { prefix, upstream: many(upstreamAddress) },
+    subdirectives({
+      keep_prefix: single("Leaves the prefix on the path.", flag),
+      prefix_aware: single("Maps nothing back, as the upstream writes X-Forwarded-Prefix into its own paths.", flag),
+      ...PROXY_LINES,
+    }, namedCondition),
+    ({ prefix, upstream, block }, scope): MountSettings => ({
+      prefix,
+      keepPrefix: block.keep_prefix ?? false,
+      prefixAware: block.prefix_aware ?? false,
+      ...lowerProxy(upstream, block, scope),
+    }),
+  ),
+  claims: ({ prefix }) => ({ paths: prefix === "" ? ["/*"] : [prefix, `${prefix}/*`], sortPath: `${prefix}/*` }),
+  build: (data, context) => buildProxy(data, context, { mount: compileMount(data) }),
+});

@@ -1,9 +1,19 @@
-import { lacking } from "../config/schema/forms.ts";
-import { type Directive, PASS } from "../graph/directive.ts";
+import { many } from "../config/schema/arguments.ts";
+import { subdirectives } from "../config/schema/blocks.ts";
+import { form } from "../config/schema/forms.ts";
+import { defineDirective, type Directive } from "../graph/directive.ts";
+import { buildProxy } from "./proxy/build.ts";
+import { namedCondition } from "./proxy/response_rules.ts";
+import { lowerProxy, PROXY_LINES, type ProxySettings } from "./proxy/settings.ts";
+import { upstreamAddress } from "./proxy/upstreams.ts";
 
-export const reverseProxy: Directive = {
+export const reverseProxy: Directive<ProxySettings> = defineDirective({
   name: "reverse_proxy",
-  help: "Not built yet.",
-  syntax: lacking(),
-  build: () => PASS,
-};
+  help: "Sends the request to an upstream, and relays its answer.",
+  syntax: form(
+    { upstream: many(upstreamAddress) },
+    subdirectives(PROXY_LINES, namedCondition),
+    ({ upstream, block }, scope) => lowerProxy(upstream, block, scope),
+  ),
+  build: (data, context) => buildProxy(data, context),
+});

@@ -1,0 +1,83 @@
+import type { Node } from "../../config/plan.ts";
+import { keyword, optional, some, text } from "../../config/schema/arguments.ts";
+import { matcherSet, repeated, single, subdirectives } from "../../config/schema/blocks.ts";
+import { either, form, lazy, one, only } from "../../config/schema/forms.ts";
+import { duration, integer } from "../../config/schema/quantities.ts";
+import type { Shape } from "../../config/schema/shape.ts";
+import { isToken } from "../../http/fields.ts";
+import type { PolicySettings } from "../../upstream/policies.ts";
+import type { Results } from "./results.ts";
+
+const RANDOM: PolicySettings = { policy: "random" };
+const PLAIN_POLICIES = [
+  "random",
+  "round_robin",
+  "least_conn",
+  "first",
+  "ip_hash",
+  "client_ip_hash",
+  "uri_hash",
+] as const;
+
+const policy: Shape<PolicySettings> = lazy((): Shape<PolicySettings> => {
+  const fallback = single("The policy for requests that this one has no key for. The default is random.", policy);
+  const keyed = (name: "header" | "query"): Shape<PolicySettings> =>
+    form({ policy: keyword(name), key: text }, subdirectives({ fallback }), ({ key, block }) => ({
+      policy: name,
+      key,
+      fallback: block.fallback ?? RANDOM,
+    }));
+  return either(
+    ...PLAIN_POLICIES.map((name) => form({ policy: keyword(name) }, (values) => values)),
+    form(
+      { policy: keyword("random_choose"), count: optional(integer(2)) },
+      ({ policy, count = 2 }) => ({ policy, count }),
+    ),
+    form({ policy: keyword("weighted_round_robin"), weights: some(integer()) }, (values, scope) => {
+      if (values.weights.every((weight) => weight === 0)) scope.fail("at least one weight must be above 0");
+      return values;
+    }),
+    keyed("header"),
+    keyed("query"),
+    form(
+      { policy: keyword("cookie"), name: optional(text), secret: optional(text) },
+      subdirectives({ fallback, max_age: single("How long the browser keeps the cookie.", one("duration", duration)) }),
+      ({ policy, name, secret = "", block }, scope) => {
+        if (name && !isToken(name)) scope.fail(`"${name}" cannot be a cookie's name`);
+        return { policy, cookie: name || "lb", secret, maxAge: block.max_age ?? 0, fallback: block.fallback ?? RANDOM };
+      },
+    ),
+  );
+});
+
+export const BALANCING_LINES = {
+  lb_policy: single("How an upstream is chosen. The default is random.", policy),
+  lb_retries: single("How many times a failed request is tried again.", one("count", integer())),
+  lb_try_duration: single("How long a failed request is tried again.", one("duration", duration)),
+  lb_try_interval: single("The pause between two tries.", one("interval", duration)),
+  lb_retry_match: repeated("Which requests may be sent twice. The default is GET alone.", only(matcherSet)),
+};
+
+/** Times are in ms. With `retries` and `duration` both 0 nothing is retried; otherwise a 0 sets no limit. */
+export interface RetrySettings {
+  readonly retries: number;
+  readonly duration: number;
+  readonly interval: number;
+  /** Matcher sets, of which one must hold. */
+  readonly match: readonly (readonly Node[])[];
+}
+
+export function lowerBalancing(
+  lines: Results<typeof BALANCING_LINES>,
+): { policy: PolicySettings; retry: RetrySettings } {
+  const duration = lines.lb_try_duration ?? 0;
+  return {
+    policy: lines.lb_policy ?? RANDOM,
+    retry: {
+      retries: lines.lb_retries ?? 0,
+      duration,
+      interval: lines.lb_try_interval || (duration > 0 ? 250 : 0),
+      match: lines.lb_retry_match,
+    },
+  };
+}

@@ -1,0 +1,59 @@
+import type { Context } from "../../graph/directive.ts";
+import type { Exchange, Handler, Step } from "../../graph/exchange.ts";
+import { withBodyFor } from "../../graph/placeholders/body.ts";
+import type { Body } from "../../http/body.ts";
+import type { Reply } from "../../http/reply.ts";
+import { readAhead } from "../../upstream/read_ahead.ts";
+import { Forwarding, type Respond } from "./forwarding.ts";
+import type { Mounting } from "./mounting.ts";
+import { Proxy } from "./proxy.ts";
+import { buildResponseRules } from "./response_rules.ts";
+import { respondByRules } from "./responses.ts";
+import { REPEATABLE_BODY } from "./retries.ts";
+import type { ProxySettings } from "./settings.ts";
+import { SPENT_BODY } from "./spent_body.ts";
+
+/** What a directive that stands on reverse_proxy adds to it. */
+export interface ProxyRole {
+  readonly purpose?: "auth";
+  /** Runs first, and may change the exchange's target. */
+  mount?(exchange: Exchange): Mounting;
+  /** Gets each reply before the config's own rules do. */
+  respond?(byRules: Respond, next: Handler): Respond;
+}
+
+/** How much of this body to read before the first attempt. */
+function readAheadLimit({ settings, retry }: Proxy, { length }: Body): number {
+  const toRepeat = retry.repeatsBodies && length !== null && length <= REPEATABLE_BODY ? length : 0;
+  return Math.max(settings.requestBuffers, toRepeat);
+}
+
+function forward(proxy: Proxy, exchange: Exchange, mounting: Mounting | null, respond: Respond): Promise<Reply> {
+  const method = proxy.method === null ? exchange.method : proxy.method.render(exchange).toUpperCase();
+  const target = proxy.rewrite === null ? exchange.target : proxy.rewrite.apply(exchange);
+  let { body } = exchange;
+  if (body !== null && (method === "GET" || method === "HEAD") && (proxy.method !== null || body === SPENT_BODY)) {
+    body = null;
+  }
+  const limit = body === null || body.whole !== null ? 0 : readAheadLimit(proxy, body);
+  if (limit === 0) return new Forwarding(proxy, exchange, mounting, method, target, body, respond).run();
+  exchange.body = SPENT_BODY;
+  return readAhead(body!, limit).then((buffered) => {
+    exchange.body = buffered;
+    return new Forwarding(proxy, exchange, mounting, method, target, buffered, respond).run();
+  });
+}
+
+export function buildProxy(settings: ProxySettings, context: Context, role: ProxyRole = {}): Step {
+  const proxy = new Proxy(settings, context, role.purpose);
+  const rules = buildResponseRules(settings.responses, context);
+  const { mount } = role;
+  return (next) => {
+    const byRules = respondByRules(rules, next);
+    const respond = role.respond?.(byRules, next) ?? byRules;
+    return withBodyFor(
+      [proxy.rewrite, proxy.headerUp, proxy.headerDown],
+      (exchange) => forward(proxy, exchange, mount === undefined ? null : mount(exchange), respond),
+    );
+  };
+}

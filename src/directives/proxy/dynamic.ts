@@ -1,0 +1,117 @@
+import { isIP } from "node:net";
+import { keyword, oneOf, optional, text, value } from "../../config/schema/arguments.ts";
+import { joined, rows, single, subdirectives } from "../../config/schema/blocks.ts";
+import { either, form, ignored, lazy, list, one } from "../../config/schema/forms.ts";
+import { duration } from "../../config/schema/quantities.ts";
+import type { Argument, Shape } from "../../config/schema/shape.ts";
+import type { Exchange } from "../../graph/exchange.ts";
+import { compileTemplate } from "../../graph/placeholders/template.ts";
+import type { World } from "../../graph/world.ts";
+import { messageOf } from "../../http/error.ts";
+import type { Soon } from "../../http/reply.ts";
+import { readEndpoint } from "../../upstream/address.ts";
+import { Discovery, type DiscoverySettings } from "../../upstream/discovery.ts";
+import type { PassiveLimits, Upstream } from "../../upstream/upstream.ts";
+import type { Results } from "./results.ts";
+import { network, upstreamRoll } from "./services.ts";
+
+/** A name to ask DNS for. Both texts may hold placeholders. */
+export interface DynamicSource extends DiscoverySettings {
+  readonly name: string;
+  readonly port: string;
+}
+
+export const resolver: Argument<string> = value("the IP address of a DNS server", (text) => {
+  const address = text.replace(/^(?:udp|tcp)[46]?\//, "");
+  const endpoint = readEndpoint(isIP(address) === 6 ? `[${address}]` : address, 53);
+  return endpoint?.network === "tcp" && isIP(endpoint.host) !== 0 ? endpoint.name : undefined;
+});
+
+const portOrPlaceholder = value("a port", (text) => text.includes("{") || readEndpoint(`:${text}`) ? text : undefined);
+
+const SHARED_LINES = {
+  name: single("The name to look up.", one("name", text)),
+  refresh: single("How long an answer is used. The default is 1m.", one("interval", duration)),
+  resolvers: joined("DNS servers to ask instead of the system's.", list("ip", resolver)),
+  dial_timeout: single("How long a look-up may take. The default is 5s.", one("duration", duration)),
+  dial_fallback_delay: single("Has no effect.", ignored("resolvers are given by address, and asked in turn")),
+};
+
+function lowerShared(lines: Results<typeof SHARED_LINES>): Pick<DynamicSource, "refresh" | "resolvers" | "timeout"> {
+  return { refresh: lines.refresh || 60_000, resolvers: lines.resolvers, timeout: lines.dial_timeout || 5000 };
+}
+
+const addressRecords: Shape<DynamicSource[]> = form(
+  { source: keyword("a"), name: optional(text), port: optional(portOrPlaceholder) },
+  subdirectives({
+    ...SHARED_LINES,
+    port: single("The upstreams' port. The default is 80.", one("port", portOrPlaceholder)),
+    versions: joined("Which addresses to ask for. The default is both.", list("version", oneOf("ipv4", "ipv6"))),
+  }),
+  ({ name, port, block }, scope) => {
+    const versions = new Set(block.versions);
+    return [{
+      type: versions.size !== 1 ? "IP" : versions.has("ipv4") ? "A" : "AAAA",
+      name: block.name ?? name ?? scope.fail(`"dynamic a" lacks the name to look up`),
+      port: block.port ?? port ?? "80",
+      gracePeriod: 0,
+      ...lowerShared(block),
+    }];
+  },
+);
+
+const serviceRecords: Shape<DynamicSource[]> = form(
+  { source: keyword("srv"), name: optional(text) },
+  subdirectives({
+    ...SHARED_LINES,
+    service: single("The service in _service._proto.name.", one("service", text)),
+    proto: single("The protocol in _service._proto.name.", one("proto", text)),
+    grace_period: single("How long the last answer is used after a look-up fails.", one("duration", duration)),
+  }),
+  ({ name: argument, block }, scope) => {
+    const name = block.name ?? argument ?? scope.fail(`"dynamic srv" lacks the name to look up`);
+    const { service, proto } = block;
+    if ((service === undefined) !== (proto === undefined)) scope.fail("service and proto must be given together");
+    return [{
+      type: "SRV",
+      name: service === undefined ? name : `_${service}._${proto}.${name}`,
+      port: "0",
+      gracePeriod: block.grace_period ?? 0,
+      ...lowerShared(block),
+    }];
+  },
+);
+
+export const dynamicSources: Shape<DynamicSource[]> = lazy(() =>
+  either(
+    addressRecords,
+    serviceRecords,
+    form({ source: keyword("multi") }, rows(either(addressRecords, serviceRecords)), ({ block }) => block.flat()),
+  )
+);
+
+/** Null if every look-up failed. `doubted` says that an upstream of the last answer has just failed. */
+export type FindUpstreams = (exchange: Exchange, doubted: boolean) => Soon<readonly Upstream[] | null>;
+
+export function compileDynamic(sources: readonly DynamicSource[], limits: PassiveLimits, world: World): FindUpstreams {
+  const finders = sources.map((source): FindUpstreams => {
+    const discovery = new Discovery(world.use(network), source, limits);
+    const [name, port] = [compileTemplate(source.name), compileTemplate(source.port)];
+    // What is listed becomes a metric's label, which no client may choose.
+    if (name.constant !== null && port.constant !== null) world.use(upstreamRoll).enter(() => discovery.known());
+    return (exchange, doubted) => {
+      const asked = name.render(exchange);
+      const found = discovery.find(asked, Number(port.render(exchange)), doubted);
+      return !(found instanceof Promise) ? found : found.catch((error) => {
+        const details = { name: asked, error: messageOf(error) };
+        world.log("error", "http.handlers.reverse_proxy", "could not look up dynamic upstreams", details);
+        return null;
+      });
+    };
+  });
+  if (finders.length === 1) return finders[0]!;
+  return async (exchange, doubted) => {
+    const answers = await Promise.all(finders.map((find) => find(exchange, doubted)));
+    return answers.every((answer) => answer === null) ? null : answers.flatMap((answer) => answer ?? []);
+  };
+}

@@ -1,0 +1,155 @@
+import { many, text, value } from "../../config/schema/arguments.ts";
+import { joined, rows, single } from "../../config/schema/blocks.ts";
+import { flag, form, list, one, only } from "../../config/schema/forms.ts";
+import { duration, integer, statusFits, statusOrClass } from "../../config/schema/quantities.ts";
+import type { Scope } from "../../config/schema/shape.ts";
+import { Exchange, SILENT_CALLER } from "../../graph/exchange.ts";
+import { compileFieldEdits } from "../../graph/field_edits.ts";
+import { compilePattern } from "../../graph/pattern.ts";
+import { compileTemplate } from "../../graph/placeholders/template.ts";
+import type { World } from "../../graph/world.ts";
+import { Fields, isToken } from "../../http/fields.ts";
+import { readEndpoint } from "../../upstream/address.ts";
+import { authorityOf, type Endpoint, tcpEndpoint } from "../../upstream/endpoint.ts";
+import { ActiveCheck, type CheckRules, type Probe } from "../../upstream/health.ts";
+import type { PassiveLimits, Upstream } from "../../upstream/upstream.ts";
+import { toBytes } from "../../uri/bytes.ts";
+import { escapePathText, escapeQueryText } from "../../uri/escape.ts";
+import { rooted, splitTarget } from "../../uri/target.ts";
+import { regularExpression } from "../../graph/value_schema.ts";
+import type { Binding } from "./binding.ts";
+import type { Results } from "./results.ts";
+import { network } from "./services.ts";
+
+const hostAndPort = value("a host and a port", (text) => readEndpoint(text)?.name);
+const method = value("a method", (text) => isToken(text) ? text : undefined);
+const fieldRow = form({ field: text, values: many(text) }, ({ field, values }) => {
+  return (values.length === 0 ? [""] : values).map((value) => ({ name: field, value }));
+});
+
+export const HEALTH_LINES = {
+  health_uri: single("The path and query that active checks ask for. It turns them on.", one("uri", text)),
+  health_path: single("The older name of health_uri.", one("path", text)),
+  health_upstream: single("Where checks go instead of the upstream.", one("address", hostAndPort)),
+  health_port: single("The port that checks go to. It turns them on.", one("port", integer(1, 65535))),
+  health_interval: single("The time between checks. The default is 30s.", one("interval", duration)),
+  health_passes: single("How many good checks in a row bring an upstream back.", one("count", integer())),
+  health_fails: single("How many bad checks in a row take an upstream out.", one("count", integer())),
+  health_timeout: single("How long a check may take. The default is 5s.", one("duration", duration)),
+  health_method: single("The method of a check. The default is GET.", one("method", method)),
+  health_status: single("The status of a healthy upstream. The default is 2xx.", one("status", statusOrClass)),
+  health_request_body: single("The body that a check sends.", one("body", text)),
+  health_body: single("What the body of a healthy upstream must match.", one("regexp", regularExpression)),
+  health_follow_redirects: single("Lets a check follow redirects.", flag),
+  health_headers: single("Fields that a check sends.", only(rows(fieldRow))),
+  fail_duration: single("How long a failure is remembered. It turns passive checks on.", one("duration", duration)),
+  max_fails: single("How many remembered failures take an upstream out. The default is 1.", one("count", integer())),
+  unhealthy_status: joined("Statuses that count as failures.", list("status", statusOrClass)),
+  unhealthy_latency: single("An answer this slow counts as a failure.", one("duration", duration)),
+  unhealthy_request_count: single("The most requests that one upstream gets at once.", one("count", integer())),
+};
+
+export interface ActiveSettings extends Omit<CheckRules, "acceptsStatus" | "acceptsBody"> {
+  readonly uri: string;
+  readonly upstream: string | null;
+  readonly port: number | null;
+  readonly method: string;
+  readonly fields: readonly { readonly name: string; readonly value: string }[];
+  readonly requestBody: string;
+  readonly status: number;
+  readonly body: string | null;
+}
+
+export interface PassiveSettings extends PassiveLimits {
+  readonly statuses: readonly number[];
+  /** In ms; 0 for no limit. */
+  readonly latency: number;
+}
+
+type Lines = Results<typeof HEALTH_LINES>;
+
+export function lowerActiveChecks(lines: Lines, scope: Scope): ActiveSettings | null {
+  const uri = lines.health_uri ?? lines.health_path;
+  if (uri === undefined && lines.health_port === undefined) {
+    const [idle] = Object.entries(lines).find(([name, set]) => name.startsWith("health_") && set !== undefined) ?? [];
+    if (idle) scope.warn(`"${idle}" has no effect, as active checks are off`, "health_uri turns them on");
+    return null;
+  }
+  if (lines.health_upstream && lines.health_port) scope.fail("health_upstream and health_port exclude each other");
+  return {
+    uri: uri?.replace(/^https?:\/\/[^/?]*/, "") ?? "/",
+    upstream: lines.health_upstream ?? null,
+    port: lines.health_port ?? null,
+    interval: lines.health_interval || 30_000,
+    timeout: lines.health_timeout || 5000,
+    passes: lines.health_passes || 1,
+    fails: lines.health_fails || 1,
+    method: lines.health_method ?? "GET",
+    fields: lines.health_headers?.flat() ?? [],
+    requestBody: lines.health_request_body ?? "",
+    followRedirects: lines.health_follow_redirects ?? false,
+    status: lines.health_status ?? 2,
+    body: lines.health_body ?? null,
+  };
+}
+
+export function lowerPassiveChecks(lines: Lines, scope: Scope): PassiveSettings {
+  if (!lines.fail_duration && (lines.max_fails || lines.unhealthy_latency || lines.unhealthy_status.length > 0)) {
+    scope.warn("no failure is counted, as passive checks are off", "fail_duration turns them on");
+  }
+  return {
+    failDuration: lines.fail_duration ?? 0,
+    maxFails: lines.max_fails || 1,
+    maxRequests: lines.unhealthy_request_count ?? 0,
+    statuses: lines.unhealthy_status,
+    latency: lines.unhealthy_latency ?? 0,
+  };
+}
+
+const NO_CLIENT = { remoteAddress: "", remotePort: 0, localAddress: "", localPort: 0, tls: null };
+
+function compileProbe(settings: ActiveSettings, binding: Binding): (own: Endpoint) => Probe {
+  const { path, query } = splitTarget(toBytes(settings.uri));
+  const target = { path: rooted(escapePathText(path)), query: query && escapeQueryText(query) };
+  const editor = compileFieldEdits(settings.fields.map((field) => ({ op: "add", ...field })));
+  const content = compileTemplate(settings.requestBody, { unknown: "keep" });
+  const { method, upstream, port } = settings;
+  return (own) => {
+    const onPort = port === null ? own : tcpEndpoint(own.network === "tcp" ? own.host : "localhost", port);
+    const endpoint = upstream === null ? onPort : readEndpoint(upstream)!;
+    // Placeholders are read from an exchange, so the check poses as one.
+    const fields = new Fields();
+    const request = { method, target, host: authorityOf(endpoint), protocol: "HTTP/1.1", fields, body: null } as const;
+    const exchange = new Exchange(request, NO_CLIENT, SILENT_CALLER);
+    exchange.upstreamAddress = own.name;
+    exchange.define("http.reverse_proxy.active.target_upstream", own.name);
+    const host = editor.applyWithHost(fields, request.host, exchange);
+    if (!fields.has("user-agent")) fields.add("User-Agent", "Fairway health check");
+    const serverName = binding.serverName?.(exchange) ?? null;
+    return { endpoint, method, target, host, fields, content: content.render(exchange), serverName };
+  };
+}
+
+/** Checks each upstream whose address is known, for as long as the config serves. */
+export function scheduleChecks(
+  settings: ActiveSettings,
+  upstreams: readonly Upstream[],
+  binding: Binding,
+  world: World,
+): void {
+  const probeFor = compileProbe(settings, binding);
+  const pattern = settings.body === null ? null : compilePattern(settings.body);
+  const rules: CheckRules = {
+    ...settings,
+    acceptsStatus: (status) => statusFits(status, settings.status),
+    acceptsBody: pattern && ((content) => pattern.test(content)),
+  };
+  const way = { network: world.use(network), transport: binding.transport, log: world.log };
+  for (const upstream of upstreams) {
+    const { endpoint } = upstream;
+    if (endpoint === null) continue;
+    const check = new ActiveCheck(upstream, () => probeFor(endpoint), rules, way);
+    world.onStart(() => check.start());
+    world.onStop(() => check.stop());
+  }
+}

@@ -1,0 +1,139 @@
+import { isIP } from "node:net";
+import { keyword, oneOf, value } from "../../config/schema/arguments.ts";
+import { joined, single, subdirectives } from "../../config/schema/blocks.ts";
+import { either, form, ignored, lacking, list, one } from "../../config/schema/forms.ts";
+import { duration, integer, signedDuration, size } from "../../config/schema/quantities.ts";
+import type { Shape } from "../../config/schema/shape.ts";
+import type { Context } from "../../graph/directive.ts";
+import type { Exchange } from "../../graph/exchange.ts";
+import { compileTemplate } from "../../graph/placeholders/template.ts";
+import { DEFAULT_DIAL } from "../../upstream/dial.ts";
+import type { HttpSettings } from "../../upstream/http/settings.ts";
+import { HttpTransport } from "../../upstream/http/transport.ts";
+import type { UpstreamRequest } from "../../upstream/transport.ts";
+import type { Binding } from "./binding.ts";
+import { resolver } from "./dynamic.ts";
+import { compileTls, lowerTls, TLS_LINES, type UpstreamTls } from "./upstream_tls.ts";
+
+export interface HttpTransportSettings extends Omit<HttpSettings, "tls"> {
+  readonly protocol: "http";
+  readonly tls: UpstreamTls | null;
+}
+
+export const DEFAULT_HTTP: HttpTransportSettings = {
+  protocol: "http",
+  dial: DEFAULT_DIAL,
+  localAddress: null,
+  proxyProtocol: null,
+  tls: null,
+  http1: true,
+  http2: true,
+  h2c: false,
+  maxHeadSize: 1024 * 1024,
+  responseHeaderTimeout: 0,
+  expectContinueTimeout: 0,
+  readTimeout: 0,
+  writeTimeout: 0,
+  keepAlive: 120_000,
+  maxIdle: 10_000,
+  maxIdlePerHost: 32,
+  maxConnectionsPerHost: 0,
+};
+
+const NO_NETWORK_PROXY = "upstreams are always dialled directly";
+const wait = one("duration", duration);
+const count = one("count", integer(-1));
+const buffer = single("Has no effect.", ignored("the runtime sizes its own buffers"));
+const ownAddress = value("an IP address", (text) => {
+  const address = text.replace(/^tcp[46]?\//, "").replace(/^\[(.*)\](?::0)?$|^([\d.]+):0$/, "$1$2");
+  return isIP(address) === 0 ? undefined : address;
+});
+
+const LINES = {
+  dial_timeout: single("How long a look-up and a connection may take. The default is 3s.", wait),
+  dial_fallback_delay: single(
+    "How long one of a host's addresses has before the next is tried too. The default is 300ms.",
+    one("duration", signedDuration),
+  ),
+  resolvers: joined("DNS servers to ask instead of the system's.", list("ip", resolver)),
+  local_address: single("The address to connect from.", one("ip", ownAddress)),
+  proxy_protocol: single("Names the client at the start of each connection.", one("version", oneOf("v1", "v2"))),
+  versions: single(
+    "The versions of HTTP to speak. The default is 1.1 2.",
+    list("version", oneOf("1.1", "2", "h2c", "3")),
+  ),
+  response_header_timeout: single("How long the answer may take to begin, once the request is sent.", wait),
+  expect_continue_timeout: single("Passes Expect on, and holds the body back this long for a 100 Continue.", wait),
+  read_timeout: single("How long the upstream may be silent.", wait),
+  write_timeout: single("How long the upstream may take no more of a request's body.", wait),
+  max_response_header: single("The largest head of an answer. The default is 1MiB.", one("size", size)),
+  keepalive: single(
+    "How long a connection is kept idle. The default is 2m.",
+    either(form({ off: keyword("off") }, () => null), wait),
+  ),
+  keepalive_interval: single("Has no effect.", ignored("TCP keep-alive probes are always on")),
+  keepalive_idle_conns: single("The most idle connections to keep in all. The default is 10000.", count),
+  keepalive_idle_conns_per_host: single("The most idle connections to keep to one upstream. The default is 32.", count),
+  max_conns_per_host: single("The most connections to one upstream. Further requests wait.", count),
+  compression: single("Accepted; Fairway never asks for compression on its own.", one("off", keyword("off"))),
+  read_buffer: buffer,
+  write_buffer: buffer,
+  network_proxy: single(
+    "Only none is accepted.",
+    either(one("none", keyword("none")), lacking(NO_NETWORK_PROXY, { module: keyword("url") })),
+  ),
+  forward_proxy_url: single("Not supported.", lacking(NO_NETWORK_PROXY)),
+  ...TLS_LINES,
+};
+
+export const httpTransport: Shape<HttpTransportSettings> = form(
+  { protocol: keyword("http") },
+  subdirectives(LINES),
+  ({ block }, scope) => {
+    const versions = block.versions ?? ["1.1", "2"];
+    if (versions.includes("3")) {
+      scope.fail("HTTP/3 to an upstream is a Caddy feature that Fairway does not have", "use versions 1.1 2");
+    }
+    const keepsNone = block.keepalive === null || block.keepalive_idle_conns_per_host === -1;
+    return {
+      protocol: "http",
+      dial: {
+        timeout: Math.min(block.dial_timeout || DEFAULT_DIAL.timeout, 2 ** 31 - 1),
+        fallbackDelay: block.dial_fallback_delay || DEFAULT_DIAL.fallbackDelay,
+        resolvers: block.resolvers,
+      },
+      localAddress: block.local_address ?? null,
+      proxyProtocol: block.proxy_protocol ?? null,
+      tls: lowerTls(block, scope),
+      http1: versions.includes("1.1"),
+      http2: versions.includes("2") || versions.includes("h2c"),
+      h2c: versions.includes("h2c"),
+      maxHeadSize: Math.min(block.max_response_header || DEFAULT_HTTP.maxHeadSize, 2 ** 28),
+      responseHeaderTimeout: block.response_header_timeout ?? 0,
+      expectContinueTimeout: block.expect_continue_timeout ?? 0,
+      readTimeout: block.read_timeout ?? 0,
+      writeTimeout: block.write_timeout ?? 0,
+      // A connection that has named one client cannot carry another.
+      keepAlive: keepsNone || block.proxy_protocol ? 0 : block.keepalive || DEFAULT_HTTP.keepAlive,
+      maxIdle: Math.max(0, block.keepalive_idle_conns ?? 0) || DEFAULT_HTTP.maxIdle,
+      maxIdlePerHost: Math.max(0, block.keepalive_idle_conns_per_host ?? 0) || DEFAULT_HTTP.maxIdlePerHost,
+      maxConnectionsPerHost: Math.max(0, block.max_conns_per_host ?? 0),
+    };
+  },
+);
+
+function nameClient({ connection, clientAddress }: Exchange, request: UpstreamRequest): void {
+  const direct = clientAddress === connection.remoteAddress;
+  request.client = direct ? connection : { ...connection, remoteAddress: clientAddress, remotePort: 0 };
+}
+
+export function bindHttp(settings: HttpTransportSettings, context: Context): Binding {
+  const { tls } = settings;
+  const serverName = tls?.serverName ? compileTemplate(tls.serverName) : null;
+  return {
+    transport: new HttpTransport({ ...settings, tls: tls && compileTls(tls, context) }),
+    passesExpect: settings.expectContinueTimeout > 0,
+    prepare: settings.proxyProtocol === null ? undefined : nameClient,
+    serverName: serverName === null ? undefined : (exchange) => serverName.render(exchange) || null,
+  };
+}

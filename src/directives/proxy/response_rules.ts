@@ -1,0 +1,111 @@
+// handle_response and replace_status, which the proxies and intercept share.
+
+import type { Place } from "../../config/document.ts";
+import { nodesIn, type Route } from "../../config/plan.ts";
+import { suggest } from "../../config/diagnostics/suggest.ts";
+import { optional, value, when } from "../../config/schema/arguments.ts";
+import { repeated, routes } from "../../config/schema/blocks.ts";
+import { form } from "../../config/schema/forms.ts";
+import type { Argument, Scope, Shape } from "../../config/schema/shape.ts";
+import type { Context } from "../../graph/directive.ts";
+import type { Exchange, Step } from "../../graph/exchange.ts";
+import { compileReplyCondition, type ReplyCondition, type ReplyMatcher } from "../../graph/field_conditions.ts";
+import type { Results } from "./results.ts";
+import { replyCondition } from "../../graph/field_schema.ts";
+import { compileStatus } from "../status.ts";
+
+/** A null `match` holds for every response. */
+export type ResponseRule =
+  & { readonly match: ReplyCondition | null }
+  & ({ readonly status: string } | { readonly routes: readonly Route[] });
+
+interface Reference {
+  readonly name: string;
+  readonly place: Place;
+}
+
+export type NamedCondition = Reference & { readonly condition: ReplyCondition };
+
+const matcherName: Argument<Reference> = value(
+  "a response matcher's name, such as @failed",
+  (name, scope) => name.startsWith("@") ? { name, place: scope.place } : undefined,
+);
+
+export const finalStatus: Argument<string> = value(
+  "a status from 200 to 999",
+  (text) => /^[2-9]\d\d$/.test(text) || text.includes("{") ? text : undefined,
+);
+
+/** For a status that takes the place of the held reply's. Null keeps that. */
+export function compileFinalStatus(written: string | null): (exchange: Exchange) => number {
+  return compileStatus(written, 200, (exchange) => exchange.heldReply!.status);
+}
+
+/** The "@name …" lines of a block. */
+export const namedCondition: Shape<NamedCondition> = {
+  forms: replyCondition.forms.map((form) => ({
+    ...form,
+    args: { "@name": when(matcherName, (word) => word.text.startsWith("@")) },
+    lower: (values, scope, line) => ({ ...values["@name"] as Reference, condition: form.lower(values, scope, line) }),
+  })),
+};
+
+export const RESPONSE_LINES = {
+  replace_status: repeated(
+    "Gives a matching response another status.",
+    form({ matcher: optional(matcherName), status: finalStatus }, (values) => values),
+  ),
+  handle_response: repeated(
+    "Runs directives in place of a matching response.",
+    form({ matcher: optional(matcherName) }, routes("sorted"), ({ matcher, block }) => ({ matcher, routes: block })),
+  ),
+};
+
+/** In the order that they are tried. As in Caddy, that is replace_status first, and rules without a matcher last. */
+export function lowerResponseRules(
+  lines: Results<typeof RESPONSE_LINES> & { readonly others: readonly NamedCondition[] },
+  scope: Scope,
+): ResponseRule[] {
+  const conditions = new Map<string, ReplyCondition>();
+  for (const { name, place, condition } of lines.others) {
+    if (conditions.has(name)) scope.at(place).fail(`the response matcher ${name} is defined twice`);
+    conditions.set(name, condition);
+  }
+  function conditionOf({ name, place }: Reference): ReplyCondition {
+    const near = suggest(name, [...conditions.keys()]);
+    const hint = near ? `did you mean "${near}"?` : `define it in this block, as in: ${name} status 5xx`;
+    return conditions.get(name) ?? scope.at(place).fail(`no response matcher is named ${name}`, hint);
+  }
+  return [...lines.replace_status, ...lines.handle_response]
+    .map(({ matcher, ...action }) => ({ match: matcher ? conditionOf(matcher) : null, ...action }))
+    .sort((a, b) => Number(a.match === null) - Number(b.match === null));
+}
+
+/** One of `status` and `routes` is null. */
+export interface BuiltRule {
+  readonly matches: ReplyMatcher;
+  readonly status: ((exchange: Exchange) => number) | null;
+  readonly routes: Step | null;
+}
+
+export function buildResponseRules(rules: readonly ResponseRule[], context: Context): BuiltRule[] {
+  return rules.map((rule) => ({
+    matches: rule.match === null ? () => true : compileReplyCondition(rule.match),
+    status: "status" in rule ? compileFinalStatus(rule.status) : null,
+    routes: "routes" in rule ? context.routes(rule.routes) : null,
+  }));
+}
+
+/** Refuses a directive that stands where no upstream's reply can be held. A named route may be invoked from anywhere. */
+export function requireHeldReply(name: string, scope: Scope): void {
+  const held = scope.within.some((parent, index) =>
+    parent === "handle_response" && scope.within[index - 1] !== "intercept"
+  );
+  const { place } = scope;
+  if (held) return;
+  scope.later((plan) => {
+    if (![...nodesIn(plan.namedRoutes)].some((node) => node.name === name && node.at.line === place.line)) {
+      scope.fail(`"${name}" works only inside a proxy's handle_response`);
+    }
+  });
+}

@@ -1,0 +1,155 @@
+// What reverse_proxy, mount, forward_auth and php_fastcgi have in common: their subdirectives, and the data they give.
+
+import { keyword, text, value } from "../../config/schema/arguments.ts";
+import { joined, repeated, single } from "../../config/schema/blocks.ts";
+import { either, form, ignored, list, one } from "../../config/schema/forms.ts";
+import { duration, parseDuration, size } from "../../config/schema/quantities.ts";
+import type { Scope } from "../../config/schema/shape.ts";
+import type { FieldEdit } from "../../graph/field_edits.ts";
+import type { Scheme } from "../../upstream/address.ts";
+import type { PolicySettings } from "../../upstream/policies.ts";
+import { BALANCING_LINES, lowerBalancing, type RetrySettings } from "./balancing.ts";
+import { type DynamicSource, dynamicSources } from "./dynamic.ts";
+import {
+  type ActiveSettings,
+  HEALTH_LINES,
+  lowerActiveChecks,
+  lowerPassiveChecks,
+  type PassiveSettings,
+} from "./health_checks.ts";
+import { DEFAULT_HTTP, httpTransport, type HttpTransportSettings } from "./http_transport.ts";
+import { lowerResponseRules, type NamedCondition, RESPONSE_LINES, type ResponseRule } from "./response_rules.ts";
+import type { Results } from "./results.ts";
+import { DEFAULT_TLS } from "./upstream_tls.ts";
+import { type StaticUpstream, upstreamAddress, type WrittenUpstream } from "./upstreams.ts";
+import { replyFieldEdit, requestFieldEdit } from "../../graph/field_schema.ts";
+import { ipRange } from "../../graph/value_schema.ts";
+import { fastcgiBlock, type FastcgiTransport, lowerFastcgi } from "./fastcgi_transport.ts";
+
+export type TransportSettings = HttpTransportSettings | FastcgiTransport;
+
+export interface ProxySettings {
+  readonly upstreams: readonly StaticUpstream[];
+  readonly dynamic: readonly DynamicSource[];
+  readonly policy: PolicySettings;
+  readonly retry: RetrySettings;
+  readonly active: ActiveSettings | null;
+  readonly passive: PassiveSettings;
+  readonly transport: TransportSettings;
+  readonly trustedProxies: readonly string[];
+  readonly headerUp: readonly FieldEdit[];
+  readonly headerDown: readonly FieldEdit[];
+  readonly method: string | null;
+  readonly rewrite: string | null;
+  /** In bytes; 0 reads nothing ahead. */
+  readonly requestBuffers: number;
+  readonly responseBuffers: number;
+  /** In ms; 0 for no limit. */
+  readonly streamTimeout: number;
+  readonly responses: readonly ResponseRule[];
+}
+
+/** What "unlimited" reads ahead. The rest of a larger body streams. */
+const MAX_BUFFERS = 256 * 1024 * 1024;
+
+const bufferSize = either(
+  form({ size: keyword("unlimited") }, () => MAX_BUFFERS),
+  form({ size }, ({ size }) => Math.min(size, MAX_BUFFERS)),
+);
+const interval = value("a duration or -1", (text) => /^-?\d+$/.test(text) ? Number(text) : parseDuration(text));
+
+/** All but `transport`, for a directive that has its own. */
+export const UPSTREAM_LINES = {
+  to: joined("More upstreams.", list("upstream", upstreamAddress)),
+  dynamic: single("Finds upstreams in DNS. Those that are listed serve if that fails.", dynamicSources),
+  ...BALANCING_LINES,
+  ...HEALTH_LINES,
+  header_up: repeated("Sets, adds, deletes or replaces a field of the request.", requestFieldEdit),
+  header_down: repeated("Sets, adds, deletes or replaces a field of the upstream's answer.", replyFieldEdit),
+  trusted_proxies: joined("Peers whose X-Forwarded fields are kept.", list("range", ipRange)),
+  method: single("The method to send. With GET or HEAD the body stays behind.", one("method", text)),
+  rewrite: single("The target to send. Later handlers do not see it.", one("to", text)),
+  flush_interval: single("Accepted; every chunk is sent on as it comes.", one("duration", interval)),
+  request_buffers: single("Reads this much of a request's body before it is sent on.", bufferSize),
+  response_buffers: single("Reads this much of an answer's body before it is sent on.", bufferSize),
+  stream_timeout: single("How long a WebSocket or another tunnel may stay open.", one("duration", duration)),
+  stream_close_delay: single("Has no effect.", ignored("tunnels stay up through a reload")),
+  stream_buffer_size: single("Has no effect.", ignored("the runtime sizes its own buffers")),
+  verbose_logs: single("Has no effect.", ignored("the debug option logs each attempt")),
+  ...RESPONSE_LINES,
+  buffer_requests: single("The older form of request_buffers.", form({}, () => true)),
+  buffer_responses: single("The older form of response_buffers.", form({}, () => true)),
+  max_buffer_size: single("The size for buffer_requests and buffer_responses.", bufferSize),
+};
+
+const fastcgiTransport = form({ protocol: keyword("fastcgi") }, fastcgiBlock, ({ block }) => lowerFastcgi(block));
+
+export const PROXY_LINES = {
+  ...UPSTREAM_LINES,
+  transport: single("How to speak to the upstreams. The default is http.", either(httpTransport, fastcgiTransport)),
+};
+
+/** What a block of these lines, with named response matchers as its other lines, gives. */
+export type ProxyLines = Results<typeof UPSTREAM_LINES> & {
+  readonly transport?: TransportSettings;
+  readonly others: readonly NamedCondition[];
+};
+
+/** The upstreams share one transport, so they must agree on a scheme. */
+function commonScheme(written: readonly WrittenUpstream[], scope: Scope): Scheme | null {
+  const common = written.map(({ addresses }) => addresses[0]!.scheme).find((scheme) => scheme !== null) ?? null;
+  // An address without one is plain HTTP, which must not turn into TLS on the quiet.
+  const odd = written.find(({ addresses }) => (addresses[0]!.scheme ?? "http") !== (common ?? "http"));
+  if (odd) scope.at(odd.place).fail(`all upstreams of one proxy must have the same scheme, here ${common}://`);
+  return common;
+}
+
+function withScheme(transport: TransportSettings, scheme: Scheme | null, scope: Scope): TransportSettings {
+  if (transport.protocol === "fastcgi") {
+    return scheme === null || scheme === "http" ? transport : scope.fail(`FastCGI cannot be spoken over ${scheme}://`);
+  }
+  if (scheme === "https") return { ...transport, tls: transport.tls ?? DEFAULT_TLS };
+  if (scheme !== null && transport.tls !== null) {
+    scope.fail(`the upstream's scheme is ${scheme}://, but its transport asks for TLS`, "write https://, or no scheme");
+  }
+  return scheme === "h2c" ? { ...transport, h2c: true } : transport;
+}
+
+export function lowerProxy(
+  args: readonly WrittenUpstream[],
+  lines: ProxyLines,
+  scope: Scope,
+): ProxySettings {
+  const written = [...args, ...lines.to];
+  const upstreams = written.flatMap(({ addresses }) => addresses.map(({ dial, base }) => ({ dial, base })));
+  const dynamic = lines.dynamic ?? [];
+  if (upstreams.length === 0 && dynamic.length === 0) {
+    scope.fail(
+      "no upstream is named",
+      "give an address such as localhost:9000; a first word that starts with / is a path",
+    );
+  }
+  const { policy, retry } = lowerBalancing(lines);
+  if (policy.policy === "weighted_round_robin" && dynamic.length === 0 && policy.weights.length !== upstreams.length) {
+    scope.fail(`there are ${policy.weights.length} weights for ${upstreams.length} upstreams`);
+  }
+  const olderSize = lines.max_buffer_size || MAX_BUFFERS;
+  return {
+    upstreams,
+    dynamic,
+    policy,
+    retry,
+    active: lowerActiveChecks(lines, scope),
+    passive: lowerPassiveChecks(lines, scope),
+    transport: withScheme(lines.transport ?? DEFAULT_HTTP, commonScheme(written, scope), scope),
+    trustedProxies: lines.trusted_proxies,
+    headerUp: lines.header_up,
+    headerDown: lines.header_down,
+    method: lines.method ?? null,
+    rewrite: lines.rewrite ?? null,
+    requestBuffers: lines.request_buffers ?? (lines.buffer_requests ? olderSize : 0),
+    responseBuffers: lines.response_buffers ?? (lines.buffer_responses ? olderSize : 0),
+    streamTimeout: lines.stream_timeout ?? 0,
+    responses: lowerResponseRules(lines, scope),
+  };
+}

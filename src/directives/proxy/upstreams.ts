@@ -1,0 +1,60 @@
+import type { Place } from "../../config/document.ts";
+import { value } from "../../config/schema/arguments.ts";
+import type { Argument } from "../../config/schema/shape.ts";
+import type { Exchange } from "../../graph/exchange.ts";
+import { compileTemplate, type Template } from "../../graph/placeholders/template.ts";
+import { HttpError } from "../../http/error.ts";
+import { AddressError, readEndpoint, readUpstreamAddress, type UpstreamAddress } from "../../upstream/address.ts";
+import type { Endpoint } from "../../upstream/endpoint.ts";
+import { type PassiveLimits, Upstream } from "../../upstream/upstream.ts";
+import { toText } from "../../uri/bytes.ts";
+
+export interface WrittenUpstream {
+  readonly place: Place;
+  /** More than one for a port range. */
+  readonly addresses: readonly UpstreamAddress[];
+}
+
+export const upstreamAddress: Argument<WrittenUpstream> = value("an upstream's address", (text, scope) => {
+  try {
+    return { place: scope.place, addresses: readUpstreamAddress(text) };
+  } catch (error) {
+    if (!(error instanceof AddressError)) throw error;
+    return scope.fail(`"${text}" is not an upstream's address`, error.message);
+  }
+});
+
+export type StaticUpstream = Omit<UpstreamAddress, "scheme">;
+
+/** A value that is only a part of an address must not turn it into a socket, into this machine, or into another folder. */
+function keepsItsKind(template: Template, endpoint: Endpoint): boolean {
+  const [first] = template.parts;
+  if (template.parts.length === 1) return true;
+  if (endpoint.network === "tcp") return endpoint.host !== "" || typeof first === "string";
+  return typeof first === "string" && first.startsWith("unix/") && !/(?:^|\/)\.\.\//.test(endpoint.path);
+}
+
+/** The upstreams that a config lists. */
+export class StaticUpstreams {
+  readonly all: readonly Upstream[];
+  private readonly templates = new Map<Upstream, Template>();
+
+  constructor(addresses: readonly StaticUpstream[], limits: PassiveLimits, private readonly defaultPort: number) {
+    this.all = addresses.map(({ dial, base }) => {
+      const template = compileTemplate(dial);
+      const endpoint = template.constant === null ? null : readEndpoint(toText(template.constant), defaultPort);
+      const upstream = new Upstream(endpoint?.name ?? dial, endpoint, base, limits);
+      if (endpoint === null) this.templates.set(upstream, template);
+      return upstream;
+    });
+  }
+
+  /** For an upstream whose address holds placeholders. */
+  endpointFor(upstream: Upstream, exchange: Exchange): Endpoint {
+    const template = this.templates.get(upstream)!;
+    const dial = toText(template.render(exchange));
+    const endpoint = readEndpoint(dial, this.defaultPort);
+    if (endpoint !== null && keepsItsKind(template, endpoint)) return endpoint;
+    throw new HttpError(502, `the upstream ${upstream.name} became ${JSON.stringify(dial)}, which is no host and port`);
+  }
+}

@@ -1,0 +1,132 @@
+import type { ClientHttp2Session } from "node:http2";
+import { connect as connectStream, isIP, type Socket as Stream } from "node:net";
+import type { TLSSocket } from "node:tls";
+import type { Socket, SocketAddress } from "../../http/socket/socket.ts";
+import { fromDuplex } from "../../http/socket/stream.ts";
+import { causeOf, dialEndpoint, dialWith } from "../dial.ts";
+import { authorityOf } from "../endpoint.ts";
+import { proxyProtocolHeader } from "../proxy_protocol.ts";
+import { UpstreamError, type UpstreamRequest } from "../transport.ts";
+import type { Credentials, HttpSettings, TlsSettings } from "./settings.ts";
+
+/** A new connection, in the version of HTTP that was settled for it. */
+export type Link =
+  | { readonly version: 1; readonly socket: Socket }
+  | { readonly version: 2; readonly session: ClientHttp2Session };
+
+/** What one stream may have in flight toward us. The default of 64 KB would stall a download at every round trip. */
+const STREAM_WINDOW = 512 * 1024;
+/** Many streams wide, so that a client that reads slowly does not hold up the others on the connection. */
+const CONNECTION_WINDOW = 1 << 30;
+
+/** Dials through node:net, which TLS, HTTP/2 and a chosen local address all need. */
+function dialStream(address: SocketAddress, localAddress: string | null, signal: AbortSignal): Promise<Stream> {
+  return new Promise((resolve, reject) => {
+    const place = address.kind === "unix"
+      ? { path: address.path }
+      : { host: address.host, port: address.port, localAddress: localAddress ?? undefined };
+    const stream = connectStream({ ...place, noDelay: true, keepAlive: true, keepAliveInitialDelay: 30_000 });
+    signal.addEventListener("abort", () => stream.connecting && stream.destroy());
+    stream.on("error", reject).once("connect", () => resolve(stream));
+  });
+}
+
+async function secure(
+  stream: Stream,
+  { endpoint, serverName }: UpstreamRequest,
+  protocols: string[],
+  tls: TlsSettings,
+  credentials: Credentials,
+): Promise<TLSSocket> {
+  const { connect } = await import("node:tls");
+  const name = serverName ?? (endpoint.network === "tcp" && endpoint.host !== "" ? endpoint.host : "localhost");
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  let socket: TLSSocket | undefined;
+  try {
+    return await new Promise((resolve, reject) => {
+      timer = setTimeout(() => reject(new UpstreamError(504, `tls ${endpoint.name}: timeout`, false)), tls.timeout);
+      socket = connect({
+        ...credentials,
+        ...(tls.curves === null ? {} : { ecdhCurve: tls.curves }),
+        socket: stream,
+        host: name,
+        // RFC 6066 3: SNI holds no address.
+        servername: isIP(name) === 0 ? name : undefined,
+        ALPNProtocols: protocols,
+        rejectUnauthorized: tls.verify,
+        minVersion: "TLSv1.2",
+      });
+      socket.on("error", reject).once("secureConnect", () => resolve(socket!));
+      socket.once("close", () => reject(new Error("the connection closed during the handshake")));
+    });
+  } catch (error) {
+    socket?.destroy();
+    stream.destroy();
+    throw error instanceof UpstreamError
+      ? error
+      : new UpstreamError(502, `tls ${endpoint.name}: ${causeOf(error)}`, false);
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+/** Waits for the upstream's settings, which say how many streams it takes, and show that it speaks HTTP/2 at all. */
+async function openSession(stream: Stream, request: UpstreamRequest, settings: HttpSettings): Promise<Link> {
+  const { connect } = await import("node:http2");
+  const scheme = "encrypted" in stream ? "https" : "http";
+  const session = connect(`${scheme}://${authorityOf(request.endpoint).replace(/%[^\]]*/, "")}`, {
+    createConnection: () => stream,
+    maxSessionMemory: 1024,
+    maxHeaderListPairs: 1000,
+    settings: { enablePush: false, initialWindowSize: STREAM_WINDOW, maxHeaderListSize: settings.maxHeadSize },
+  });
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  try {
+    await new Promise((resolve, reject) => {
+      timer = setTimeout(() => reject(new Error("no settings came")), settings.dial.timeout);
+      session.on("error", reject).once("remoteSettings", resolve);
+      session.once("close", () => reject(new Error("the connection closed")));
+    });
+    session.setLocalWindowSize(CONNECTION_WINDOW);
+    return { version: 2, session };
+  } catch (error) {
+    session.destroy();
+    stream.destroy();
+    throw new UpstreamError(502, `upstream ${request.endpoint.name}: no HTTP/2: ${causeOf(error)}`, false);
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+/** Opens a connection that is ready for this request. */
+export async function connect(
+  request: UpstreamRequest,
+  settings: HttpSettings,
+  credentials: Credentials,
+): Promise<Link> {
+  const { endpoint, upgrade } = request;
+  const tls = endpoint.network === "tcp" && settings.tls?.exceptPorts.includes(endpoint.port) ? null : settings.tls;
+  // Only HTTP/1.1 has Upgrade.
+  const h2c = tls === null && settings.h2c && !upgrade;
+  const preamble = settings.proxyProtocol && proxyProtocolHeader(settings.proxyProtocol, request.client);
+  if (tls === null && !h2c && settings.localAddress === null) {
+    const socket = await dialEndpoint(endpoint, settings.dial);
+    if (preamble) socket.write(preamble);
+    return { version: 1, socket };
+  }
+
+  const dialled = new AbortController();
+  const stream = await dialWith(
+    (address) => dialStream(address, settings.localAddress, dialled.signal),
+    endpoint,
+    settings.dial,
+  ).finally(() => dialled.abort());
+  if (preamble) await new Promise((resolve) => stream.write(preamble, resolve));
+  if (tls === null) return h2c ? openSession(stream, request, settings) : { version: 1, socket: fromDuplex(stream) };
+
+  const protocols = upgrade || !settings.http2 ? ["http/1.1"] : settings.http1 ? ["h2", "http/1.1"] : ["h2"];
+  const secured = await secure(stream, request, protocols, tls, credentials);
+  return secured.alpnProtocol === "h2"
+    ? openSession(secured, request, settings)
+    : { version: 1, socket: fromDuplex(secured) };
+}

@@ -1,0 +1,241 @@
+import type { Buffer } from "node:buffer";
+import { type Body, bytesBody } from "../../http/body.ts";
+import { Deadline } from "../../http/clock.ts";
+import { HttpError, messageOf } from "../../http/error.ts";
+import type { Feeder } from "../../http/fed_body.ts";
+import type { Fields } from "../../http/fields.ts";
+import { CHUNKED, type Framing, UNTIL_CLOSE } from "../../http/h1/framing.ts";
+import { HeadScanner } from "../../http/h1/head_scanner.ts";
+import { requestHead } from "../../http/h1/head_writer.ts";
+import { IncomingBody } from "../../http/h1/incoming_body.ts";
+import { OutgoingBody, type Sender } from "../../http/h1/outgoing_body.ts";
+import { parseResponseHead, type ResponseHead } from "../../http/h1/response_head.ts";
+import { createReply } from "../../http/reply.ts";
+import type { Receiver, Socket } from "../../http/socket/socket.ts";
+import { Tunnel } from "../../http/socket/tunnel.ts";
+import { formatTarget } from "../../uri/target.ts";
+import { causeOf } from "../dial.ts";
+import type { UpstreamRequest } from "../transport.ts";
+import type { Carrier, HttpCall } from "./call.ts";
+import type { HttpSettings } from "./settings.ts";
+
+/** What a connection needs of its pool. */
+export interface Keeper {
+  readonly settings: HttpSettings;
+  /** The call needs another connection. */
+  repeat(call: HttpCall): void;
+  /** The connection can carry another call. */
+  release(connection: H1Connection): void;
+  /** It is closed. Called once. */
+  forget(connection: H1Connection): void;
+}
+
+function framingOf({ method, body }: UpstreamRequest): Framing | null {
+  if (body !== null) return body.length ?? CHUNKED;
+  // RFC 9110 8.6: some servers answer 411 to these without a length.
+  return method === "POST" || method === "PUT" || method === "PATCH" ? 0 : null;
+}
+
+/** Closing before the upstream says it will keeps a POST from meeting a connection that is just being closed. */
+function idleLimitOf(fields: Fields): number {
+  const announced = fields.get("keep-alive");
+  const seconds = announced === undefined ? undefined : /timeout=(\d+)/i.exec(announced)?.[1];
+  return seconds === undefined ? Infinity : Math.max(+seconds * 500, (+seconds - 1) * 1000);
+}
+
+/** One HTTP/1.1 connection to an upstream. It carries one call at a time, and is reused only after a clean end. */
+export class H1Connection implements Receiver, Feeder, Sender, Carrier {
+  private call: HttpCall | null = null;
+  private incoming: IncomingBody | null = null;
+  private outgoing: OutgoingBody | null = null;
+  private requestSent = false;
+  private heard = false;
+  private keepAlive = false;
+  private endsAtClose = false;
+  private reused = false;
+  private open = true;
+  private idleLimit = Infinity;
+  private readonly scanner = new HeadScanner();
+  private readonly idleDeadline = new Deadline(this);
+
+  constructor(private readonly socket: Socket, private readonly keeper: Keeper) {}
+
+  /** Begins to read. A first call goes before this, so that it hears of an upstream that has hung up already. */
+  listen(): void {
+    this.socket.attach(this);
+  }
+
+  carry(call: HttpCall): void {
+    const { method, target, host, fields, body } = call.request;
+    const framing = framingOf(call.request);
+    this.idleDeadline.clear();
+    this.call = call;
+    this.requestSent = this.heard = false;
+    call.carrier = this;
+    let head: string;
+    try {
+      head = requestHead(method, formatTarget(target), host, fields, framing);
+    } catch (error) {
+      return call.fail(error as HttpError);
+    }
+    if (body === null || body.whole !== null) {
+      this.socket.writeText(head, body === null ? null : body.whole);
+      this.sent();
+    } else if (call.expectsContinue) {
+      this.socket.writeText(head);
+      call.awaitContinue(() => this.sendBody("", call.watch(body)));
+    } else this.sendBody(head, call.watch(body));
+  }
+
+  rest(): void {
+    this.idleDeadline.set(Math.min(this.keeper.settings.keepAlive, this.idleLimit));
+  }
+
+  close(): void {
+    if (!this.open) return;
+    this.open = false;
+    this.call = null;
+    this.idleDeadline.clear();
+    this.socket.destroy();
+    this.outgoing?.cancel();
+    this.keeper.forget(this);
+  }
+
+  expired(): void {
+    this.close();
+  }
+
+  drop(call: HttpCall): void {
+    // The last byte of a reply can end its exchange before `finish` has run.
+    if (call === this.call && !this.incoming?.complete) this.breakOff(new HttpError(502, "the request was cancelled"));
+  }
+
+  // The request's body.
+
+  sent(): void {
+    this.outgoing = null;
+    this.requestSent = true;
+    this.call?.sent();
+  }
+
+  broke(error: HttpError): void {
+    this.breakOff(error);
+  }
+
+  drained(): void {
+    this.outgoing?.drained();
+  }
+
+  // The reply's body.
+
+  pause(): void {
+    this.socket.pause();
+  }
+
+  resume(): void {
+    this.socket.resume();
+  }
+
+  wanted(): void {}
+
+  cancelled(): void {
+    if (!this.incoming?.complete) this.close();
+  }
+
+  // The socket.
+
+  received(chunk: Buffer): void {
+    const call = this.call;
+    // Bytes that nobody asked for must never be read as the next client's answer.
+    if (call === null) return this.close();
+    this.heard = true;
+    try {
+      if (this.incoming === null) this.readHeads(call, chunk);
+      else this.readBody(this.incoming, chunk, 0);
+    } catch (error) {
+      if (this.call === call) this.breakOff(call.error(502, `bad response: ${messageOf(error)}`));
+    }
+  }
+
+  ended(): void {
+    if (this.endsAtClose) this.incoming?.eof();
+    this.closed(null);
+  }
+
+  closed(error: Error | null): void {
+    const call = this.call;
+    if (call === null) return this.close();
+    if (this.reused && !this.heard && call.repeatable) {
+      this.close();
+      return this.keeper.repeat(call);
+    }
+    const moment = this.incoming === null ? "before its answer" : "in the middle of its answer";
+    this.breakOff(call.error(502, `${error === null ? "closed the connection" : causeOf(error)} ${moment}`));
+  }
+
+  private sendBody(head: string, body: Body): void {
+    this.outgoing = new OutgoingBody(this.socket, head, body, body.length ?? CHUNKED, this);
+    this.outgoing.start();
+  }
+
+  private readHeads(call: HttpCall, chunk: Buffer): void {
+    for (let at = 0; at < chunk.length && this.call === call;) {
+      at = this.scanner.scan(chunk, at, this.keeper.settings.maxHeadSize);
+      if (at < 0) return;
+      const head = parseResponseHead(this.scanner.take(), call.request.method);
+      if (head.status >= 200) return this.begin(call, head, chunk, at);
+      if (head.status === 101) return this.switchProtocols(call, head.fields, chunk.subarray(at));
+      call.interim(head.status, head.fields);
+    }
+  }
+
+  private begin(call: HttpCall, head: ResponseHead, chunk: Buffer, at: number): void {
+    const { status, fields, framing } = head;
+    this.keepAlive = head.keepAlive;
+    if (!this.reused) this.idleLimit = idleLimitOf(fields);
+    if (framing >= 0 && chunk.length - at >= framing) {
+      // All of it is here, which spares the stream, and frees the connection before the client has read a byte.
+      this.finish(call, chunk.length - at === framing);
+      return call.reply(
+        createReply(status, fields, framing === 0 ? null : bytesBody(chunk.subarray(at, at + framing))),
+      );
+    }
+    this.endsAtClose = framing === UNTIL_CLOSE;
+    const incoming = this.incoming = new IncomingBody(framing, this);
+    this.readBody(incoming, chunk, at);
+    call.reply(createReply(status, fields, incoming));
+  }
+
+  private readBody(incoming: IncomingBody, chunk: Buffer, from: number): void {
+    const end = incoming.feed(chunk, from);
+    if (incoming.complete && this.call !== null) this.finish(this.call, end === chunk.length);
+  }
+
+  private finish(call: HttpCall, nothingFollows: boolean): void {
+    call.carrier = this.call = this.incoming = null;
+    if (!(nothingFollows && this.keepAlive && this.requestSent) || this.socket.backlog > 0) return this.close();
+    this.reused = true;
+    this.socket.resume();
+    this.keeper.release(this);
+  }
+
+  private switchProtocols(call: HttpCall, fields: Fields, early: Buffer): void {
+    const asked = call.request.upgrade ? call.request.fields.get("upgrade")?.toLowerCase() ?? "" : "";
+    const given = fields.get("upgrade")?.toLowerCase();
+    if (!given || !asked.split(",").some((protocol) => protocol.trim() === given) || !this.requestSent) {
+      return this.breakOff(call.error(502, "switched to a protocol that was not asked for"));
+    }
+    this.call = null;
+    this.open = false;
+    const tunnel = new Tunnel(this.socket, early, () => this.keeper.forget(this));
+    call.carrier = { drop: () => tunnel.cancel() };
+    call.reply({ status: 101, fields, body: tunnel, tunnel: (fromClient) => tunnel.send(fromClient) });
+  }
+
+  private breakOff(error: HttpError): void {
+    const { call, incoming } = this;
+    this.close();
+    incoming?.fail(error);
+    call?.fail(error);
+  }
+}

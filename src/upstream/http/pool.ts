@@ -1,0 +1,167 @@
+import { HttpError, messageOf } from "../../http/error.ts";
+import { UpstreamError } from "../transport.ts";
+import type { Carrier, HttpCall } from "./call.ts";
+import type { Link } from "./connect.ts";
+import { H1Connection, type Keeper } from "./h1_connection.ts";
+import { H2Connection, type H2Keeper } from "./h2_connection.ts";
+import type { HttpSettings } from "./settings.ts";
+
+/** Calls that wait for a connection under `max_conns_per_host`. */
+export const MAX_WAITING = 10_000;
+
+/** What the pools of one transport share. */
+export interface PoolGroup {
+  readonly settings: HttpSettings;
+  /** How many more idle HTTP/1.1 connections they may keep among them. */
+  idleRoom: number;
+  readonly closed: boolean;
+  submit(call: HttpCall): void;
+  connect(call: HttpCall): Promise<Link>;
+  /** The pool has no connection and no call left. */
+  discard(pool: Pool): void;
+}
+
+/** The connections to one endpoint under one server name. */
+export class Pool implements Keeper, H2Keeper, Carrier {
+  readonly settings: HttpSettings;
+  /** A stack: the connection that was used last is the least likely to have been closed. */
+  private readonly idle: H1Connection[] = [];
+  private readonly shared: H2Connection[] = [];
+  private readonly waiting = new Set<HttpCall>();
+  /** Of every kind, those being dialled among them. */
+  private connections = 0;
+  /** Dials that are expected to give HTTP/2, which calls wait for rather than open a connection each. */
+  private sharedDials = 0;
+  private multiplexes: boolean;
+
+  constructor(readonly key: string, private readonly group: PoolGroup) {
+    this.settings = group.settings;
+    this.multiplexes = group.settings.h2c;
+  }
+
+  /** Whether a connection is worth keeping when it has nothing to do. */
+  get keepsIdle(): boolean {
+    return this.settings.keepAlive > 0 && !this.group.closed;
+  }
+
+  submit(call: HttpCall): void {
+    if (this.place(call)) return;
+    if (this.waiting.size >= MAX_WAITING) {
+      return call.fail(new HttpError(503, `${MAX_WAITING} requests already wait for a connection to ${this.key}`));
+    }
+    call.carrier = this;
+    this.waiting.add(call);
+  }
+
+  /** By way of the group, as the loss of its last connection may have ended this pool. */
+  repeat(call: HttpCall): void {
+    call.repeated = true;
+    this.group.submit(call);
+  }
+
+  drop(call: HttpCall): void {
+    this.waiting.delete(call);
+  }
+
+  release(connection: H1Connection): void {
+    if (this.waiting.size > 0 && this.settings.keepAlive > 0) {
+      const call = this.waiting.values().next().value!;
+      this.waiting.delete(call);
+      return connection.carry(call);
+    }
+    const full = this.idle.length >= this.settings.maxIdlePerHost || this.group.idleRoom === 0;
+    if (full || !this.keepsIdle) return connection.close();
+    this.group.idleRoom--;
+    this.idle.push(connection);
+    connection.rest();
+  }
+
+  forget(connection: H1Connection | H2Connection): void {
+    const list: unknown[] = connection instanceof H1Connection ? this.idle : this.shared;
+    const index = list.indexOf(connection);
+    if (index >= 0) {
+      list.splice(index, 1);
+      if (list === this.idle) this.group.idleRoom++;
+    }
+    this.vacate();
+  }
+
+  /** Gives waiting calls what room there is. */
+  advance(): void {
+    for (const call of this.waiting) {
+      if (!this.hasRoomFor(call)) return;
+      this.waiting.delete(call);
+      this.place(call);
+    }
+  }
+
+  closeIdle(): void {
+    for (const connection of [...this.idle]) connection.close();
+    for (const connection of [...this.shared]) connection.closeIfIdle();
+  }
+
+  private sharedFor(call: HttpCall): H2Connection | undefined {
+    return this.shared.length === 0 || call.request.upgrade ? undefined : this.shared.find((other) => other.hasRoom);
+  }
+
+  private mayDial(call: HttpCall): boolean {
+    if (this.sharedDials > 0 && !call.request.upgrade) return false;
+    const limit = this.settings.maxConnectionsPerHost;
+    return limit === 0 || this.connections < limit;
+  }
+
+  private hasRoomFor(call: HttpCall): boolean {
+    return this.idle.length > 0 || this.sharedFor(call) !== undefined || this.mayDial(call);
+  }
+
+  private place(call: HttpCall): boolean {
+    const shared = this.sharedFor(call);
+    if (shared !== undefined) shared.carry(call);
+    else if (this.idle.length > 0 && !(call.repeated && this.mayDial(call))) {
+      // A repeated call wants a new connection: where one idle connection was dead, the others likely are.
+      this.group.idleRoom++;
+      this.idle.pop()!.carry(call);
+    } else if (this.mayDial(call)) this.dial(call);
+    else return false;
+    return true;
+  }
+
+  private dial(call: HttpCall): void {
+    // Under the PROXY protocol a connection speaks for one client, so no other may share it.
+    const shareable = this.settings.proxyProtocol === null;
+    const awaited = shareable && this.multiplexes && !call.request.upgrade;
+    call.carrier = null;
+    this.connections++;
+    if (awaited) this.sharedDials++;
+    this.group.connect(call).then((link) => {
+      if (awaited) this.sharedDials--;
+      if (!call.request.upgrade) this.multiplexes = link.version === 2;
+      if (link.version === 1) {
+        const connection = new H1Connection(link.socket, this);
+        if (call.pending) connection.carry(call);
+        else this.release(connection);
+        connection.listen();
+      } else {
+        const connection = new H2Connection(link.session, this);
+        if (shareable) this.shared.push(connection);
+        if (call.pending) connection.carry(call);
+        else connection.rest();
+      }
+      this.advance();
+    }, (cause) => {
+      const error = cause instanceof UpstreamError ? cause : new UpstreamError(502, messageOf(cause), false);
+      if (awaited) this.sharedDials--;
+      // Those that waited for this very dial share its fate, or each would wait out a timeout after the other.
+      const failed = awaited && this.shared.length === 0 ? [call, ...this.waiting] : [call];
+      for (const other of failed) this.waiting.delete(other);
+      this.vacate();
+      for (const other of failed) other.fail(error);
+    });
+  }
+
+  private vacate(): void {
+    this.connections--;
+    this.advance();
+    if (this.connections === 0) this.group.discard(this);
+  }
+}

@@ -1,0 +1,52 @@
+import type { Call, Receiver, Transport, UpstreamRequest } from "../transport.ts";
+import { HttpCall } from "./call.ts";
+import { connect, type Link } from "./connect.ts";
+import { Pool, type PoolGroup } from "./pool.ts";
+import type { Credentials, HttpSettings } from "./settings.ts";
+
+/** HTTP/1.1 and HTTP/2, with or without TLS. Its pools are its own, so no connection crosses to other TLS settings. */
+export class HttpTransport implements Transport, PoolGroup {
+  readonly kind: Transport["kind"];
+  idleRoom: number;
+  closed = false;
+  private credentials: Credentials | null = null;
+  private readonly pools = new Map<string, Pool>();
+
+  constructor(readonly settings: HttpSettings) {
+    this.kind = settings.tls !== null ? "https" : settings.h2c ? "h2c" : "http";
+    this.idleRoom = settings.maxIdle;
+  }
+
+  async start(): Promise<void> {
+    this.credentials = await this.settings.tls?.readCredentials() ?? null;
+  }
+
+  send(request: UpstreamRequest, receiver: Receiver): Call {
+    const call = new HttpCall(request, receiver, this.settings);
+    this.submit(call);
+    return call;
+  }
+
+  submit(call: HttpCall): void {
+    const { endpoint, serverName } = call.request;
+    const key = serverName === null ? endpoint.name : `${endpoint.name} as ${serverName}`;
+    let pool = this.pools.get(key);
+    if (pool === undefined) this.pools.set(key, pool = new Pool(key, this));
+    pool.submit(call);
+  }
+
+  close(): void {
+    this.closed = true;
+    for (const pool of [...this.pools.values()]) pool.closeIdle();
+  }
+
+  async connect(call: HttpCall): Promise<Link> {
+    // A request may come before `start` has run, and must not go out without the config's trust settings.
+    if (this.settings.tls !== null && this.credentials === null) await this.start();
+    return await connect(call.request, this.settings, this.credentials ?? {});
+  }
+
+  discard(pool: Pool): void {
+    if (this.pools.get(pool.key) === pool) this.pools.delete(pool.key);
+  }
+}
