@@ -62,7 +62,7 @@ testOnFronts("each site on a port has its own versions and ALPN, and sessions re
       site("h1", "alpn http/1.1"),
     { front, files: pairFiles({ a: makePair("a", { names: ["*.x.test"], rsa: true }) }) },
   );
-  assert.match((await shake(server, "any.x.test")).body, /^tls1.3 TLS_\w+  false$/);
+  assert.match((await shake(server, "any.x.test")).body, /^tls1.3 TLS_\w+ {2}false$/);
   assert.match((await shake(server, "any.x.test", "-tls1_2")).body, /^tls1.2 TLS_ECDHE_RSA_WITH_AES_\d+_GCM/);
   assert.equal((await shake(server, "any.x.test", "-tls1_1 -cipher DEFAULT@SECLEVEL=0")).status, null);
   assert.equal(
