@@ -1,3 +1,53 @@
+import { Buffer } from "node:buffer";
+import { resolve } from "node:path";
+import process from "node:process";
 import type { Command } from "commander";
+import { wantsColor } from "../config/diagnostics/render.ts";
+import { type ConfigSource, loadConfig } from "../config/load.ts";
+import { REGISTRY } from "../directives/registry.ts";
+import { LOAD_TYPE, type LoadRequest } from "../serve/admin/messages.ts";
+import { type ConfigFlags, readConfig, withConfigFlags } from "./config_flags.ts";
+import { CommandFailure } from "./failure.ts";
 
-export function addReload(_program: Command): void {}
+const RELOAD_TIME = 120_000;
+
+export function addReload(program: Command): void {
+  withConfigFlags(program.command("reload"))
+    .description("give a running server a new config, without losing a request")
+    .option("--address <address>", "the server's admin endpoint: HOST:PORT or unix/PATH")
+    .option("-f, --force", "accepted for Caddy's service files; an unchanged config is always loaded")
+    .action(async (flags: ConfigFlags & { address?: string }) => {
+      const source = readConfig(flags);
+      const isFile = flags.config !== "-";
+      const name = resolve(source.name);
+      const { callAdmin, findServer } = await import("./admin_client.ts");
+      const peer = await findServer({ address: flags.address, source, path: isFile ? name : null, anyFile: true });
+      const base64 = Buffer.from(source.content).toString("base64");
+      const request: LoadRequest = {
+        name,
+        base64,
+        isFile,
+        env: variablesOf(source),
+        color: wantsColor(process.stderr),
+      };
+      const body = JSON.stringify(request);
+      const call = { method: "POST", path: "/load", type: LOAD_TYPE, body, timeout: RELOAD_TIME } as const;
+      const { ok, text } = await callAdmin(peer, call);
+      if (!ok) throw new CommandFailure("the reload failed", `${text}The server keeps its old config.\n`);
+      process.stderr.write(text);
+      process.stdout.write(`${source.name} is loaded\n`);
+    });
+}
+
+/** Only the variables that the config names leave this process. */
+function variablesOf(source: ConfigSource): Record<string, string> {
+  const variables = new Map<string, string>();
+  loadConfig(source, REGISTRY, {
+    env(name: string): string | undefined {
+      const value = process.env[name];
+      if (typeof value === "string") variables.set(name, value);
+      return variables.get(name);
+    },
+  });
+  return Object.fromEntries(variables);
+}

@@ -1,9 +1,105 @@
-import { lacking } from "../config/schema/forms.ts";
-import { type Directive, PASS } from "../graph/directive.ts";
+import { chain, type Context, defineDirective, type Directive } from "../graph/directive.ts";
+import type { Exchange, Step } from "../graph/exchange.ts";
+import { withBodyFor } from "../graph/placeholders/body.ts";
+import { compileTemplate } from "../graph/placeholders/template.ts";
+import type { Service, World } from "../graph/world.ts";
+import { HttpError } from "../http/error.ts";
+import { Fields } from "../http/fields.ts";
+import { after, type Soon } from "../http/reply.ts";
+import { maskAddress } from "../observe/log/filters.ts";
+import { LocalRateStore, type RateStore } from "../observe/rate/rate_store.ts";
+import type { RedisStorageSettings } from "../storage/storage.ts";
+import { toBytes } from "../uri/bytes.ts";
+import { storageOf } from "./options/storage.ts";
+import { type RateLimit, rateLimitSyntax, type Zone } from "./rate_limit/syntax.ts";
+import { filled } from "./tls/arguments.ts";
 
-export const rateLimit: Directive = {
+/** A running server provides one that all its workers share. Any other world starts each config's counts afresh. */
+export const RATES: Service<RateStore> = { name: "rate limits", open: () => new LocalRateStore() };
+
+/** The rates that each zone name has in this config, in the order that they were met. */
+const ZONE_RATES: Service<Map<string, string[]>> = { name: "rate limit zones", open: () => new Map() };
+const SHARED_STORES: Service<Map<string, RateStore>> = { name: "shared rate limits", open: () => new Map() };
+
+/** The longest that a request waits for Redis. */
+const MAX_REDIS_WAIT = 1000;
+
+export const rateLimit: Directive<RateLimit> = defineDirective({
   name: "rate_limit",
-  help: "Not built yet.",
-  syntax: lacking(),
-  build: () => PASS,
-};
+  help: "Answers 429 to a client that makes more requests than a zone allows.",
+  syntax: rateLimitSyntax,
+  build(limit, context) {
+    const { world, plan } = context;
+    const redis = limit.shared === "storage" ? storageOf(plan) : limit.shared && filled(limit.shared);
+    const store = redis?.kind === "redis" ? sharedStore(redis, world) : world.use(RATES);
+    // The tightest go first, so that a request which they refuse uses up nothing of the others.
+    const zones = limit.zones.toSorted((a, b) => a.events / a.window - b.events / b.window);
+    return chain(zones.map((zone) => zoneStep(zone, limit, store, context)));
+  },
+});
+
+function zoneStep(zone: Zone, { jitter, logKey }: RateLimit, store: RateStore, context: Context): Step {
+  const { world } = context;
+  const counter = counterName(zone, world);
+  const rate = { events: zone.events, window: zone.window };
+  const template = compileTemplate(zone.key);
+  const sets = zone.match.map((nodes) => context.matchers(nodes));
+
+  function applies(exchange: Exchange, index: number): Soon<boolean> {
+    return index < sets.length && after(sets[index]!(exchange), (holds) => holds || applies(exchange, index + 1));
+  }
+
+  function refuse(exchange: Exchange, key: string, wait: number): never {
+    const seconds = Math.ceil(wait * (1 + jitter * Math.random()) / 1000);
+    (exchange.pendingFields ??= new Fields()).set("Retry-After", String(seconds));
+    exchange.define("http.rate_limit.exceeded.name", toBytes(zone.name));
+    const details = {
+      zone: zone.name,
+      wait: seconds,
+      client_ip: exchange.clientAddress,
+      key: logKey ? key : undefined,
+    };
+    world.log("info", "http.handlers.rate_limit", "rate limit exceeded", details);
+    throw new HttpError(429, "rate limit exceeded");
+  }
+
+  return (next) => {
+    const count = withBodyFor([template], (exchange) => {
+      const key = zone.prefix === null
+        ? template.render(exchange)
+        : maskAddress(template.render(exchange), zone.prefix);
+      const wait = store.take(counter, key, rate);
+      return wait === 0
+        ? next(exchange)
+        : after(wait, (time) => time > 0 ? refuse(exchange, key, time) : next(exchange));
+    });
+    if (sets.length === 0) return count;
+    return (exchange) => after(applies(exchange, 0), (holds) => holds ? count(exchange) : next(exchange));
+  };
+}
+
+/** Zones of one name share their counts, as in a snippet that several sites import, but only if their rates agree. */
+function counterName({ name, events, window }: Zone, world: World): string {
+  const all = world.use(ZONE_RATES);
+  const rates = all.get(name) ?? [];
+  const rate = `${events}/${window}`;
+  if (!rates.includes(rate)) all.set(name, [...rates, rate]);
+  return all.get(name)![0] === rate ? name : `${name} ${rate}`;
+}
+
+/** One connection for each Redis that a config names. Until the world starts, as in `explain`, counts are local. */
+function sharedStore(settings: RedisStorageSettings, world: World): RateStore {
+  const stores = world.use(SHARED_STORES);
+  const id = JSON.stringify(settings);
+  if (stores.has(id)) return stores.get(id)!;
+  let store = world.use(RATES);
+  world.onStart(async () => {
+    const { connectRedis } = await import("../storage/redis_connection.ts");
+    const { RedisRateStore } = await import("../observe/rate/redis_rate_store.ts");
+    const connection = connectRedis({ ...settings, timeout: Math.min(settings.timeout, MAX_REDIS_WAIT) }, world.log);
+    const shared = store = new RedisRateStore(connection, settings.keyPrefix, store, world.log);
+    world.onStop(() => shared.close());
+  });
+  stores.set(id, { take: (zone, key, rate) => store.take(zone, key, rate) });
+  return stores.get(id)!;
+}

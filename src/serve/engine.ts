@@ -1,4 +1,6 @@
 import type { Plan } from "../config/plan.ts";
+import { settingOf } from "../config/vocabulary.ts";
+import { gracePeriod, shutdownDelay } from "../directives/options/operating.ts";
 import type { Log } from "../http/log.ts";
 import type { Family } from "../observe/metrics/family.ts";
 import type { Outputs } from "../observe/output/line_sink.ts";
@@ -27,7 +29,6 @@ export interface Engine {
   stage(plan: Plan): Promise<void>;
   /** Swaps to the staged config, and gives the addresses to try. */
   commit(): Promise<string[]>;
-  discard(): Promise<void>;
   /** Waits out `shutdown_delay`, stops accepting, and gives open requests the `grace_period`. */
   stop(): Promise<void>;
   metrics(): Promise<Family[]>;
@@ -42,4 +43,15 @@ export function mergeReports(reports: readonly UpstreamReport[]): UpstreamReport
     num_requests: group.reduce((sum, report) => sum + report.num_requests, 0),
     fails: group.reduce((sum, report) => sum + report.fails, 0),
   }));
+}
+
+const DEFAULT_GRACE_PERIOD = 30_000;
+const LONGEST_TIMER = 2 ** 31 - 1;
+
+/** A plan's `shutdown_delay` and `grace_period`, in milliseconds. */
+export function stopTimes({ options }: Pick<Plan, "options">): { readonly delay: number; readonly grace: number } {
+  return {
+    delay: Math.min(settingOf(options, shutdownDelay) ?? 0, LONGEST_TIMER),
+    grace: (settingOf(options, gracePeriod) ?? DEFAULT_GRACE_PERIOD) || Infinity,
+  };
 }

@@ -1,83 +1,138 @@
-import type { Plan, Server } from "../config/plan.ts";
+import { formatListenAddress, type Plan, type Server } from "../config/plan.ts";
 import { settingOf } from "../config/vocabulary.ts";
 import { ACCESS_NOTES } from "../directives/log/notes.ts";
 import { METRICS } from "../directives/metrics.ts";
 import { metricsOption, shutdownDelay } from "../directives/options/operating.ts";
+import { serverOptionsOf } from "../directives/options/servers.ts";
+import { RATES } from "../directives/rate_limit.ts";
 import { REGISTRY } from "../directives/registry.ts";
+import { compileClientAddress } from "../graph/client_address.ts";
 import { compile } from "../graph/compile.ts";
-import type { Handler } from "../graph/exchange.ts";
+import { unanswered } from "../graph/errors.ts";
+import type { Exchange, Handler } from "../graph/exchange.ts";
+import { formatDuration } from "../graph/placeholders/placeholder.ts";
 import { type Lasting, World } from "../graph/world.ts";
 import type { Log } from "../http/log.ts";
 import type { Logging } from "../observe/log/logging.ts";
-import type { Meter } from "../observe/metrics/request_metrics.ts";
+import { type Family, family } from "../observe/metrics/family.ts";
 import { AccessLog } from "./access_log.ts";
-import type { Shared } from "./engine.ts";
+import type { Shared, UpstreamReport } from "./engine.ts";
 import type { Offer } from "./listeners.ts";
 import { openLogs, planLogs } from "./log_plan.ts";
-import type { Meters } from "./meters.ts";
+import { Meters } from "./meters.ts";
+import { redirectServers, secure } from "./tls/https.ts";
 
 /** What a process keeps from one config to the next. */
-export interface Surroundings {
-  readonly shared: Shared;
-  readonly log: Log;
-  readonly lasting: Lasting;
-  readonly meters: Meters;
+export class Surroundings {
+  readonly lasting: Lasting = new Map();
+  /** Those of the config in use. */
+  logging: Logging | null = null;
+  meters: Meters | null = null;
   /** When the server will stop accepting, on the clock of `performance.now`; null unless it was told to stop. */
-  stoppingAt: number | null;
+  stoppingAt: number | null = null;
+  readonly log: Log = (level, logger, message, details) => this.logging?.log(level, logger, message, details);
+
+  constructor(readonly shared: Shared) {}
 }
 
 /** One config, built and started, with all that it holds open. */
 export interface Generation {
   readonly plan: Plan;
-  readonly world: World;
-  readonly logging: Logging;
   readonly offers: readonly Offer[];
   /** Called once its listeners serve it. */
   activate(): void;
   /** Lets go of what it holds. Requests in flight still finish, and are logged. */
   retire(): Promise<void>;
+  metrics(): Family[];
+  upstreams(): UpstreamReport[];
 }
 
 /** If it rejects, it holds nothing. */
 export async function buildGeneration(plan: Plan, surroundings: Surroundings): Promise<Generation> {
-  const { shared, log, lasting, meters } = surroundings;
-  const world = new World(log, lasting);
-  const source = { wanted: false, scrape: shared.scrape };
-  world.provide(METRICS, source);
+  const world = new World(surroundings.log, surroundings.lasting);
   try {
-    const handlers = compile(plan, REGISTRY, world);
-    const logPlan = planLogs(plan);
-    const logging = await openLogs(logPlan, shared.outputs);
-    const access = new AccessLog(plan, logPlan, logging, world.use(ACCESS_NOTES));
-    world.onStop(() => access.retire());
-    const counting = settingOf(plan.options, metricsOption);
-    const used = new Map<string, Meter>();
-
-    const offer = (server: Server, routes: Handler): Offer => {
-      let handle = access.wrap(server, routes, false);
-      if (counting || source.wanted) handle = meters.wrap(plan, server, handle, counting?.perHost ?? false, used);
-      if (settingOf(plan.options, shutdownDelay)) handle = announcingShutdown(handle, surroundings);
-      return {
-        server,
-        frontage: { handle, limits: {}, protocols: ["h1", "h2"], proxyProtocol: null, handshake: null, log },
-      };
-    };
-    const offers = plan.servers.map((server, index) => offer(server, handlers[index]!));
+    const generation = await assemble(plan, world, surroundings);
     await world.start();
-    return { plan, world, logging, offers, activate: () => meters.adopt(used), retire: () => world.stop() };
+    return generation;
   } catch (error) {
     await world.stop();
     throw error;
   }
 }
 
-function announcingShutdown(handler: Handler, surroundings: Surroundings): Handler {
+async function assemble(plan: Plan, world: World, surroundings: Surroundings): Promise<Generation> {
+  const { shared, log } = surroundings;
+  const source = { wanted: false, scrape: shared.scrape };
+  const handlers = compile(plan, REGISTRY, world.provide(METRICS, source).provide(RATES, shared.rates));
+
+  const logPlan = planLogs(plan);
+  const logging = await openLogs(logPlan, shared.outputs);
+  surroundings.logging ??= logging;
+  const access = new AccessLog(plan, logPlan, logging, world.use(ACCESS_NOTES));
+  world.onStop(() => access.retire());
+  const https = await secure(plan, log);
+  world.onStop(() => https.close());
+  const meters = new Meters(plan, surroundings.meters);
+
+  /** Each layer is there only if the config asks for it. */
+  function offer(server: Server, index: number): Offer {
+    const options = serverOptionsOf(plan, server);
+    const name = options.name ?? formatListenAddress(server.listen);
+    let handle = access.wrap(server, https.wrap(server, handlers[index] ?? unanswered), options.logCredentials);
+    const counting = settingOf(plan.options, metricsOption) ?? options.metrics;
+    if (counting || source.wanted) handle = meters.wrap(server, name, handle, counting?.perHost ?? false);
+    if (settingOf(plan.options, shutdownDelay)) handle = before(handle, announcingShutdown(surroundings));
+    handle = before(handle, compileClientAddress(options.trust));
+    const { limits, protocols, proxyProtocol, httpRedirect } = options;
+    const handshake = https.handshake(server);
+    return { server, name, frontage: { handle, limits, protocols, proxyProtocol, httpRedirect, handshake, log } };
+  }
+
+  const upstreams = (): UpstreamReport[] => [];
+  return {
+    plan,
+    offers: [...plan.servers, ...redirectServers(plan)].map(offer),
+    activate(): void {
+      surroundings.logging = logging;
+      surroundings.meters = meters;
+      https.start();
+    },
+    retire: () => world.stop(),
+    metrics: () => [...meters.families(), ...upstreamFamilies(upstreams()), expiryFamily(https.expiries())],
+    upstreams,
+  };
+}
+
+function before(handler: Handler, prepare: ((exchange: Exchange) => void) | null): Handler {
+  if (prepare === null) return handler;
+  return (exchange) => {
+    prepare(exchange);
+    return handler(exchange);
+  };
+}
+
+function announcingShutdown(surroundings: Surroundings): (exchange: Exchange) => void {
   return (exchange) => {
     const { stoppingAt } = surroundings;
     exchange.define("http.shutting_down", stoppingAt !== null);
-    if (stoppingAt !== null) {
-      exchange.define("http.time_until_shutdown", `${Math.max(0, Math.round(stoppingAt - performance.now())) / 1000}s`);
-    }
-    return handler(exchange);
+    if (stoppingAt === null) return;
+    exchange.define(
+      "http.time_until_shutdown",
+      formatDuration(Math.max(0, Math.round(stoppingAt - performance.now()))),
+    );
   };
+}
+
+function upstreamFamilies(reports: readonly UpstreamReport[]): Family[] {
+  const health = reports.map(({ address, healthy }) => ({ labels: { upstream: address }, value: Number(healthy) }));
+  const load = reports.map(({ address, num_requests }) => ({ labels: { upstream: address }, value: num_requests }));
+  return [
+    family("gauge", "fairway_reverse_proxy_upstreams_healthy", "1 if the upstream is in use, 0 if not.", health, "min"),
+    family("gauge", "fairway_reverse_proxy_upstream_requests", "Requests in flight to the upstream.", load),
+  ];
+}
+
+function expiryFamily(expiries: readonly { name: string; notAfter: number }[]): Family {
+  const values = expiries.map(({ name, notAfter }) => ({ labels: { name }, value: notAfter / 1000 }));
+  return family("gauge", "fairway_tls_certificate_expiry_timestamp_seconds", "When it expires.", values, "min");
 }

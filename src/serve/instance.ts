@@ -1,32 +1,25 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { formatListenAddress, type ListenAddress, type Plan, type Server } from "../config/plan.ts";
-import { settingOf } from "../config/vocabulary.ts";
-import { gracePeriod, shutdownDelay } from "../directives/options/operating.ts";
 import type { Log } from "../http/log.ts";
 import { type Family, family } from "../observe/metrics/family.ts";
 import { processFamilies } from "../observe/metrics/process_metrics.ts";
 import { joinAuthority } from "../uri/authority.ts";
-import type { Engine, Shared, UpstreamReport } from "./engine.ts";
-import { buildGeneration, type Generation, type Surroundings } from "./generation.ts";
+import { type Engine, type Shared, stopTimes, type UpstreamReport } from "./engine.ts";
+import { buildGeneration, type Generation, Surroundings } from "./generation.ts";
 import { isWildcard, Listeners } from "./listeners.ts";
-import { Meters } from "./meters.ts";
-
-export const DEFAULT_GRACE_PERIOD = 30_000;
-const LONGEST_TIMER = 2 ** 31 - 1;
 
 /** Serves in this process. */
 export class Instance implements Engine {
+  readonly log: Log;
   private current: Generation | null = null;
   private staged: Generation | null = null;
   private readonly surroundings: Surroundings;
   private readonly listeners: Listeners;
 
-  readonly log: Log = (level, logger, message, details) =>
-    (this.current ?? this.staged)?.logging.log(level, logger, message, details);
-
   /** `worker` counts from 0, and is null in a server of one process. */
   constructor(shared: Shared, private readonly worker: number | null) {
-    this.surroundings = { shared, log: this.log, lasting: new Map(), meters: new Meters(), stoppingAt: null };
+    this.surroundings = new Surroundings(shared);
+    this.log = this.surroundings.log;
     this.listeners = new Listeners(worker !== null, this.log);
   }
 
@@ -59,31 +52,31 @@ export class Instance implements Engine {
     this.staged = null;
   }
 
-  async stop(): Promise<void> {
-    await this.discard();
-    const options = this.current?.plan.options ?? [];
-    const delay = Math.min(settingOf(options, shutdownDelay) ?? 0, LONGEST_TIMER);
-    const grace = settingOf(options, gracePeriod) ?? DEFAULT_GRACE_PERIOD;
-    this.surroundings.stoppingAt = performance.now() + delay;
-    if (delay > 0) await sleep(delay);
-    await this.listeners.close(grace === 0 || grace > LONGEST_TIMER ? Infinity : grace);
+  /** `announced` is false where other workers go on, so that there is nothing to tell a load balancer. */
+  async stop(announced = true): Promise<void> {
+    const { delay, grace } = stopTimes(this.current?.plan ?? { options: [] });
+    if (announced && delay > 0) {
+      this.surroundings.stoppingAt = performance.now() + delay;
+      await sleep(delay);
+    }
+    await this.listeners.close(grace);
     await this.current?.retire();
   }
 
   metrics(): Promise<Family[]> {
-    const connections = this.listeners.all.map(({ server, listener }) => ({
-      labels: { server: formatListenAddress(server.listen) },
+    const open = this.listeners.all.map(({ name, listener }) => ({
+      labels: { server: name },
       value: listener.connections,
     }));
     return Promise.resolve([
-      ...this.surroundings.meters.families(),
-      family("gauge", "fairway_http_connections", "Open client connections.", connections),
+      ...this.current?.metrics() ?? [],
+      family("gauge", "fairway_http_connections", "Open client connections.", open),
       ...processFamilies(),
     ]);
   }
 
   upstreams(): Promise<UpstreamReport[]> {
-    return Promise.resolve([]);
+    return Promise.resolve(this.current?.upstreams() ?? []);
   }
 }
 

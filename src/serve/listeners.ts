@@ -8,6 +8,8 @@ import { listen, type Listener } from "./front/listener.ts";
 
 export interface Offer {
   readonly server: Server;
+  /** For metrics. */
+  readonly name: string;
   readonly frontage: Frontage;
 }
 
@@ -37,6 +39,8 @@ const LOW_PORT = [
   "use a higher port, or give the process CAP_NET_BIND_SERVICE",
 ] as const;
 
+const REDIRECTS_ONLY = 'this port only redirects to HTTPS: set "http_port", or "auto_https disable_redirects"';
+
 /** Says in plain words why an address could not be bound. */
 export function bindFailure(address: ListenAddress, error: unknown, server?: Server): Error {
   const code = (error as NodeJS.ErrnoException).code ?? "";
@@ -45,7 +49,8 @@ export function bindFailure(address: ListenAddress, error: unknown, server?: Ser
     : BIND_FAULTS[code] ?? [messageOf(error)];
   const message = `cannot listen on ${formatListenAddress(address)}: ${reason}`;
   const at = server?.hosts[0]?.at;
-  return at ? new ConfigError(message, at, hint) : new Error(hint ? `${message}; ${hint}` : message);
+  if (at !== undefined) return new ConfigError(message, at, hint);
+  return new Error([message, hint, server && REDIRECTS_ONLY].filter(Boolean).join("; "));
 }
 
 /** What two listeners may quarrel over: a port, or a socket's path. */

@@ -1,33 +1,29 @@
-import { formatListenAddress, type Plan, type Server, type Site } from "../config/plan.ts";
+import type { Plan, Server, Site } from "../config/plan.ts";
 import type { Ending, Exchange, Handler } from "../graph/exchange.ts";
 import type { Family, Labels } from "../observe/metrics/family.ts";
 import { Meter, requestFamilies } from "../observe/metrics/request_metrics.ts";
 import { CLIENT_LEFT } from "./access_log.ts";
 
-/** A process's request counts. They outlive reloads, for as long as a config has their labels. */
+/** One config's request counts. It carries on those of the config before it that have the same labels. */
 export class Meters {
-  private meters = new Map<string, Meter>();
+  private readonly meters = new Map<string, Meter>();
+  private readonly inherited: ReadonlyMap<string, Meter> | undefined;
 
-  /** The meter of these labels, entered in `used`. */
-  private meterFor(labels: Labels, used: Map<string, Meter>): Meter {
-    const key = JSON.stringify(labels);
-    const meter = used.get(key) ?? this.meters.get(key) ?? new Meter(labels);
-    used.set(key, meter);
-    return meter;
+  constructor(private readonly plan: Plan, earlier: Meters | null) {
+    this.inherited = earlier?.meters;
   }
 
-  /** Counts a server's requests. `used` gathers the meters of one config, for `adopt`. */
-  wrap(plan: Plan, server: Server, handler: Handler, perHost: boolean, used: Map<string, Meter>): Handler {
-    const labels = { server: formatListenAddress(server.listen) };
-    const whole = this.meterFor(perHost ? { ...labels, host: "_other" } : labels, used);
+  wrap(server: Server, name: string, handler: Handler, perHost: boolean): Handler {
+    const whole = this.meterFor({ server: name });
+    const other = perHost ? this.meterFor({ server: name, host: "_other" }) : whole;
     const bySite = new Map<Site | undefined, Meter>();
     for (const { host, site } of perHost ? server.hosts : []) {
-      if (host === "" || bySite.has(plan.sites[site])) continue;
-      bySite.set(plan.sites[site], this.meterFor({ ...labels, host }, used));
+      const key = this.plan.sites[site];
+      if (host !== "" && !bySite.has(key)) bySite.set(key, this.meterFor({ server: name, host }));
     }
     const count = (exchange: Exchange, { reply, bytesRead, bytesSent }: Ending): void => {
       whole.inFlight--;
-      const meter = bySite.get(exchange.site?.plan) ?? whole;
+      const meter = bySite.get(exchange.site?.plan) ?? other;
       const seconds = (performance.now() - exchange.startedAt) / 1000;
       if (exchange.error !== null) meter.errors++;
       meter.count(exchange.original.method, reply?.status ?? CLIENT_LEFT, seconds, bytesRead, bytesSent);
@@ -39,11 +35,14 @@ export class Meters {
     };
   }
 
-  adopt(used: Map<string, Meter>): void {
-    this.meters = used;
-  }
-
   families(): Family[] {
     return this.meters.size === 0 ? [] : requestFamilies([...this.meters.values()]);
+  }
+
+  private meterFor(labels: Labels): Meter {
+    const key = JSON.stringify(labels);
+    const meter = this.meters.get(key) ?? this.inherited?.get(key) ?? new Meter(labels);
+    this.meters.set(key, meter);
+    return meter;
   }
 }

@@ -3,8 +3,7 @@ import { joined, repeated, rows, single, subdirectives } from "../../config/sche
 import { either, flag, form, ignored, lacking, lazy, one, only } from "../../config/schema/forms.ts";
 import { integer } from "../../config/schema/quantities.ts";
 import type { Argument, Block, Shape } from "../../config/schema/shape.ts";
-import { compilePattern } from "../../graph/pattern.ts";
-import { messageOf } from "../../http/error.ts";
+import { regularExpression } from "../../graph/value_schema.ts";
 import type { FieldFilter, FormatSettings, PairAction, Style } from "../../observe/log/settings.ts";
 
 const durationFormat: Argument<Style["durationFormat"]> = refine(
@@ -65,15 +64,7 @@ function onPairs(kind: "query" | "cookie" | "set_cookie"): Shape<FieldFilter> {
   }));
 }
 
-const pattern: Argument<string> = refine(text, (source, scope) => {
-  try {
-    return compilePattern(source).source;
-  } catch (error) {
-    return scope.fail(messageOf(error));
-  }
-});
-
-const edit = { pattern, replacement: text };
+const edit = { pattern: regularExpression, replacement: text };
 
 const fieldFilter: Shape<FieldFilter> = either(
   form({ field, kind: keyword("delete") }, ({ field, ...filter }) => ({ path: field, filter })),

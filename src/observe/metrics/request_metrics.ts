@@ -47,7 +47,11 @@ export function requestFamilies(meters: readonly Meter[]): Family[] {
   const histogram = (name: string, help: string, pick: (series: Series) => Histogram): Family =>
     family("histogram", name, help, all.flatMap((series) => pick(series).samples(name, series.labels)));
   const requests = all.map(({ labels, requests }) => ({ labels, value: requests }));
-  const inFlight = meters.map(({ labels, inFlight }) => ({ labels, value: inFlight }));
+  // A request is in flight before its site is known, so that count has no host.
+  const inFlight = meters.filter(({ labels }) => !("host" in labels)).map(({ labels, inFlight }) => ({
+    labels,
+    value: inFlight,
+  }));
   const errors = meters.map(({ labels, errors }) => ({ labels, value: errors }));
   return [
     family("counter", "fairway_http_requests_total", "Requests that have ended.", requests),

@@ -18,7 +18,10 @@ export class Batcher {
   /** A failed write left half a line behind. */
   private torn = false;
 
-  constructor(private readonly outlet: Outlet, private readonly onDrop: (lines: number, reason: string) => void) {}
+  constructor(
+    private readonly outlet: Pick<Outlet, "write">,
+    private readonly onDrop: (lines: number, reason: string) => void,
+  ) {}
 
   /** Takes one or more whole lines. */
   write(lines: string): void {

@@ -3,13 +3,15 @@ import { resolve } from "node:path";
 import { isatty } from "node:tty";
 import { messageOf } from "../../http/error.ts";
 import type { Log } from "../../http/log.ts";
+import type { Family } from "../metrics/family.ts";
 import { Batcher } from "./batcher.ts";
-import type { LineSink, Outputs } from "./line_sink.ts";
+import { droppedLines, type LineSink, type Outputs } from "./line_sink.ts";
 import { type Outlet, standardOutlet } from "./outlet.ts";
 import { type Destination, destinationName } from "./settings.ts";
 
 /** The least time between two reports of one output's trouble. */
 const REPORT_INTERVAL = 10_000;
+const FLUSH_TIME = 2000;
 
 interface Output {
   readonly batcher: Batcher;
@@ -18,8 +20,7 @@ interface Output {
 
 /** A process's open outputs. Configs that name one place share it, so a reload neither reopens nor interleaves. */
 export class OutputPool implements Outputs {
-  /** Lines lost since the start. */
-  dropped = 0;
+  private dropped = 0;
   private readonly held = new Map<string, { holders: Destination[]; readonly output: Promise<Output> }>();
   private readonly live = new Set<Batcher>();
   private readonly closing = new Set<Promise<void>>();
@@ -56,13 +57,24 @@ export class OutputPool implements Outputs {
     };
   }
 
-  standardSink(name: "stdout" | "stderr"): LineSink {
+  private standardSink(name: "stdout" | "stderr"): LineSink {
     const batcher = this.standard[name] ??= this.batch(standardOutlet(name), this.reporter(name));
     return { terminal: isatty(name === "stdout" ? 1 : 2), write: (line) => batcher.write(line), release(): void {} };
   }
 
-  /** Settles when all is written, which a blocked output can put off for ever. */
-  async flush(): Promise<void> {
+  metric(): Family {
+    return droppedLines(this.dropped);
+  }
+
+  /** Settles when all is written, or when a blocked output has been waited for long enough. */
+  flush(): Promise<void> {
+    return new Promise((resolve) => {
+      const timer = setTimeout(resolve, FLUSH_TIME);
+      this.drain().then(resolve).finally(() => clearTimeout(timer));
+    });
+  }
+
+  private async drain(): Promise<void> {
     await Promise.all([...this.closing, ...[...this.live].map((batcher) => batcher.flush())]);
     // Those may have reported their trouble.
     await this.standard.stderr?.flush();

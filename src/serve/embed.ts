@@ -1,0 +1,31 @@
+import { formatListenAddress, type Plan } from "../config/plan.ts";
+import { expose } from "../observe/metrics/family.ts";
+import { OutputPool } from "../observe/output/output_pool.ts";
+import { LocalRateStore } from "../observe/rate/rate_store.ts";
+import { type FetchHandler, fetchHandler } from "./front/fetch.ts";
+import { buildGeneration, Surroundings } from "./generation.ts";
+
+export interface EmbeddedHandler extends FetchHandler {
+  /** Ends health checks, closes idle connections and writes the logs out. */
+  close(): Promise<void>;
+}
+
+/** A plan's one server as a handler. Ports and TLS are left to whoever calls it. */
+export async function embed(plan: Plan): Promise<EmbeddedHandler> {
+  const [server, ...others] = plan.servers;
+  if (server === undefined || others.length > 0) {
+    const found = plan.servers.map(({ listen }) => formatListenAddress(listen)).join(", ") || "none";
+    throw new Error(`a handler stands for one address to listen on, but the config has ${found}`);
+  }
+  const outputs: OutputPool = new OutputPool((...entry) => surroundings.log(...entry));
+  const scrape = (): Promise<string> => expose([...generation.metrics(), outputs.metric()]);
+  const surroundings = new Surroundings({ outputs, rates: new LocalRateStore(), scrape });
+  const generation = await buildGeneration({ ...plan, servers: [{ ...server, tls: false }] }, surroundings);
+  generation.activate();
+  return Object.assign(fetchHandler(generation.offers[0]!.frontage.handle, surroundings.log), {
+    async close(): Promise<void> {
+      await generation.retire();
+      await outputs.flush();
+    },
+  });
+}

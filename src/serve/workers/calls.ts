@@ -1,0 +1,28 @@
+// What a primary and its workers ask of each other.
+
+import type { Family } from "../../observe/metrics/family.ts";
+import type { Destination } from "../../observe/output/settings.ts";
+import type { Soon } from "../../http/reply.ts";
+import type { Rate } from "../../observe/rate/sliding_window.ts";
+import type { UpstreamReport } from "../engine.ts";
+
+export interface WorkerCalls {
+  /** The plan is serialised by node:v8, in Base64, since JSON would lose an Infinity. */
+  stage(plan: string): Promise<void>;
+  commit(): Promise<string[]>;
+  discard(): Promise<void>;
+  /** The worker exits when it is done. A worker that only makes way for others does not wait out `shutdown_delay`. */
+  stop(announced: boolean): void;
+  metrics(): Promise<Family[]>;
+  upstreams(): Promise<UpstreamReport[]>;
+}
+
+export interface PrimaryCalls {
+  openOutput(destination: Destination): Promise<{ id: number; terminal: boolean }>;
+  writeOutput(id: number, lines: string): void;
+  releaseOutput(id: number): void;
+  take(zone: string, key: string, rate: Rate): Soon<number>;
+  scrape(): Promise<string>;
+  /** A worker's last numbers, before it exits. */
+  leave(metrics: Family[]): void;
+}
