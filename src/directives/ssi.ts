@@ -89,7 +89,7 @@ export const ssi: Directive<Ssi> = defineDirective({
       if (reply.status === 206 && exchange.parent === null && exchange.original.method === "GET") {
         // A part of a page that its path did not give away: ask again, for all of it.
         reply.body?.cancel();
-        return exchange.site!.routes(wholeRequest(exchange, nesting));
+        return exchange.site!.routes(wholeRequest(exchange, exchange.requested, nesting));
       }
       if (!await decode(reply)) {
         log("warn", "http.handlers.ssi", "a page was not expanded, as its Content-Encoding is not known");

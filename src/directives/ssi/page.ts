@@ -22,8 +22,6 @@ export interface Tally {
 
 /** Where a page stands among the pages that include it. */
 export interface Nesting {
-  /** As it entered the site's routes: the base of its relative includes. */
-  readonly target: Target;
   readonly depth: number;
   readonly tally: Tally;
 }
@@ -38,7 +36,7 @@ export interface Page extends Nesting {
 const nestings = new WeakMap<Exchange, Nesting>();
 
 export function nestingOf(exchange: Exchange): Nesting {
-  return nestings.get(exchange) ?? { target: exchange.original.target, depth: 0, tally: { met: 0, open: 0 } };
+  return nestings.get(exchange) ?? { depth: 0, tally: { met: 0, open: 0 } };
 }
 
 /** What speaks of the page, the request's body or the connection, and would be wrong for another resource. */
@@ -50,12 +48,12 @@ function isAboutThePage(key: string): boolean {
  * A subrequest for all of a resource, uncompressed. It has the client's own fields: those that the page's route added
  * could open a guard that is shut to the client.
  */
-export function wholeRequest(parent: Exchange, nesting: Nesting): Exchange {
+export function wholeRequest(parent: Exchange, target: Target, nesting: Nesting): Exchange {
   const fields = parent.original.fields.clone();
   const hopByHop = fields.all("connection").join().toLowerCase().split(",").map((name) => name.trim());
   fields.deleteWhere((key) => isAboutThePage(key) || hopByHop.includes(key));
   fields.set("Accept-Encoding", "identity");
-  const child = subrequest(parent, nesting.target, fields);
+  const child = subrequest(parent, target, fields);
   nestings.set(child, nesting);
   return child;
 }
