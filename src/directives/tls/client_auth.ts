@@ -15,7 +15,7 @@ const der: Argument<CertificateSource> = value("a certificate in base64", (text)
 
 const ABSENT_POOLS = ["pki_root", "pki_intermediate", "storage", "http", "system"];
 
-const trustPool: Shape<CertificateSource[]> = convert(
+export const trustPool: Shape<CertificateSource[]> = convert(
   either(
     form(
       { kind: keyword("file"), pem_files: many(file) },
