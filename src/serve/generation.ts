@@ -4,6 +4,7 @@ import { ACCESS_NOTES } from "../directives/log/notes.ts";
 import { METRICS } from "../directives/metrics.ts";
 import { metricsOption, shutdownDelay } from "../directives/options/operating.ts";
 import { serverOptionsOf } from "../directives/options/servers.ts";
+import { upstreamRoll } from "../directives/proxy/services.ts";
 import { RATES } from "../directives/rate_limit.ts";
 import { REGISTRY } from "../directives/registry.ts";
 import { compileClientAddress } from "../graph/client_address.ts";
@@ -88,7 +89,8 @@ async function assemble(plan: Plan, world: World, surroundings: Surroundings): P
     return { server, name, frontage: { handle, limits, protocols, proxyProtocol, httpRedirect, handshake, log } };
   }
 
-  const upstreams = (): UpstreamReport[] => [];
+  const upstreams = (): UpstreamReport[] =>
+    world.use(upstreamRoll).list().map(({ requests, ...rest }) => ({ ...rest, num_requests: requests }));
   return {
     plan,
     offers: [...plan.servers, ...redirectServers(plan)].map(offer),
