@@ -58,7 +58,7 @@ export async function shake(server: Fairway, name: string, flags = "", host = na
     ...name === "" ? ["-noservername"] : ["-servername", name],
     ...flags.split(" ").filter(Boolean),
   ], { cwd: server.folder.path, stdin: `GET / HTTP/1.1\r\nHost: ${host}\r\nConnection: close\r\n\r\n` });
-  const status = /^HTTP\/1\.1 (\d+)/m.exec(stdout)?.[1];
+  const status = /HTTP\/1\.1 (\d+)/.exec(stdout)?.[1];
   return {
     status: status === undefined ? null : Number(status),
     body: /<<(.*)>>/.exec(stdout)?.[1] ?? "",
