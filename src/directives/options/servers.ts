@@ -1,14 +1,15 @@
 import { formatListenAddress, type Plan, type Server } from "../../config/plan.ts";
-import { keyword, many, oneOf, optional, text, value, when } from "../../config/schema/arguments.ts";
+import { keyword, many, oneOf, optional, text, when } from "../../config/schema/arguments.ts";
 import { joined, single, subdirectives } from "../../config/schema/blocks.ts";
 import { either, flag, form, ignored, lacking, list, one, only } from "../../config/schema/forms.ts";
 import { size } from "../../config/schema/quantities.ts";
 import type { Lowered, Scope } from "../../config/schema/shape.ts";
 import { defineSetting, nodesOf, type Setting } from "../../config/vocabulary.ts";
 import type { ProxyTrust } from "../../graph/client_address.ts";
-import { isToken } from "../../http/fields.ts";
+import { fieldName } from "../../graph/field_schema.ts";
+import { ipRange } from "../../graph/value_schema.ts";
 import type { Limits, Protocol } from "../../http/server_settings.ts";
-import { ipRange, listenerWrappers, type Wrappers } from "./servers/listener_wrappers.ts";
+import { listenerWrappers, type Wrappers } from "./servers/listener_wrappers.ts";
 import { timeouts } from "./servers/timeouts.ts";
 
 export interface ServerOptions extends Wrappers {
@@ -37,7 +38,6 @@ const DEFAULTS: ServerOptions = {
   metrics: null,
 };
 
-const fieldName = value("a field name", (name) => isToken(name) ? name : undefined);
 const KEEPALIVE = "TCP keep-alive probes start after 15 s of silence, and go on at the system's pace";
 const SPELLINGS = "such fields pass, except where they could be taken for one that the proxy sets";
 

@@ -7,12 +7,15 @@ const REPORT_INTERVAL = 10_000;
 
 let reportedAt = -Infinity;
 
+function isShortage(error: Error): boolean {
+  return /^E[MN]FILE$/.test(codeOf(error)) || /too many open files/i.test(error.message);
+}
+
 /** Logs why connections cannot be accepted, but not for each of them. */
 export function reportAcceptTrouble(log: Log, error: Error): void {
   if (performance.now() - reportedAt < REPORT_INTERVAL) return;
   reportedAt = performance.now();
-  const exhausted = codeOf(error) === "EMFILE" || codeOf(error) === "ENFILE";
-  const message = exhausted
+  const message = isShortage(error)
     ? "too many open files: new connections wait until others close; raise the limit (ulimit -n, LimitNOFILE)"
     : "cannot accept a connection";
   log("error", "http", message, { error: error.message });
@@ -23,6 +26,6 @@ export function probeDescriptors(log: Log): void {
   try {
     closeSync(openSync(devNull, "r"));
   } catch (error) {
-    if (error instanceof Error && /^E[MN]FILE$/.test(codeOf(error))) reportAcceptTrouble(log, error);
+    if (error instanceof Error && isShortage(error)) reportAcceptTrouble(log, error);
   }
 }

@@ -1,6 +1,6 @@
 import { clearInterval, setInterval } from "node:timers";
 import { setTimeout as sleep } from "node:timers/promises";
-import { codeOf, listenForSockets, listenForStreams, ON_BUN } from "../../http/socket/network.ts";
+import { listenForSockets, listenForStreams, ON_BUN } from "../../http/socket/network.ts";
 import type { Acceptor, ListenOptions, Socket, SocketAddress } from "../../http/socket/socket.ts";
 import { endpointsOf, toDuplex } from "../../http/socket/stream.ts";
 import { Arrival } from "./arrival.ts";
@@ -26,7 +26,8 @@ export interface Listener {
 type Means = "Deno.serve" | "sockets" | "streams";
 
 const PROBE_INTERVAL = 1_000;
-const REBIND = { tries: 100, pause: 10 } as const;
+const REOPEN_TRIES = 100;
+const REOPEN_PAUSE = 20;
 
 function needsNegotiation(frontage: Frontage): boolean {
   return frontage.handshake !== null || frontage.proxyProtocol !== null || frontage.protocols.includes("h2c");
@@ -38,60 +39,97 @@ function meansFor(frontage: Frontage, options: ListenOptions): Means {
   return ON_BUN || limited || options.reusePort ? "sockets" : "Deno.serve";
 }
 
-function open(means: Means, address: SocketAddress, options: ListenOptions, station: Station): Promise<Acceptor> {
-  const trouble = (error: Error): void => reportAcceptTrouble(station.frontage.log, error);
-  const accept = (socket: Socket): void => {
-    if (needsNegotiation(station.frontage)) new Arrival(toDuplex(socket), socket.endpoints(), station).admit();
-    else new H1Connection(socket, { ...socket.endpoints(), tls: null }, station);
-  };
-  return bind(address, (place) => {
-    if (means === "Deno.serve") return serveOnDeno(place, station);
-    if (means === "sockets") return listenForSockets(place, options, accept, trouble);
-    return listenForStreams(place, options, (raw) => new Arrival(raw, endpointsOf(raw), station).admit(), trouble);
-  });
+/** Rejects with an error whose `code` is the system's, such as "EADDRINUSE". */
+export async function listen(
+  address: SocketAddress,
+  frontage: Frontage,
+  options: ListenOptions = {},
+): Promise<Listener> {
+  const listener = new OpenListener(address, new Station(frontage), options);
+  await listener.open();
+  return listener;
 }
 
-/** Rejects with an error whose `code` is the system's, such as "EADDRINUSE". */
-export async function listen(asked: SocketAddress, frontage: Frontage, options: ListenOptions = {}): Promise<Listener> {
-  const station = new Station(frontage);
-  let means = meansFor(frontage, options);
-  let acceptor = await open(means, asked, options, station);
-  const address = asked.kind === "tcp" && acceptor.address.kind === "tcp"
-    ? { ...asked, port: acceptor.address.port }
-    : asked;
-  const probe = setInterval(() => probeDescriptors(station.frontage.log), PROBE_INTERVAL).unref();
+class OpenListener implements Listener {
+  private means: Means;
+  private acceptor: Acceptor | null = null;
+  private probe: ReturnType<typeof setInterval> | undefined;
 
-  async function rebind(): Promise<void> {
-    acceptor.close();
-    for (let tries = 1;; tries++) {
+  constructor(
+    public address: SocketAddress,
+    private readonly station: Station,
+    private readonly options: ListenOptions,
+  ) {
+    this.means = meansFor(station.frontage, options);
+  }
+
+  get connections(): number {
+    return this.station.guests.size;
+  }
+
+  async open(): Promise<void> {
+    const acceptor = await bind(this.address, (place) => this.openAt(place));
+    if (this.station.closing) return acceptor.close();
+    this.acceptor = acceptor;
+    if (this.address.kind === "tcp" && acceptor.address.kind === "tcp") {
+      this.address = { ...this.address, port: acceptor.address.port };
+    }
+    this.probe ??= setInterval(() => probeDescriptors(this.station.frontage.log), PROBE_INTERVAL).unref();
+  }
+
+  async swap(next: Frontage): Promise<void> {
+    this.station.swap(next);
+    const { means } = this;
+    const wanted = meansFor(next, this.options);
+    // Opening the port anew refuses clients for a moment, so it is done only where the present means cannot serve.
+    if (wanted === means || means === "streams" || (means === "sockets" && next.handshake === null)) return;
+    this.means = wanted;
+    await this.reopen(REOPEN_TRIES);
+  }
+
+  async close(grace: number): Promise<void> {
+    clearInterval(this.probe);
+    this.station.closing = true;
+    this.stopAccepting();
+    await this.station.close(grace);
+  }
+
+  private stopAccepting(): void {
+    this.acceptor?.close();
+    this.acceptor = null;
+  }
+
+  /** Deno.serve lets go of its port a little after it is closed. */
+  private async reopen(tries: number): Promise<void> {
+    this.stopAccepting();
+    for (let tried = 1; !this.station.closing && this.acceptor === null; tried++) {
       try {
-        acceptor = await open(means, address, options, station);
-        return;
+        await this.open();
       } catch (error) {
-        // Deno.serve lets go of its port a little later.
-        if (codeOf(error) !== "EADDRINUSE" || tries === REBIND.tries) throw error;
-        await sleep(REBIND.pause);
+        if (tried === tries) throw error;
+        await sleep(REOPEN_PAUSE);
       }
     }
   }
 
-  return {
-    address,
-    get connections(): number {
-      return station.guests.size;
-    },
-    async swap(next: Frontage): Promise<void> {
-      station.swap(next);
-      const wanted = meansFor(next, options);
-      // Opening the port anew refuses clients for a moment, so it is done only where the present means cannot serve.
-      if (wanted === means || means === "streams" || (means === "sockets" && next.handshake === null)) return;
-      means = wanted;
-      await rebind();
-    },
-    async close(grace: number): Promise<void> {
-      clearInterval(probe);
-      acceptor.close();
-      await station.close(grace);
-    },
-  };
+  private openAt(place: SocketAddress): Promise<Acceptor> {
+    const { station, options } = this;
+    const trouble = (error: Error): void => reportAcceptTrouble(station.frontage.log, error);
+    if (this.means === "sockets") return listenForSockets(place, options, (socket) => this.accept(socket), trouble);
+    if (this.means === "streams") {
+      return listenForStreams(place, options, (raw) => new Arrival(raw, endpointsOf(raw), station).admit(), trouble);
+    }
+    return serveOnDeno(place, station, (error) => {
+      trouble(error);
+      // The socket front outlives the next shortage, and drops the silent clients that may have caused this one.
+      this.means = "sockets";
+      this.reopen(Infinity);
+    });
+  }
+
+  private accept(socket: Socket): void {
+    const station = this.station;
+    if (needsNegotiation(station.frontage)) new Arrival(toDuplex(socket), socket.endpoints(), station).admit();
+    else new H1Connection(socket, { ...socket.endpoints(), tls: null }, station);
+  }
 }

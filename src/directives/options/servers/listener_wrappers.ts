@@ -1,25 +1,15 @@
-import { oneOf, refine, text } from "../../../config/schema/arguments.ts";
+import { oneOf } from "../../../config/schema/arguments.ts";
 import { joined, single, subdirectives } from "../../../config/schema/blocks.ts";
 import { convert, flag, form, list, one } from "../../../config/schema/forms.ts";
 import { duration } from "../../../config/schema/quantities.ts";
-import type { Argument, Scope, Shape } from "../../../config/schema/shape.ts";
-import { compileIpRanges } from "../../../graph/ip_ranges.ts";
-import { messageOf } from "../../../http/error.ts";
+import type { Scope, Shape } from "../../../config/schema/shape.ts";
+import { ipRange } from "../../../graph/value_schema.ts";
 import type { ProxyProtocol } from "../../../http/server_settings.ts";
 
 export interface Wrappers {
   readonly proxyProtocol: ProxyProtocol | null;
   readonly httpRedirect: boolean;
 }
-
-export const ipRange: Argument<string> = refine(text, (range, scope) => {
-  try {
-    compileIpRanges([range]);
-    return range;
-  } catch (error) {
-    return scope.fail(messageOf(error));
-  }
-});
 
 const policy = oneOf("ignore", "use", "reject", "require", "skip");
 const anyCase: typeof policy = {

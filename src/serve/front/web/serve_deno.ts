@@ -3,7 +3,7 @@ import type { Soon } from "../../../http/reply.ts";
 import { plainAddress } from "../../../http/socket/base.ts";
 import type { Acceptor, SocketAddress } from "../../../http/socket/socket.ts";
 import type { Guest, Station } from "../station.ts";
-import { answerRequest } from "./web_call.ts";
+import { answerRequest, WebCall } from "./web_call.ts";
 
 /** What Deno.serve tells a handler about the client. */
 export interface ServeInfo {
@@ -25,7 +25,11 @@ export function factsOf(info: ServeInfo | undefined, localAddress: string, local
 const LAST_BYTES = 5_000;
 
 // deno-lint-ignore require-await -- a failure to bind is a rejection, as with the other listeners
-export async function serveOnDeno(address: SocketAddress, station: Station): Promise<Acceptor> {
+export async function serveOnDeno(
+  address: SocketAddress,
+  station: Station,
+  died: (error: Error) => void,
+): Promise<Acceptor> {
   const local = address.kind === "tcp" ? { host: address.host, port: address.port } : { host: "", port: 0 };
   const handler = (request: Request, info: ServeInfo): Soon<Response> =>
     answerRequest(request, factsOf(info, local.host, local.port), station);
@@ -40,6 +44,8 @@ export async function serveOnDeno(address: SocketAddress, station: Station): Pro
   const server = address.kind === "unix"
     ? Deno.serve({ ...options, path: address.path }, handler)
     : Deno.serve({ ...options, hostname: address.host, port: address.port, tcpBacklog: 4096 }, handler);
+  // It stops for good when it cannot accept a connection.
+  server.finished.catch(died);
   return {
     address: address.kind === "unix" ? address : { ...address, port: local.port },
     close: () => shutDown(server, station),
@@ -48,15 +54,26 @@ export async function serveOnDeno(address: SocketAddress, station: Station): Pro
 
 /** Holds the listener's close back until Deno has sent what it was given. */
 function shutDown(server: Deno.HttpServer, station: Station): void {
+  let begun = false;
+  let lastBusy = performance.now();
   const leave = (): void => {
     clearInterval(timer);
+    if (!begun) server.shutdown().catch(() => {});
+    begun = true;
     server.unref();
     station.leave(guest);
   };
+  const look = (): void => {
+    const others = [...station.guests].filter((other) => other !== guest && !other.tunnelled);
+    if (others.length > 0) lastBusy = performance.now();
+    if (performance.now() - lastBusy > LAST_BYTES) return leave();
+    // A shutdown breaks off the request bodies that are being read.
+    if (begun || (station.closing && others.some((other) => other instanceof WebCall && other.uploading))) return;
+    begun = true;
+    server.shutdown().then(leave, leave);
+  };
   const guest: Guest = { tunnelled: false, dismiss(): void {}, destroy: leave };
-  const timer = setInterval(() => {
-    if ([...station.guests].every((other) => other === guest || other.tunnelled)) leave();
-  }, LAST_BYTES);
+  const timer = setInterval(look, 50);
   station.guests.add(guest);
-  server.shutdown().then(leave, leave);
+  look();
 }

@@ -30,7 +30,7 @@ export function answerRequest(request: Request, facts: Connection, station: Stat
   }
 }
 
-class WebCall implements Respondent, Guest {
+export class WebCall implements Respondent, Guest {
   private readonly exchange: Exchange;
   private readonly upload: WebUpload | null = null;
   private reply: Reply | null = null;
@@ -62,7 +62,15 @@ class WebCall implements Respondent, Guest {
     return this.bridge !== null;
   }
 
+  get uploading(): boolean {
+    return this.upload?.finished === false;
+  }
+
   start(): Soon<Response> {
+    // The port stays open while uploads finish, and a new one must not prolong that.
+    if (this.station.closing && this.uploading) {
+      return new Response(null, { status: 503, headers: { connection: "close" } });
+    }
     this.station.guests.add(this);
     this.station.answer(this.exchange, this);
     if (this.response !== null) return this.response;

@@ -7,6 +7,7 @@ import { UploadWatch } from "../upload_watch.ts";
 export class WebUpload implements Feeder {
   readonly body: FedBody;
   bytes = 0;
+  finished = false;
   private readonly reader: ReadableStreamDefaultReader<Uint8Array>;
   private readonly watch: UploadWatch;
   private paused = true;
@@ -74,6 +75,7 @@ export class WebUpload implements Feeder {
   }
 
   private finish(whole: boolean): void {
+    this.finished = true;
     this.watch.stop();
     if (whole) this.body.end(null);
     else this.body.fail(new HttpError(400, "the request body broke off"));
