@@ -22,6 +22,7 @@ const BROWSER_FIELDS = [
 
 export interface Traffic {
   readonly target: string;
+  readonly host?: string;
   /** Beyond a browser's usual ones. */
   readonly fields?: readonly string[];
 }
@@ -34,7 +35,8 @@ export interface Tally {
 }
 
 function fieldFlags(traffic: Traffic): string[] {
-  return [...BROWSER_FIELDS, ...traffic.fields ?? []].flatMap((field) => ["-H", field]);
+  const host = traffic.host === undefined ? [] : [`Host: ${traffic.host}`];
+  return [...host, ...BROWSER_FIELDS, ...traffic.fields ?? []].flatMap((field) => ["-H", field]);
 }
 
 const WRK_REPORT = `done = function(summary, latency)

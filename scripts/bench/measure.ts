@@ -4,6 +4,7 @@ import {
   freePort,
   rawConnect,
   type RawConnection,
+  request,
   TempFolder,
 } from "../../test/support/mod.ts";
 import { runH2load, runWrk, type Tally } from "./clients.ts";
@@ -50,6 +51,11 @@ async function openIdle(stack: AsyncDisposableStack, port: number, workload: Wor
   return connections;
 }
 
+/** wrk counts heads among its bytes, so a route that missed and gave an empty 200 could pass for a short body. */
+async function answersRightly(port: number, { http2, target, host, size }: Workload): Promise<boolean> {
+  return http2 || (await request(port, `GET ${target}`, { host })).body.length === size;
+}
+
 export async function start(
   stack: AsyncDisposableStack,
   entrant: Entrant,
@@ -64,7 +70,7 @@ export async function start(
   async function load(seconds: number): Promise<Tally | null> {
     const tally = await (workload.http2 ? runH2load : runWrk)(folder, port, workload, seconds);
     const whole = tally.requests > 0 && tally.failures === 0 && tally.bytes >= tally.requests * workload.size;
-    if (whole && idle.every(({ socket }) => socket.readable)) return tally;
+    if (whole && idle.every(({ socket }) => socket.readable) && await answersRightly(port, workload)) return tally;
     console.error(`${nameOf(entrant)}: this run does not count: ${JSON.stringify(tally)}\n${child.output.slice(-500)}`);
     return null;
   }

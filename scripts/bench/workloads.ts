@@ -66,7 +66,7 @@ function hosts(count: number): Workload {
   return {
     title: `The last of ${count.toLocaleString("en-US")} hosts`,
     target: "/api/small",
-    fields: [`Host: ${host(count)}`],
+    host: host(count),
     size: SMALL,
     caddyfile: (site) => numbered(count, (n) => `http://${host(n)}:${site.port} {\n${caddyRoute("/api", site)}\n}`),
   };

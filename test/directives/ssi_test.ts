@@ -42,10 +42,9 @@ testOnFronts(
       `request_header X-Original {http.request.orig_uri}
     ssi
     handle_path /pages/* {
-      rewrite * /inner{uri}
+      rewrite * /inner{path}
       reverse_proxy {$UPSTREAM} {
         header_up X-Route page
-        header_down +X-Seen {http.request.orig_uri}
       }
     }
     mount /parts {$UPSTREAM}/base
@@ -70,7 +69,7 @@ testOnFronts(
         const response = await request(site.port, `GET ${original}`);
         const [first, ...others] = site.upstream.targets;
         assert.equal(response.body, "part".repeat(parts.length));
-        assert.equal(first, `/inner${path}${pageQuery === "?" && !first!.endsWith("?") ? "" : pageQuery}`);
+        assert.equal(first, `/inner${path}${pageQuery}`);
         assert.deepEqual(others.sort(), parts.map(({ sent }) => sent).sort());
         for (const seen of site.upstream.requests) assert.deepEqual(seen.all("x-original"), [original]);
       }),

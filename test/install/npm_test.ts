@@ -5,10 +5,12 @@ import { cpSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import {
   Child,
+  formatRequest,
   formatResponse,
   freePort,
   isListening,
   lacking,
+  rawConnect,
   request,
   ROOT,
   runCommand,
@@ -65,12 +67,13 @@ async function checkInstall(source: string, ...flags: string[]): Promise<void> {
   server.signal("SIGHUP");
   await waitUntil("the reload", async () => (await request(port, "GET /version")).body === "second unset");
 
-  const inFlight = request(port, "GET /api/slow");
+  using inFlight = await rawConnect(port);
+  await inFlight.write(formatRequest("GET /api/slow"));
   await waitUntil("the request to be in flight", () => upstream.targets.includes("/slow"));
   server.signal("SIGTERM");
   await waitUntil("the listener to close", async () => !await isListening(port));
   slow.resolve(formatResponse("finished"));
-  assert.equal((await inFlight).body, "finished");
+  assert.equal((await inFlight.readResponse()).body, "finished");
   assert.equal((await server.exited()).code, 0);
 }
 

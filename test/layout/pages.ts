@@ -14,7 +14,7 @@ export function blocksOf(page: string, language: string): { line: number; text: 
 
 /** Where a page's links and images point, but for other sites. */
 export function linksOf(page: string): string[] {
-  const prose = page.replace(FENCED, "").replace(/(`+)[^`]+\1/g, "");
+  const prose = page.replace(FENCED, "").replace(/(`+)(?:(?!\n\n)[^`])+\1/g, "");
   return [...prose.matchAll(/\]\(([^)\s]+)\)|^\[[^\]]+\]: (\S+)/gm)].map((match) => (match[1] ?? match[2])!)
     .filter((link) => !/^\w+:/.test(link));
 }
