@@ -1,5 +1,6 @@
 import { changing } from "../graph/changing.ts";
 import { defineDirective, type Directive } from "../graph/directive.ts";
+import { compileFieldClaims } from "../graph/field_claims.ts";
 import { compileFieldEdits, type FieldEdit } from "../graph/field_edits.ts";
 import { requestFieldEdit } from "../graph/field_schema.ts";
 
@@ -9,8 +10,10 @@ export const requestHeader: Directive<FieldEdit> = defineDirective({
   syntax: requestFieldEdit,
   build(edit) {
     const editor = compileFieldEdits([edit]);
+    const claim = compileFieldClaims([edit]);
     return changing([editor], (exchange) => {
       exchange.host = editor.applyWithHost(exchange.fields, exchange.host, exchange);
+      claim(exchange.fields);
     });
   },
 });

@@ -2,7 +2,7 @@ import type { Exchange } from "../graph/exchange.ts";
 import { formatValue } from "../graph/placeholders/placeholder.ts";
 import { compileTemplate, type Part } from "../graph/placeholders/template.ts";
 import { foldCase } from "../uri/bytes.ts";
-import { charactersOf } from "../uri/characters.ts";
+import { charactersOf, charactersOfView } from "../uri/characters.ts";
 import { cleanPath } from "../uri/clean.ts";
 import { compileGlob, matchesGlob } from "../uri/glob.ts";
 import { cleanView, foldedView } from "../uri/view.ts";
@@ -47,8 +47,7 @@ function compileTest(pattern: string, kind: Kind, written: string): ((path: stri
   if (glob === null) return null;
   if (written.includes("%")) return (path) => matchesGlob(glob, charactersOf(cleanPath(path, merge)));
   const start = startOf(pattern, kind);
-  // The view is decoded already, so a "%" in it must not be read as an escape.
-  return (path) => view(path).startsWith(start) && matchesGlob(glob, charactersOf(view(path).replaceAll("%", "%25")));
+  return (path) => view(path).startsWith(start) && matchesGlob(glob, charactersOfView(view(path)));
 }
 
 /** What a placeholder gives is text: a star in it is no wildcard. */

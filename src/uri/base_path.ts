@@ -7,8 +7,7 @@ const SEPARATORS = [/\//, /\/|%2f/i, /[/\\]/, /[/\\]|%2f|%5c/i];
 const TWO_DOTS = /(?:\.|%2e){2}/i;
 
 /** Whether the path's dot segments lead above its root. Servlet containers read "..;x" as "..", so that counts too. */
-export function climbs(path: string, separator: RegExp): boolean {
-  if (!TWO_DOTS.test(path)) return false;
+function climbs(path: string, separator: RegExp): boolean {
   let depth = 0;
   for (const segment of path.split(separator)) {
     const name = decodePath(segment).split(";", 1)[0];

@@ -18,6 +18,11 @@ export function charactersOf(path: string): Character[] {
   });
 }
 
+/** The same for text that is decoded already, in which a "%" starts no escape. */
+export function charactersOfView(view: string): Character[] {
+  return (view.match(CHARACTER) ?? []).map((decoded) => ({ spelling: decoded, decoded }));
+}
+
 function startsEscape(path: string, at: number): boolean {
   return path[at] === "%" && /^[0-9A-Fa-f]{2}/.test(path.slice(at + 1, at + 3));
 }

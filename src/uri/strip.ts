@@ -1,6 +1,5 @@
-import { climbs } from "./base_path.ts";
-import { type Character, charactersOf, occursAt, sameFolded, spell } from "./characters.ts";
-import { cleanPath } from "./clean.ts";
+import { type Character, charactersOf, charactersOfView, occursAt, sameFolded, spell } from "./characters.ts";
+import { cleanDecodedPath, cleanPath } from "./clean.ts";
 import { rooted } from "./target.ts";
 import { cleanView } from "./view.ts";
 
@@ -12,6 +11,7 @@ export interface Affix {
   readonly plain: string | null;
 }
 
+const ESCAPED_SLASH = /%2f/i;
 const NOT_PLAIN = /[%\x80-\xff]/;
 
 /** Takes a byte string. */
@@ -50,10 +50,11 @@ export function stripPrefix(path: string, prefix: Affix): string {
  */
 export function takeMatchedPrefix(path: string, prefix: Affix): string | null {
   const { mergeSlashes } = prefix;
-  const cleaned = cleanPath(path, mergeSlashes);
-  const rest = after(cleaned, prefix);
-  if (rest === null || (rest.startsWith("/") && !path.includes("%"))) return rest;
-  if (cleanView(cleaned, mergeSlashes) !== cleanView(path, mergeSlashes) || climbs(rest, /\/|%2f/i)) return null;
+  const rest = after(cleanPath(path, mergeSlashes), prefix);
+  // Without an escaped slash, the path and its view have the same segments.
+  if (rest === null || (rest.startsWith("/") && !ESCAPED_SLASH.test(path))) return rest;
+  const matchedRest = spell(charactersOfView(cleanView(path, mergeSlashes)).slice(prefix.characters.length));
+  if (cleanView(rooted(rest), mergeSlashes) !== cleanDecodedPath(rooted(matchedRest), mergeSlashes)) return null;
   return rest === "" ? rest : cleanPath(rooted(rest), mergeSlashes);
 }
 

@@ -105,7 +105,7 @@ Deno.test("rule 6: what was matched is what is stripped", () => {
       const expected = viewAfter(path, prefix);
       fc.pre(expected !== null);
       const rest = takeMatchedPrefix(path, compileAffix(prefix));
-      if (rest === null) assert.match(path, /%2f|;/i);
+      if (rest === null) assert.match(path, /%2f/i);
       else assert.equal(view(rest || "/"), expected || "/");
     }),
     RUNS,
