@@ -1,10 +1,11 @@
 import { many, oneOf, optional, value } from "../config/schema/arguments.ts";
 import { single, subdirectives } from "../config/schema/blocks.ts";
-import { flag, form, lacking, one } from "../config/schema/forms.ts";
+import { flag, form, one } from "../config/schema/forms.ts";
 import { integer } from "../config/schema/quantities.ts";
 import { type Coding, CODINGS } from "../files/compression/codings.ts";
 import type { Packing } from "../files/compression/compressor.ts";
 import { defineDirective, type Directive } from "../graph/directive.ts";
+import { replyCondition } from "../graph/field_schema.ts";
 import { buildEncode, type Encode } from "./encode/handler.ts";
 
 const DEFAULT_LEVELS: Readonly<Record<Coding, number>> = { gzip: 5, zstd: 3, br: 4 };
@@ -54,7 +55,7 @@ const block = subdirectives({
     ),
   ),
   minimum_length: single("Only a longer body is compressed. The default is 512.", one("bytes", integer())),
-  match: single("Which responses to compress. The default is text and its like.", lacking()),
+  match: single("Which responses to compress. The default is text and its like.", replyCondition),
 });
 
 export const encode: Directive<Encode> = defineDirective<Encode>({

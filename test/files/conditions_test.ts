@@ -53,7 +53,14 @@ Deno.test("If-Range wants the very tag or the very date", () => {
 });
 
 Deno.test("a request that is not taken for conditional has no condition that could fail", () => {
-  const name = fc.constantFrom("If-Match", "if-none-match", "If-Modified-Since", "IF-UNMODIFIED-SINCE", "Range", "Accept");
+  const name = fc.constantFrom(
+    "If-Match",
+    "if-none-match",
+    "If-Modified-Since",
+    "IF-UNMODIFIED-SINCE",
+    "Range",
+    "Accept",
+  );
   checkProperty(fc.property(fc.array(fc.tuple(name, fc.constantFrom("*", THEN, BEFORE)), { maxLength: 2 }), (lines) => {
     const fields = Fields.of(...lines);
     assert.ok(isConditional(fields) || (failedPrecondition(fields, VALIDATORS) === null && !fields.has("range")));

@@ -30,12 +30,15 @@ Deno.test("a cached file is replaced at once, even by one of the same size and t
 Deno.test("after any run of writes, the disk with its cache gives what a plain read gives", () => {
   using folder = new TempFolder();
   const disk = new LocalDisk();
-  checkProperty(fc.property(fc.array(fc.tuple(fc.constantFrom("a", "b"), fc.constantFrom("x", "y", "zz"))), (writes) => {
-    for (const [name, content] of writes) {
-      writeFileSync(folder.join(name), content);
-      assert.deepEqual(open(disk, folder.join(name)).body().whole, readFileSync(folder.join(name)));
-    }
-  }), 50);
+  checkProperty(
+    fc.property(fc.array(fc.tuple(fc.constantFrom("a", "b"), fc.constantFrom("x", "y", "zz"))), (writes) => {
+      for (const [name, content] of writes) {
+        writeFileSync(folder.join(name), content);
+        assert.deepEqual(open(disk, folder.join(name)).body().whole, readFileSync(folder.join(name)));
+      }
+    }),
+    50,
+  );
 });
 
 Deno.test("the cache keeps no file that changed a moment ago, and drops the oldest when full", () => {

@@ -50,7 +50,7 @@ export function addClientVariables(variables: Map<string, string>, exchange: Exc
   const { remoteAddress, remotePort, localAddress, tls } = exchange.connection;
   variables
     // The client's own bytes, whatever was stripped or rewritten. A subrequest has a target of its own.
-    .set("REQUEST_URI", formatTarget(exchange.original.target))
+    .set("REQUEST_URI", formatTarget(exchange.requested))
     .set("REQUEST_SCHEME", tls === null ? "http" : "https")
     .set("SERVER_PROTOCOL", exchange.protocol)
     .set("SERVER_PORT", splitAuthority(variables.get("HTTP_HOST")!).port || (tls === null ? "80" : "443"))

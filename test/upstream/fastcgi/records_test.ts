@@ -42,7 +42,10 @@ Deno.test("no variable spans two records, and one that fits none is a 431", () =
   const value = "v".repeat(40_000);
   const records = readRecords([Buffer.from(requestRecords([["A", value], ["B", value], ["C", "c"]]), "latin1")]);
   const length = "\x80\0\x9c\x40";
-  assert.deepEqual(records.slice(1), [[PARAMS, `\x01${length}A${value}`], [PARAMS, `\x01${length}B${value}\x01\x01Cc`]]);
+  assert.deepEqual(records.slice(1), [[PARAMS, `\x01${length}A${value}`], [
+    PARAMS,
+    `\x01${length}B${value}\x01\x01Cc`,
+  ]]);
   assert.throws(() => requestRecords([["A", value + value]]), { status: 431 });
 });
 
@@ -61,7 +64,9 @@ Deno.test("a head without a Status is a 200 or a redirect, and a malformed one i
   const read = (text: string) => new CgiHeadReader().read(Buffer.from(text));
   assert.equal(read("\r\n")?.status, 200);
   assert.equal(read("Location: /x\n\n")?.status, 302);
-  for (const text of ["Status: 101\n\n", "Status: ok\n\n", "no colon\n\n", "Content-Length: -1\n\n", "a".repeat(300_000)]) {
+  for (
+    const text of ["Status: 101\n\n", "Status: ok\n\n", "no colon\n\n", "Content-Length: -1\n\n", "a".repeat(300_000)]
+  ) {
     assert.throws(() => read(text));
   }
 });
