@@ -36,7 +36,7 @@ export function addReverseProxy(program: Command): void {
 export function reverseProxyConfig(flags: ReverseProxyFlags): string {
   const { from, to } = flags;
   if (/^(?:\w+:\/\/)?[^/]*(?<!:)\/(?!\/)/.test(from)) throw new CommandFailure(`--from ${from} cannot have a path`);
-  const plain = /^(?:http:\/\/|:\d+$)|:80$/.test(from);
+  const plain = /^(?:http:\/\/|:(?!443$)\d+$)|:80$/.test(from);
   return caddyfile([
     line("", [], [
       line("admin off"),

@@ -77,19 +77,11 @@ testOnFronts("file-server serves and lists a folder", async (front) => {
 testOnFronts("reverse-proxy passes targets on untouched, with the fields that its flags set", async (front) => {
   using upstream = await startUpstream();
   const port = freePort();
-  const args = [
-    "reverse-proxy",
-    "--from",
-    `:${port}`,
-    "--to",
-    upstream.address,
-    "-c",
-    "-H",
-    'X-Up: a "b"',
-    "-d",
-    "X-Down: c",
-  ];
-  await using _server = await startFairway(null, { front, args, listens: [port] });
+  const fields = { changeHostHeader: true, headerUp: ['X-Up: a "b"'], headerDown: ["X-Down: c"] };
+  const config = reverseProxyConfig({ from: `:${port}`, to: [upstream.address], ...fields });
+  // The command has no flag that would keep it on loopback.
+  const onLoopback = config.replace("admin off", "admin off\ndefault_bind 127.0.0.1");
+  await using _server = await startFairway(onLoopback, { front, listens: [port] });
   assert.equal((await request(port, "GET /a%2Fb?")).get("x-down"), "c");
   const { last } = upstream;
   assert.deepEqual([last.target, last.get("host"), last.get("x-up")], ["/a%2Fb?", upstream.address, 'a "b"']);

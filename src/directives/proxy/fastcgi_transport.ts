@@ -21,6 +21,7 @@ import { toBytes } from "../../uri/bytes.ts";
 import { formatTarget } from "../../uri/target.ts";
 import type { Binding } from "./binding.ts";
 import { addClientVariables, findScript, requestVariables } from "./cgi_variables.ts";
+import { SPENT_BODY } from "./spent_body.ts";
 
 export interface FastcgiTransport {
   readonly protocol: "fastcgi";
@@ -97,7 +98,7 @@ export function bindFastcgi(data: FastcgiTransport, { world }: Context): Binding
   function measured(exchange: Exchange, body: Body | null): Soon<Body | null> {
     if (body === null || body.whole !== null || (body.length ?? 0) > READ_FIRST_BYTES) return body;
     // What was read is gone, so neither a retry nor an error route may take the rest for the body.
-    exchange.body = null;
+    exchange.body = SPENT_BODY;
     return disk.spool(body).then((spooled) => {
       exchange.onEnd(() => spooled.cancel());
       return exchange.body = spooled;
