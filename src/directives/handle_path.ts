@@ -6,7 +6,8 @@ import { changing } from "../graph/changing.ts";
 import { chain, defineDirective, type Directive } from "../graph/directive.ts";
 import { compileNeedle } from "../graph/placeholders/needle.ts";
 import { HttpError } from "../http/error.ts";
-import { compileAffix, takeMatchedPrefix } from "../uri/strip.ts";
+import { compilePathPattern } from "../matchers/path_pattern.ts";
+import { compileAffix, stripPrefix, takeMatchedPrefix } from "../uri/strip.ts";
 import { rooted, withPath } from "../uri/target.ts";
 
 const prefixPattern = value("a path such as /api/*", (text, scope) => {
@@ -28,10 +29,15 @@ export const handlePath: Directive<{ pattern: string; prefix: string; routes: Ro
     const block = context.routes(data.routes);
     if (data.prefix === "") return block;
     const prefix = compileNeedle(data.prefix, compileAffix);
+    const pattern = compilePathPattern(data.pattern);
     const strip = changing([prefix], (exchange) => {
-      const rest = takeMatchedPrefix(exchange.target.path, prefix.at(exchange));
-      if (rest === null) throw new HttpError(400, `the path matches ${data.pattern}, but cannot lose that prefix`);
-      exchange.target = withPath(exchange.target, rooted(rest));
+      const { target } = exchange;
+      const rest = takeMatchedPrefix(target.path, prefix.at(exchange));
+      // Neighbours with one pattern are joined, so the second may find that the first has taken the prefix off.
+      if (rest === null && pattern.test(exchange)) {
+        throw new HttpError(400, `the path matches ${data.pattern}, but cannot lose that prefix`);
+      }
+      exchange.target = withPath(target, rest === null ? stripPrefix(target.path, prefix.at(exchange)) : rooted(rest));
     });
     return chain([strip, block]);
   },
