@@ -1,4 +1,3 @@
-import { readFile } from "node:fs/promises";
 import { ConfigError } from "../../config/plan.ts";
 import { keyword, oneOf, text } from "../../config/schema/arguments.ts";
 import { joined, single } from "../../config/schema/blocks.ts";
@@ -8,8 +7,10 @@ import type { Scope } from "../../config/schema/shape.ts";
 import type { Context } from "../../graph/directive.ts";
 import { messageOf } from "../../http/error.ts";
 import { IS_RUSTLS } from "../../tls/runtime.ts";
+import type { CertificateSource, FilePair } from "../../tls/settings.ts";
 import { CURVES, DEFAULT_CURVES } from "../../tls/suites.ts";
 import type { Credentials, TlsSettings } from "../../upstream/http/settings.ts";
+import { trustPool } from "../tls/client_auth.ts";
 import type { Results } from "./results.ts";
 
 export interface UpstreamTls {
@@ -19,8 +20,8 @@ export interface UpstreamTls {
   readonly curves: readonly string[];
   readonly exceptPorts: readonly number[];
   /** Empty for the system's authorities. */
-  readonly trustFiles: readonly string[];
-  readonly clientCertificate: { readonly certificate: string; readonly key: string } | null;
+  readonly trusted: readonly CertificateSource[];
+  readonly clientCertificate: FilePair | null;
 }
 
 export const DEFAULT_TLS: UpstreamTls = {
@@ -29,7 +30,7 @@ export const DEFAULT_TLS: UpstreamTls = {
   serverName: null,
   curves: [],
   exceptPorts: [],
-  trustFiles: [],
+  trusted: [],
   clientCertificate: null,
 };
 
@@ -45,10 +46,7 @@ const clientCertificate = either(
 export const TLS_LINES = {
   tls: single("Speaks TLS to the upstream. Every tls_ line implies it.", flag),
   tls_server_name: single("The name that the upstream must prove. The default is its host.", one("name", text)),
-  tls_trust_pool: single(
-    "The only authorities to trust.",
-    form({ kind: keyword("file"), files: text }, (v) => [v.files]),
-  ),
+  tls_trust_pool: single("The only authorities to trust.", trustPool),
   tls_trusted_ca_certs: joined("The older form of tls_trust_pool file.", list("pem_file", text)),
   tls_client_auth: single("A certificate to show the upstream.", clientCertificate),
   tls_insecure_skip_verify: single("Accepts any certificate, and so any impostor.", flag),
@@ -74,17 +72,18 @@ export function lowerTls(lines: Results<typeof TLS_LINES>, scope: Scope): Upstre
     serverName: lines.tls_server_name ?? null,
     curves: lines.tls_curves,
     exceptPorts: lines.tls_except_ports,
-    trustFiles: lines.tls_trust_pool ?? lines.tls_trusted_ca_certs,
+    trusted: lines.tls_trust_pool ?? lines.tls_trusted_ca_certs.map((path) => ({ kind: "file", path })),
     clientCertificate: lines.tls_client_auth ?? null,
   };
 }
 
-async function readCredentials({ trustFiles, clientCertificate }: UpstreamTls): Promise<Credentials> {
-  const read = (path: string): Promise<string> => readFile(path, "utf8");
+async function readCredentials({ trusted, clientCertificate }: UpstreamTls): Promise<Credentials> {
+  if (trusted.length === 0 && clientCertificate === null) return {};
+  const { readPair, readSource } = await import("../../tls/certificate_files.ts");
+  const own = clientCertificate && readPair(clientCertificate);
   return {
-    ...(trustFiles.length > 0 && { ca: await Promise.all(trustFiles.map(read)) }),
-    ...(clientCertificate &&
-      { cert: await read(clientCertificate.certificate), key: await read(clientCertificate.key) }),
+    ...(trusted.length > 0 && { ca: trusted.flatMap(readSource) }),
+    ...(own && { cert: own.chain.join(""), key: own.key }),
   };
 }
 
@@ -100,7 +99,7 @@ export function compileTls(tls: UpstreamTls, { at }: Context): TlsSettings {
         throw new ConfigError("Deno's TLS cannot be limited to the given curves", at, "the executable can");
       }
       return await readCredentials(tls).catch((error) => {
-        throw new ConfigError(`cannot read the TLS files for this upstream: ${messageOf(error)}`, at);
+        throw new ConfigError(messageOf(error), at);
       });
     },
   };
