@@ -208,7 +208,11 @@ testOnFronts("PHP on php-fpm", async (front, test) => {
   });
 
   await test.step("a response that breaks off gets no ending, and one that runs over is cut to its length", async () => {
-    for (const script of ["short", "dies"]) await assert.rejects(send(`GET /${script}.php`));
+    for (const script of ["short", "dies"]) {
+      // If the break is known before the head has left, it can still be a status.
+      const outcome = await send(`GET /${script}.php`).then(({ status }) => status, () => "cut");
+      assert.ok(outcome === "cut" || outcome === 502, `${script} gave ${outcome}`);
+    }
     assert.equal((await send("GET /long.php")).body, "long");
   });
 

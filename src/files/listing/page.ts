@@ -43,7 +43,7 @@ export function* listingPage(listing: Listing, trail: Trail): Generator<string> 
 </header>
 <div class="tools">
 ${filterForm(listing)}
-<nav class="switch" aria-label="Order of names"><span>Order</span>${collationLinks(listing)}</nav>
+<nav class="switch" aria-label="Order of names"><span>Order:</span>${collationLinks(listing)}</nav>
 </div>
 <main>
 <table>
