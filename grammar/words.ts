@@ -53,8 +53,12 @@ function heredocText(raw: string, report: Report): string {
   return lines.join("\n");
 }
 
+/** Most words, which none of the checks can fault. */
+const ORDINARY = /^[\w./:@*-]+$/;
+
 function checkBare(raw: string, endsLine: boolean, report: Report): void {
-  const invisible = /[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\u2066-\u2069]/.exec(raw);
+  if (ORDINARY.test(raw)) return;
+  const invisible = /[\p{Cc}\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\u2066-\u2069]/u.exec(raw.replace(/\s/g, ""));
   if (invisible !== null) {
     const code = invisible[0].charCodeAt(0).toString(16).toUpperCase().padStart(4, "0");
     report(0, raw.length, `this word holds the invisible character U+${code}`, "retype it, or put it in quotes");

@@ -4,6 +4,8 @@ import { suggest } from "./suggest.ts";
 
 type Wording = readonly [message: string, hint?: string];
 
+const PERHAPS_PLUGIN = "if it comes from a Caddy plugin: Fairway does not load plugins";
+
 /** The error for a line whose name is not among `known`, in words that fit the likely cause. */
 export function describeUnknown(kind: NameKind, line: Line, known: readonly string[]): Diagnostic {
   const [message, hint] = misspelt(kind, line, known) ?? foreign(kind, line) ?? misplaced(kind, line) ??
@@ -79,5 +81,5 @@ function unknown(kind: NameKind, name: string, known: readonly string[]): Wordin
     known.find((other) =>
       Math.min(other.length, name.length) > 3 && (name.startsWith(other) || other.startsWith(name))
     );
-  return [`unknown ${noun(kind)} "${name}"`, near === undefined ? undefined : `did you mean "${near}"?`];
+  return [`unknown ${noun(kind)} "${name}"`, near === undefined ? PERHAPS_PLUGIN : `did you mean "${near}"?`];
 }

@@ -41,6 +41,14 @@ export function readDocument(
   try {
     const source = new Source(name, resolve(name), content, null, reading);
     if (name !== "-" && name !== "<stdin>") files.byPath.set(source.path, source);
+    // An editor or a deployment may be halfway through writing it, and a reload would then drop every site.
+    if (!reading.broken && reading.sources.get(name)!.trim() === "") {
+      expander.error(
+        `${name} is empty`,
+        source.place({ start: 0, end: 0 }, null),
+        'start with a site, such as ":8080 {"',
+      );
+    }
     const syntaxErrors = reading.broken ? reading.diagnostics.length : Infinity;
     top.read({ name, source, entries: source.entries, call: null, outer: null });
     top.finish();

@@ -35,6 +35,8 @@ Deno.test("what cannot be read for certain is refused with its cause", () => {
     [utf16("\ufeff:80\n").subarray(0, -1), /UTF-16, but cut short/],
     [Buffer.from([0xff, 0xfe, 0, 0, 58, 0, 0, 0]), /UTF-32/],
     [Buffer.from("\x7fELF\0\0"), /not a text file/],
+    [":80\n\x1b[1mabort", /^Caddyfile:2:1 .*U\+001B/],
+    ["\n", /Caddyfile is empty/],
     ['{\n  "apps": {}\n}', /Caddy's JSON config/],
   ];
   for (const [content, cause] of refusals) {
