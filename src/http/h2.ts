@@ -1,4 +1,4 @@
-// Between node:http2's streams and our fields and bodies, for clients and upstreams alike.
+// Between node:http2's streams and our fields and bodies, for upstreams that speak HTTP/2.
 
 import type { Buffer } from "node:buffer";
 import type { Http2Stream } from "node:http2";
@@ -53,47 +53,21 @@ export function toH2Trailers(trailers: Fields | null): H2Headers {
   return toH2Headers(fit);
 }
 
-/** Hears how a stream's body is read. */
-export interface StreamWatcher {
-  wanted?(): void;
-  awaited?(awaited: boolean): void;
-  moved?(bytes: number): void;
-  /** All of it has come, or no more will. */
-  stopped?(): void;
-  /** The default resets the stream. */
-  cancelled?(): void;
-}
-
-const CANCEL = 8;
-
 /** What the peer sends on a stream. It fails if the stream is reset, or if it is not of the stated length. */
-export function streamBody(stream: Http2Stream, length: number | null, watcher: StreamWatcher = {}): FedBody {
+export function streamBody(stream: Http2Stream, length: number | null, owner: { cancelled(): void }): FedBody {
   let bytes = 0;
   let trailers: Fields | null = null;
   /** The end of a body of known length, which an HTTP/1.1 peer would take for whole, waits for the stream's end. */
   let last: Buffer | null = null;
   const body = new FedBody(length, {
-    pause(): void {
-      watcher.awaited?.(false);
-      stream.pause();
-    },
-    resume(): void {
-      watcher.awaited?.(true);
-      stream.resume();
-    },
-    wanted(): void {
-      watcher.wanted?.();
-      watcher.awaited?.(true);
-    },
-    cancelled: () => watcher.cancelled ? watcher.cancelled() : stream.close(CANCEL),
+    pause: () => stream.pause(),
+    resume: () => stream.resume(),
+    wanted(): void {},
+    cancelled: () => owner.cancelled(),
   });
-  const fail = (message: string): void => {
-    watcher.stopped?.();
-    body.fail(new HttpError(400, message));
-  };
+  const fail = (message: string): void => body.fail(new HttpError(400, message));
   stream.on("data", (chunk: Buffer) => {
     bytes += chunk.length;
-    watcher.moved?.(chunk.length);
     if (length === null || bytes < length) body.push(chunk);
     else if (bytes === length) last ??= chunk;
     else fail("a body is longer than its stated length");
@@ -106,7 +80,6 @@ export function streamBody(stream: Http2Stream, length: number | null, watcher: 
     // node:http2 also ends the readable side of a stream that was reset.
     if (stream.rstCode || stream.aborted) return fail("the stream was reset in the middle of a body");
     if (length !== null && bytes !== length) return fail("a body is shorter than its stated length");
-    watcher.stopped?.();
     if (last !== null) body.push(last, true);
     body.end(trailers);
   });

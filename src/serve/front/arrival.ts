@@ -7,15 +7,13 @@ import type { Endpoints } from "../../http/socket/socket.ts";
 import { fromDuplex } from "../../http/socket/stream.ts";
 import type { ProxyProtocol } from "./frontage.ts";
 import { H1Connection } from "./h1/connection.ts";
+import { H2Connection } from "./h2/connection.ts";
 import { LAST_HEAD } from "./limits.ts";
 import { timeLimit } from "./pace.ts";
 import { parseProxyHeader, policyFor, startsWith } from "./proxy_protocol.ts";
 import type { Guest, Station } from "./station.ts";
 
 const H2_PREFACE = Buffer.from("PRI * HTTP/2.0");
-
-/** Loaded on first use: node:http2 is a good part of the start-up time. */
-let h2Front: Promise<typeof import("./h2/connection.ts")> | undefined;
 
 /** A connection that does not speak HTTP yet: a PROXY protocol header, a TLS handshake or a choice of version is due. */
 export class Arrival implements Guest {
@@ -58,22 +56,19 @@ export class Arrival implements Guest {
     this.allow(station.closing ? LAST_HEAD : station.limits.readHeader);
     if (handshake === null) {
       const h2 = protocols.includes("h2c") && await this.peek((bytes) => startsWith(bytes, H2_PREFACE));
-      return await this.serve(stream, h2, null);
+      return this.serve(stream, h2, null);
     }
     // A TLS record starts with a control character, and a method with a letter.
     if (await this.peek((bytes) => bytes[0]! >= 65 && bytes[0]! <= 90)) {
-      return void new H1Connection(fromDuplex(stream), { ...this.endpoints, tls: null }, station);
+      return this.serve(stream, false, null);
     }
     const secured = await handshake(stream as NodeSocket);
     if (secured === null) stream.destroy();
-    else await this.serve(secured.stream, secured.facts.protocol === "h2", secured.facts);
+    else this.serve(secured.stream, secured.facts.protocol === "h2", secured.facts);
   }
 
-  private async serve(stream: Duplex, h2: boolean, tls: TlsFacts | null): Promise<void> {
-    const facts = { ...this.endpoints, tls };
-    if (!h2) return void new H1Connection(fromDuplex(stream), facts, this.station);
-    const { H2Connection } = await (h2Front ??= import("./h2/connection.ts"));
-    if (!stream.destroyed) new H2Connection(stream, facts, this.station);
+  private serve(stream: Duplex, h2: boolean, tls: TlsFacts | null): void {
+    new (h2 ? H2Connection : H1Connection)(fromDuplex(stream), { ...this.endpoints, tls }, this.station);
   }
 
   private async readProxyHeader(settings: ProxyProtocol): Promise<void> {

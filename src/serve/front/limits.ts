@@ -37,8 +37,6 @@ export const H2_LIMITS = {
   resetBurst: 500,
   resetRate: 100,
   /** How much of request bodies a client may send ahead: on one stream, and on all together. */
-  streamWindow: 256 << 10,
-  connectionWindow: 1 << 20,
-  /** What node:http2 may hold for one connection before it refuses new streams. */
-  sessionMegabytes: 32,
+  streamWindow: 1 << 20,
+  connectionWindow: 4 << 20,
 } as const;

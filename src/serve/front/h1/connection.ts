@@ -11,8 +11,8 @@ import { Tunnel } from "../../../http/socket/tunnel.ts";
 import { HALF_CLOSE_GRACE, LAST_HEAD } from "../limits.ts";
 import type { Guest, Station } from "../station.ts";
 import { Call, type Line } from "./call.ts";
-import { Farewell } from "./farewell.ts";
-import { holdHead, releaseHead } from "./head_budget.ts";
+import { Farewell } from "../farewell.ts";
+import { holdHead, releaseHead } from "../head_budget.ts";
 import { Upload } from "./upload.ts";
 
 /** Reading goes on during a request, to see the client leave, until this much of later requests has come. */

@@ -1,141 +1,131 @@
-import type { ServerHttp2Stream } from "node:http2";
 import { type Caller, Exchange } from "../../../graph/exchange.ts";
 import type { Body, Sink } from "../../../http/body.ts";
-import { type Deadline, httpDate } from "../../../http/clock.ts";
+import type { Deadline } from "../../../http/clock.ts";
 import type { Connection } from "../../../http/connection.ts";
 import { HttpError } from "../../../http/error.ts";
-import type { FedBody } from "../../../http/fed_body.ts";
-import type { Fields } from "../../../http/fields.ts";
-import { type H2Headers, streamBody, toH2Headers, toH2Trailers } from "../../../http/h2.ts";
+import { Fields } from "../../../http/fields.ts";
 import { ABORTED, createReply, type Reply } from "../../../http/reply.ts";
 import { hasBody } from "../../../http/status.ts";
 import { Pace, timeLimit } from "../pace.ts";
 import { type Respondent, statedLength, type Station } from "../station.ts";
-import { UploadWatch } from "../upload_watch.ts";
+import { Code, Flag, FRAME_SIZE, Type, word } from "./frames.ts";
+import { responseBlock, trailerBlock } from "./hpack_writer.ts";
+import type { Outbox } from "./outbox.ts";
 import type { H2Request } from "./read_request.ts";
+import { H2Upload, type Intake } from "./upload.ts";
 
 /** The connection, as one of its streams sees it. */
 export interface Trunk {
   readonly facts: Connection;
   readonly station: Station;
-  /** `early` says that the client reset the stream before the reply was written. */
-  finished(call: H2Call, early: boolean): void;
+  readonly outbox: Outbox;
+  /** How much content all streams together may still send. */
+  window: number;
+  /** The streams that have content which only the connection holds back. */
+  readonly waiting: Set<H2Call>;
+  release(bytes: number): void;
+  finished(call: H2Call, complete: boolean): void;
 }
 
-/** A larger body in memory is written in parts of this size, so that a slow client's progress shows. */
-const PART = 262_144;
-
-/** One HTTP/2 request, from its head to the end of its stream. */
-export class H2Call implements Caller, Respondent, Sink {
+/** One HTTP/2 stream, from its request's head to the end of its reply. */
+export class H2Call implements Caller, Respondent, Sink, Intake {
+  readonly upload: H2Upload | null = null;
   private readonly exchange: Exchange;
-  private readonly upload: FedBody | null = null;
-  private readonly watch: UploadWatch | null = null;
-  private readonly pace: Pace;
-  private total: Deadline | null = null;
+  private readonly expectsContinue: boolean = false;
   private reply: Reply | null = null;
   private source: Body | null = null;
-  private trailers: Fields | null = null;
-  private bytesRead = 0;
+  /** What the source has given and the windows have not let out. */
+  private queue: Uint8Array[] = [];
+  private given = 0;
   private bytesSent = 0;
-  private written = false;
-  private cutByUs = false;
+  /** Set when the source has ended: its trailers as a field block, or "". */
+  private ending: string | null = null;
+  private pace: Pace | null = null;
+  private total: Deadline | null = null;
   private over = false;
 
   constructor(
     private readonly trunk: Trunk,
-    private readonly stream: ServerHttp2Stream,
+    readonly id: number,
+    public window: number,
     request: H2Request,
     ended: boolean,
   ) {
-    const limits = trunk.station.limits;
-    this.pace = new Pace(limits.writeIdle, limits.writeMinRate, () => this.cut());
     if (!ended) {
-      const watch = this.watch = new UploadWatch(limits, (error) => this.upload?.fail(error));
-      const invite = request.fields.get("expect")?.toLowerCase() === "100-continue";
-      request.body = this.upload = streamBody(stream, request.length, {
-        wanted: () => void (invite && this.inform({ ":status": "100" })),
-        awaited: (awaited) => watch.awaited(awaited),
-        moved: (bytes) => {
-          this.bytesRead += bytes;
-          watch.moved(bytes);
-        },
-        stopped: () => watch.stop(),
-        cancelled(): void {
-          watch.stop();
-          stream.resume();
-        },
-      });
+      this.upload = new H2Upload(this, request.length, trunk.station.limits);
+      this.expectsContinue = request.fields.get("expect")?.toLowerCase() === "100-continue";
+      request.body = this.upload.body;
     }
     this.exchange = new Exchange(request, trunk.facts, this);
   }
 
   start(): void {
     const station = this.trunk.station;
-    this.stream.on("close", () => this.closed());
     if (station.limits.write > 0) this.total = timeLimit(station.limits.write, () => this.cut());
     station.answer(this.exchange, this);
   }
 
   interim(status: number, fields: Fields): void {
-    if (status >= 102 && status <= 199) this.inform({ ...toH2Headers(fields), ":status": String(status) });
+    if (status >= 102 && status <= 199 && this.trunk.outbox.room) this.inform(status, fields);
+  }
+
+  invite(): void {
+    if (this.expectsContinue) this.inform(100, new Fields());
+  }
+
+  release(bytes: number): void {
+    this.trunk.release(bytes);
+  }
+
+  widen(bytes: number): void {
+    if (!this.over) this.trunk.outbox.frame(Type.windowUpdate, 0, this.id, word(bytes));
   }
 
   send(reply: Reply): void {
-    const { status, body } = reply;
-    if (this.gone || status === ABORTED || status === 101 || status > 599) {
+    const { status, fields, body } = reply;
+    if (this.over || status === ABORTED || status === 101) {
       body?.cancel();
-      if (this.gone) return;
-      if (status !== ABORTED) return this.send(createReply(502));
+      if (this.over) return;
+      if (status === 101) return this.send(createReply(502));
       this.reply = reply;
       return this.cut();
     }
     this.reply = reply;
-    this.watch?.replying();
-    const bare = this.exchange.original.method === "HEAD" || !hasBody(status) || status === 205;
-    const length = status === 205 ? 0 : bare ? statedLength(reply) : body === null ? 0 : body.length;
-    const headers = toH2Headers(reply.fields);
-    headers[":status"] = String(status);
-    headers.date ??= httpDate();
-    // gRPC gives a status without a message in a lone head, and its clients expect no length there.
-    if (length !== null && headers["grpc-status"] === undefined) headers["content-length"] = String(length);
-    if (bare || body === null || body.whole?.length === 0) {
+    this.upload?.replying();
+    const bare = this.exchange.original.method === "HEAD" || !hasBody(status);
+    const length = bare ? statedLength(reply) : body === null ? 0 : body.length;
+    const ended = bare || body === null || body.whole?.length === 0;
+    // gRPC gives a status without a message in a lone head, which is then read as trailers.
+    const block = responseBlock(status, fields, ended && fields.has("grpc-status") ? null : length);
+    this.trunk.outbox.block(this.id, block, ended);
+    if (ended) {
       body?.cancel();
-      this.stream.respond(headers, { endStream: true });
-      this.finish();
-    } else if (body.whole !== null && body.whole.length <= PART) {
-      this.bytesSent = body.whole.length;
-      this.stream.respond(headers);
-      this.stream.end(body.whole);
-      this.finish();
-    } else {
-      this.sendStream(headers, body);
+      return this.finish();
     }
+    this.source = body;
+    if (body.whole === null) return body.pipe(this);
+    this.queue.push(body.whole);
+    this.ending = "";
+    this.pump();
   }
 
   write(chunk: Uint8Array): boolean {
-    if (this.gone) return false;
-    this.bytesSent += chunk.length;
-    if (this.bytesSent > (this.source!.length ?? Infinity)) {
+    if (this.over || chunk.length === 0) return !this.over;
+    this.given += chunk.length;
+    if (this.given > (this.source!.length ?? Infinity)) {
       this.fail(new HttpError(502, "a body is longer than its stated length"));
       return false;
     }
-    let room = true;
-    for (let at = 0; at < chunk.length; at += PART) {
-      const part = chunk.subarray(at, at + PART);
-      room = this.stream.write(part, () => this.pace.moved(part.length));
-    }
-    if (!room) this.pace.wait();
-    return room;
+    this.queue.push(chunk);
+    return this.pump();
   }
 
   end(trailers: Fields | null): void {
-    if (this.gone) return;
-    if (this.bytesSent < (this.source!.length ?? 0)) {
+    if (this.given < (this.source!.length ?? 0)) {
       return this.fail(new HttpError(502, "a body is shorter than its stated length"));
     }
-    this.trailers = trailers;
-    this.stream.end();
-    this.finish();
+    this.ending = trailers === null ? "" : trailerBlock(trailers);
+    this.pump();
   }
 
   fail(error: HttpError): void {
@@ -143,53 +133,71 @@ export class H2Call implements Caller, Respondent, Sink {
     this.cut();
   }
 
-  cut(): void {
-    this.cutByUs = true;
-    // With an error, so that the stream is reset: close() would end the body first.
-    this.stream.destroy(new Error("the reply was cut off"));
-    this.closed();
+  /** A window has grown, or the connection has room again. */
+  proceed(): void {
+    if (this.queue.length > 0 && this.pump()) this.source!.resume();
   }
 
-  closed(): void {
+  cut(code: number = Code.internal): void {
+    if (!this.over) this.trunk.outbox.frame(Type.reset, 0, this.id, word(code));
+    this.close(false);
+  }
+
+  close(complete: boolean): void {
     if (this.over) return;
     this.over = true;
-    this.pace.rest();
-    this.watch?.stop();
+    this.queue = [];
+    this.pace?.rest();
     this.total?.clear();
-    const complete = this.written && !this.cutByUs && !this.stream.rstCode;
-    this.trunk.station.conclude(this.exchange, this.reply, complete, this.bytesRead, this.bytesSent);
-    this.upload?.fail(new HttpError(400, "the exchange ended before its request body did"));
-    this.source?.cancel();
-    this.trunk.finished(this, !this.written && !this.cutByUs);
+    this.trunk.station.conclude(this.exchange, this.reply, complete, this.upload?.bytes ?? 0, this.bytesSent);
+    this.upload?.abandon();
+    if (!complete) this.source?.cancel();
+    this.trunk.finished(this, complete);
   }
 
-  private get gone(): boolean {
-    return this.over || this.stream.destroyed || this.stream.closed;
+  private inform(status: number, fields: Fields): void {
+    if (!this.over && this.reply === null) this.trunk.outbox.block(this.id, responseBlock(status, fields, null), false);
   }
 
-  private inform(headers: H2Headers): void {
-    if (!this.gone && this.reply === null) this.stream.additionalHeaders(headers);
+  /** Sends what the windows allow, and says whether the source may give more. */
+  private pump(): boolean {
+    const { trunk, queue } = this;
+    if (this.over) return false;
+    while (queue.length > 0) {
+      const chunk = queue[0]!;
+      const size = Math.min(chunk.length, this.window, trunk.window, FRAME_SIZE);
+      if (size <= 0 || !trunk.outbox.room) return this.wait();
+      if (size === chunk.length) queue.shift();
+      else queue[0] = chunk.subarray(size);
+      const last = queue.length === 0 && this.ending === "";
+      trunk.outbox.data(this.id, size === chunk.length ? chunk : chunk.subarray(0, size), last);
+      this.window -= size;
+      trunk.window -= size;
+      this.bytesSent += size;
+      this.pace?.moved(size);
+      if (last) {
+        this.finish();
+        return false;
+      }
+    }
+    this.pace?.rest();
+    if (this.ending === null) return true;
+    if (this.ending === "") trunk.outbox.frame(Type.data, Flag.endStream, this.id);
+    else trunk.outbox.block(this.id, this.ending, true);
+    this.finish();
+    return false;
   }
 
-  private sendStream(headers: H2Headers, body: Body): void {
-    const stream = this.stream;
-    this.source = body;
-    stream.respond(headers, { waitForTrailers: true });
-    stream.on("wantTrailers", () => this.gone || stream.sendTrailers(toH2Trailers(this.trailers)));
-    stream.on("drain", () => {
-      this.pace.rest();
-      body.resume();
-    });
-    body.pipe(this);
+  private wait(): false {
+    const { writeIdle, writeMinRate } = this.trunk.station.limits;
+    (this.pace ??= new Pace(writeIdle, writeMinRate, () => this.cut())).wait();
+    if (this.window > 0) this.trunk.waiting.add(this);
+    return false;
   }
 
-  /** The reply is with the stream, which closes when the client has taken it and ended its own side. */
   private finish(): void {
-    this.written = true;
-    this.pace.wait();
-    if (this.upload === null) return;
-    this.upload.fail(new HttpError(400, "the exchange ended before its request body did"));
-    this.upload.cancel();
-    this.stream.resume();
+    // RFC 9113 8.1: this asks a client that is still sending to stop, and to keep its answer.
+    if (this.upload?.ended === false) this.trunk.outbox.frame(Type.reset, 0, this.id, word(Code.none));
+    this.close(true);
   }
 }

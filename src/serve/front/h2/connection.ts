@@ -1,129 +1,305 @@
-import { constants, performServerHandshake, type ServerHttp2Session, type ServerHttp2Stream } from "node:http2";
-import type { Duplex } from "node:stream";
+import type { Buffer } from "node:buffer";
 import { Deadline } from "../../../http/clock.ts";
 import type { Connection } from "../../../http/connection.ts";
 import { HttpError } from "../../../http/error.ts";
-import { MAX_FIELD_LINES } from "../../../http/h1/field_lines.ts";
+import { Fields } from "../../../http/fields.ts";
+import type { Receiver, Socket } from "../../../http/socket/socket.ts";
+import { Farewell } from "../farewell.ts";
+import { holdHead, releaseHead } from "../head_budget.ts";
 import { H2_LIMITS, LAST_HEAD } from "../limits.ts";
 import type { Guest, Station } from "../station.ts";
 import { H2Call, type Trunk } from "./call.ts";
-import { readRequest } from "./read_request.ts";
+import { type FrameListener, FrameReader } from "./frame_reader.ts";
+import {
+  Code,
+  ConnectionError,
+  FIRST_WINDOW,
+  Flag,
+  FRAME_SIZE,
+  MAX_WINDOW,
+  Setting,
+  setting,
+  Type,
+  word,
+} from "./frames.ts";
+import type { Line } from "./hpack_reader.ts";
+import { responseBlock } from "./hpack_writer.ts";
+import { Outbox } from "./outbox.ts";
+import { readRequest, readTrailers } from "./read_request.ts";
+import type { H2Upload } from "./upload.ts";
 
-function ignore(): void {}
+/** Heads and answers to PING are sent without regard to windows, so a client this far behind is not read from. */
+const MAX_BACKLOG = 1 << 20;
 
-/** An HTTP/2 connection: its bounds, and a call for each of its streams. */
-export class H2Connection implements Guest, Trunk {
+/** The server's side of an HTTP/2 connection (RFC 9113): its streams, its windows and its bounds. */
+export class H2Connection implements Receiver, FrameListener, Guest, Trunk {
   readonly tunnelled = false;
-  private readonly session: ServerHttp2Session;
+  readonly outbox: Outbox;
+  readonly waiting = new Set<H2Call>();
+  window = FIRST_WINDOW;
+  private readonly reader: FrameReader;
   private readonly deadline: Deadline = new Deadline(this);
-  private readonly calls = new Set<H2Call>();
-  private resetsLeft: number = H2_LIMITS.resetBurst;
-  private resetAt = 0;
+  private readonly calls = new Map<number, H2Call>();
+  /** The bodies that the present read has added to. */
+  private readonly fed = new Set<H2Upload>();
+  private streamWindow = FIRST_WINDOW;
+  /** How much content the client may still send, and how much more it has earned. */
+  private credit: number = H2_LIMITS.connectionWindow;
+  private released = 0;
+  private lastId = 0;
+  private wasteLeft: number = H2_LIMITS.resetBurst;
+  private wastedAt = 0;
+  private holding = false;
   private leaving = false;
+  private over = false;
 
-  constructor(private readonly stream: Duplex, readonly facts: Connection, readonly station: Station) {
-    this.session = performServerHandshake(stream, {
-      settings: {
-        maxConcurrentStreams: H2_LIMITS.streams,
-        initialWindowSize: H2_LIMITS.streamWindow,
-        // A head that is a little too large gets its 431. One far beyond is not even put together.
-        maxHeaderListSize: 2 * station.limits.maxHeaderSize,
-      },
-      maxHeaderListPairs: 2 * MAX_FIELD_LINES,
-      maxSessionMemory: H2_LIMITS.sessionMegabytes,
-    });
+  constructor(private readonly socket: Socket, readonly facts: Connection, readonly station: Station) {
+    const { maxHeaderSize, readHeader } = station.limits;
+    // A head that is a little too large gets its 431. One far beyond is not even put together.
+    this.reader = new FrameReader(this, 2 * maxHeaderSize + FRAME_SIZE);
+    this.outbox = new Outbox(socket, () => this.flushed());
+    const settings = setting(Setting.streams, H2_LIMITS.streams) + setting(Setting.window, H2_LIMITS.streamWindow) +
+      setting(Setting.headSize, Math.min(maxHeaderSize, MAX_WINDOW));
+    this.outbox.frame(Type.settings, 0, 0, settings);
+    this.outbox.frame(Type.windowUpdate, 0, 0, word(this.credit - FIRST_WINDOW));
     station.guests.add(this);
-    this.session.on("error", (error) => station.refused("an HTTP/2 connection failed", facts.remoteAddress, error));
-    this.session.on("close", () => this.closed());
-    stream.on("close", () => this.closed());
-    stream.on("end", () => this.destroy());
-    this.session.on(
-      "connect",
-      () => this.session.destroyed || this.session.setLocalWindowSize(H2_LIMITS.connectionWindow),
-    );
-    this.session.on("stream", (opened: ServerHttp2Stream, _headers: unknown, flags: number, raw: string[]) => {
-      try {
-        this.open(opened, raw, (flags & constants.NGHTTP2_FLAG_END_STREAM) !== 0);
-      } catch (error) {
-        station.fault(error);
-        this.destroy();
-      }
-    });
-    this.allow(station.closing ? LAST_HEAD : station.limits.readHeader);
-    stream.resume();
+    this.allow(station.closing ? LAST_HEAD : readHeader);
+    socket.attach(this);
   }
 
-  finished(call: H2Call, early: boolean): void {
-    this.calls.delete(call);
-    if (early) this.countReset();
-    if (this.calls.size === 0) this.allow(this.leaving ? LAST_HEAD : this.station.limits.idle);
+  received(chunk: Buffer): void {
+    try {
+      this.reader.read(chunk);
+      if (this.fed.size > 0) this.deliverUploads();
+    } catch (error) {
+      const theirs = error instanceof ConnectionError;
+      if (theirs) this.station.refused("dropped an HTTP/2 connection", this.facts.remoteAddress, error);
+      else this.station.fault(error);
+      this.goAwayWith(theirs ? error.code : Code.internal);
+      return this.part(true);
+    }
+    if (this.holding) releaseHead(this);
+    this.holding = this.reader.held > 0 && !this.over;
+    if (this.holding) holdHead(this, this.reader.held);
+  }
+
+  ended(): void {
+    this.part(false);
+  }
+
+  drained(): void {
+    this.outbox.blocked = false;
+    this.socket.resume();
+    this.proceed();
+  }
+
+  closed(): void {
+    this.destroy();
   }
 
   expired(): void {
-    if (this.leaving) this.destroy();
-    else this.dismiss();
+    this.dismiss();
   }
 
   dismiss(): void {
-    this.leaving = true;
-    if (!this.session.destroyed) this.session.close();
-    if (this.calls.size === 0) this.deadline.set(LAST_HEAD);
+    if (!this.leaving) this.goAwayWith(Code.none);
+    if (this.calls.size === 0) this.part(this.socket.backlog > 0);
   }
 
-  /** Later, as node:http2 does not bear a session's end from inside one of its own events. */
-  destroy(code: number = constants.NGHTTP2_NO_ERROR): void {
-    this.leaving = true;
-    setImmediate(() => {
-      if (!this.session.destroyed && code !== constants.NGHTTP2_NO_ERROR) this.session.goaway(code);
-      this.session.destroy();
-      this.closed();
-    });
+  destroy(): void {
+    this.socket.destroy();
+    this.retire();
+    this.station.leave(this);
   }
 
-  private open(stream: ServerHttp2Stream, raw: readonly string[], ended: boolean): void {
-    stream.on("error", ignore);
-    if (this.resetsLeft < 0 || this.calls.size >= H2_LIMITS.streams) {
-      this.countReset();
-      return stream.close(constants.NGHTTP2_REFUSED_STREAM);
+  lines(id: number, lines: Line[], ended: boolean): void {
+    if (id % 2 === 0) throw new ConnectionError(Code.protocol, "a client's stream has an even number");
+    if (id <= this.lastId) return this.trailers(this.calls.get(id), lines, ended);
+    this.lastId = id;
+    if (this.leaving || this.over) return;
+    if (this.calls.size >= H2_LIMITS.streams) {
+      this.outbox.frame(Type.reset, 0, id, word(Code.refused));
+      return this.waste();
     }
-    if (stream.destroyed || stream.closed) return this.countReset();
+    let call: H2Call;
     try {
-      const request = readRequest(raw, this.station.limits.maxHeaderSize);
+      const request = readRequest(lines, this.station.limits.maxHeaderSize);
       if (ended && request.length) throw new HttpError(400, "a body is shorter than its stated length");
-      const call = new H2Call(this, stream, request, ended);
-      this.calls.add(call);
-      this.deadline.clear();
-      call.start();
+      call = new H2Call(this, id, this.streamWindow, request, ended);
+    } catch (error) {
+      return this.refuse(id, ended, error);
+    }
+    this.calls.set(id, call);
+    this.deadline.clear();
+    call.start();
+  }
+
+  data(id: number, content: Buffer, cost: number, ended: boolean): void {
+    const call = this.find(id);
+    const upload = call?.upload;
+    if ((this.credit -= cost) < 0) throw new ConnectionError(Code.flowControl, "the client sent beyond its window");
+    if (call === undefined || !upload || upload.ended || cost > upload.window) {
+      this.release(cost);
+      return this.offend(call, upload?.ended === false ? Code.flowControl : Code.streamClosed);
+    }
+    if (upload.take(content, cost) && (!ended || upload.end(null))) this.fed.add(upload);
+    else this.offend(call, Code.protocol);
+  }
+
+  reset(id: number): void {
+    const call = this.find(id);
+    if (call === undefined) return;
+    call.close(false);
+    this.waste();
+  }
+
+  settings(entries: readonly (readonly [id: number, value: number])[]): void {
+    const before = this.streamWindow;
+    for (const [id, value] of entries) {
+      if (id === Setting.window) this.streamWindow = checkWindow(value);
+      if (id === Setting.push ? value > 1 : id === Setting.frameSize && (value < FRAME_SIZE || value >= 1 << 24)) {
+        throw new ConnectionError(Code.protocol, "invalid setting");
+      }
+    }
+    this.outbox.frame(Type.settings, Flag.ack, 0);
+    this.waste();
+    const calls = [...this.calls.values()];
+    for (const call of calls) call.window = checkWindow(call.window + this.streamWindow - before);
+    for (const call of calls) call.proceed();
+  }
+
+  ping(payload: string): void {
+    this.outbox.frame(Type.ping, Flag.ack, 0, payload);
+  }
+
+  goAway(): void {
+    this.dismiss();
+  }
+
+  windowUpdate(id: number, increment: number): void {
+    if (id === 0) {
+      if (increment === 0) throw new ConnectionError(Code.protocol, "an empty WINDOW_UPDATE");
+      this.window = checkWindow(this.window + increment);
+      return this.proceed();
+    }
+    const call = this.find(id);
+    if (call === undefined) return;
+    call.window += increment;
+    if (increment > 0 && call.window <= MAX_WINDOW) call.proceed();
+    else this.offend(call, increment === 0 ? Code.protocol : Code.flowControl);
+  }
+
+  release(bytes: number): void {
+    this.released += bytes;
+    // Not for each frame; but always before the client runs dry, as bodies that nobody reads may hold the rest.
+    if (this.released < Math.min(H2_LIMITS.streamWindow / 4, this.credit) || this.released === 0) return;
+    this.outbox.frame(Type.windowUpdate, 0, 0, word(this.released));
+    this.credit += this.released;
+    this.released = 0;
+  }
+
+  finished(call: H2Call, complete: boolean): void {
+    // A busy connection, as from a balancer, has its share of honest resets.
+    if (complete) this.wasteLeft++;
+    this.calls.delete(call.id);
+    if (this.waiting.size > 0) this.waiting.delete(call);
+    if (this.calls.size > 0 || this.over) return;
+    if (this.station.closing && !this.leaving) this.goAwayWith(Code.none);
+    if (this.leaving) this.part(true);
+    else this.allow(this.station.limits.idle);
+  }
+
+  /** Undefined for a stream that is closed, whose frames may still be on their way. */
+  private find(id: number): H2Call | undefined {
+    if (id > this.lastId || id % 2 === 0) throw new ConnectionError(Code.protocol, "a frame for an unopened stream");
+    return this.calls.get(id);
+  }
+
+  private trailers(call: H2Call | undefined, lines: Line[], ended: boolean): void {
+    if (call === undefined) return this.waste();
+    const upload = call.upload;
+    if (upload === null || upload.ended) return this.offend(call, Code.streamClosed);
+    try {
+      if (ended && upload.end(readTrailers(lines, this.station.limits.maxHeaderSize))) return void this.fed.add(upload);
     } catch (error) {
       if (!(error instanceof HttpError)) throw error;
-      this.station.refused("refused a request", this.facts.remoteAddress, error);
-      this.countReset();
-      stream.respond({ ":status": error.status }, { endStream: true });
+    }
+    this.offend(call, Code.protocol);
+  }
+
+  private deliverUploads(): void {
+    for (const upload of this.fed) upload.deliver();
+    this.fed.clear();
+  }
+
+  private refuse(id: number, ended: boolean, error: unknown): void {
+    if (!(error instanceof HttpError)) throw error;
+    this.station.refused("refused a request", this.facts.remoteAddress, error);
+    this.outbox.block(id, responseBlock(error.status, new Fields(), 0), true);
+    if (!ended) this.outbox.frame(Type.reset, 0, id, word(Code.none));
+    this.waste();
+  }
+
+  /** Resets a stream for the client's fault. */
+  private offend(call: H2Call | undefined, code: number): void {
+    if (call === undefined) return;
+    call.cut(code);
+    this.waste();
+  }
+
+  /** Counts what makes work for us and no progress for the client: a reset, above all, frees its stream's place. */
+  private waste(): void {
+    const now = performance.now();
+    const earned = (now - this.wastedAt) * H2_LIMITS.resetRate / 1000;
+    this.wasteLeft = Math.min(H2_LIMITS.resetBurst, this.wasteLeft + earned) - 1;
+    this.wastedAt = now;
+    if (this.wasteLeft < 0) throw new ConnectionError(Code.calm, "too many streams were reset or refused");
+  }
+
+  private flushed(): void {
+    if (this.over) return;
+    if (this.socket.backlog > MAX_BACKLOG) this.socket.pause();
+    this.proceed();
+  }
+
+  /** A stream that must wait again goes to the back, so all take turns. */
+  private proceed(): void {
+    if (this.waiting.size === 0) return;
+    for (const call of this.waiting) {
+      if (this.window <= 0 || !this.outbox.room) return;
+      this.waiting.delete(call);
+      call.proceed();
     }
   }
 
-  /** A stream that is reset frees its place at once, while the work that it started may go on. */
-  private countReset(): void {
-    const now = performance.now();
-    if (this.resetsLeft < 0) return;
-    const earned = (now - this.resetAt) * H2_LIMITS.resetRate / 1000;
-    this.resetsLeft = Math.min(H2_LIMITS.resetBurst, this.resetsLeft + earned) - 1;
-    this.resetAt = now;
-    if (this.resetsLeft >= 0) return;
-    this.station.refused("dropped an HTTP/2 connection", this.facts.remoteAddress, "too many streams were reset");
-    this.destroy(constants.NGHTTP2_ENHANCE_YOUR_CALM);
+  private goAwayWith(code: number): void {
+    this.leaving = true;
+    this.outbox.frame(Type.goAway, 0, 0, word(this.lastId) + word(code));
   }
 
-  private closed(): void {
-    this.leaving = true;
-    for (const call of this.calls) call.closed();
-    this.deadline.clear();
-    // What the session wrote last must still leave.
-    setImmediate(() => this.stream.destroy());
+  /** Closes so that the client gets all that was written. */
+  private part(listening: boolean): void {
+    if (this.over) return;
+    this.retire();
+    this.outbox.flush();
+    if (listening || this.socket.backlog > 0) new Farewell(this.socket, this.station, listening);
+    else this.socket.close();
     this.station.leave(this);
+  }
+
+  private retire(): void {
+    this.over = true;
+    this.deadline.clear();
+    releaseHead(this);
+    for (const call of this.calls.values()) call.close(false);
   }
 
   private allow(milliseconds: number): void {
     if (milliseconds > 0) this.deadline.set(milliseconds);
   }
+}
+
+function checkWindow(size: number): number {
+  if (size > MAX_WINDOW) throw new ConnectionError(Code.flowControl, "a window is too large");
+  return size;
 }

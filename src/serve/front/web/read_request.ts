@@ -7,17 +7,35 @@ import { toBytes } from "../../../uri/bytes.ts";
 
 const AUTHORITY = /^[a-z+]+:\/\/([^/?]*)/i;
 
+export interface WebRequest extends Incoming {
+  body: Body | null;
+  readonly mayHaveBody: boolean;
+}
+
+let inner: symbol | undefined;
+
+/**
+ * `Headers` sorts the lines, folds their names and joins repeats. Deno keeps them as they came behind a symbol, which
+ * it does not promise: without that, `Headers` has to do.
+ */
+function linesOf(request: Request): Iterable<readonly [name: string, value: string]> {
+  inner ??= Object.getOwnPropertySymbols(request).find((symbol) => symbol.description === "request");
+  const lines: unknown = inner && Reflect.get(request, inner)?.headerList;
+  return Array.isArray(lines) ? lines : request.headers;
+}
+
 /** Throws the `HttpError` that the socket front would answer with. */
-export function readRequest(request: Request, maxHeaderSize: number): Incoming & { body: Body | null } {
+export function readRequest(request: Request, maxHeaderSize: number): WebRequest {
   const { method, url } = request;
   const fields = new Fields();
   let hostField: string | null = null;
   let size = url.length;
-  for (const [key, value] of request.headers) {
+  for (const [name, value] of linesOf(request)) {
+    const key = name.toLowerCase();
     size += key.length + value.length + 4;
     if (key === "host") hostField = value;
     // We read and write the WebSocket's frames ourselves, and know no extension.
-    else if (key !== "sec-websocket-extensions") fields.add(key, value, key);
+    else if (key !== "sec-websocket-extensions") fields.add(name, value, key);
   }
   if (size > maxHeaderSize) throw new HttpError(431, "the head is too large");
   // The URL is the Host field and the raw target, joined unchecked: a "/" or "?" in the one would move the other.
@@ -33,5 +51,9 @@ export function readRequest(request: Request, maxHeaderSize: number): Incoming &
     protocol: "HTTP/1.1",
     fields,
     body: null,
+    // HTTP/1.1 has a Host field, and a body only where a field says so.
+    mayHaveBody: hostField === null
+      ? method !== "GET"
+      : fields.has("content-length") || fields.has("transfer-encoding"),
   };
 }

@@ -1,4 +1,4 @@
-import { Exchange, type Request as Incoming, SILENT_CALLER } from "../../../graph/exchange.ts";
+import { Exchange, SILENT_CALLER } from "../../../graph/exchange.ts";
 import type { Body } from "../../../http/body.ts";
 import { Deadline } from "../../../http/clock.ts";
 import type { Connection } from "../../../http/connection.ts";
@@ -9,7 +9,7 @@ import { ABORTED, createReply, type Reply, type Soon } from "../../../http/reply
 import { hasBody } from "../../../http/status.ts";
 import { Pace } from "../pace.ts";
 import { type Guest, type Respondent, statedLength, type Station } from "../station.ts";
-import { readRequest } from "./read_request.ts";
+import { readRequest, type WebRequest } from "./read_request.ts";
 import { WebUpload } from "./web_upload.ts";
 import { type Bridge, bridgeWebSocket } from "./websocket_deno.ts";
 
@@ -45,12 +45,12 @@ export class WebCall implements Respondent, Guest {
 
   constructor(
     private readonly request: Request,
-    incoming: Incoming & { body: Body | null },
+    incoming: WebRequest,
     facts: Connection,
     private readonly station: Station,
   ) {
     const length = incoming.fields.get("content-length");
-    const stream = incoming.method === "GET" || length === "0" ? null : request.body;
+    const stream = incoming.mayHaveBody && length !== "0" ? request.body : null;
     if (stream !== null) {
       this.upload = new WebUpload(stream, length === undefined ? null : Number(length), station.limits);
       incoming.body = this.upload.body;

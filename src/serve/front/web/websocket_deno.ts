@@ -9,6 +9,7 @@ import { BINARY, clientFrame, CLOSE, MessageReader, PING, PONG, TEXT } from "./f
 
 /** The largest message, and the most that may wait for a slow upstream: Deno's WebSocket cannot be paused. */
 const MAX_BUFFERED = 64 << 20;
+const HANDSHAKE = new Set(["sec-websocket-accept", "sec-websocket-extensions", "upgrade", "content-length"]);
 const HIGH_WATER = 1 << 20;
 const GOING_AWAY = 1001;
 const NO_CODE = 1005;
@@ -121,14 +122,14 @@ export function bridgeWebSocket(request: Request, reply: Reply, onClosed: (order
   if (body === null || tunnel === null || fields.get("upgrade")?.toLowerCase() !== "websocket") return null;
   let upgrade: Deno.WebSocketUpgrade;
   try {
-    upgrade = Deno.upgradeWebSocket(request, { protocol: fields.get("sec-websocket-protocol"), idleTimeout: 120 });
+    upgrade = Deno.upgradeWebSocket(request, { idleTimeout: 120 });
   } catch {
     return null;
   }
   for (const [name, value] of fields) {
     const key = name.toLowerCase();
-    const handshake = key.startsWith("sec-websocket-") || key === "upgrade" || key === "content-length";
-    if (!handshake && !isConnectionField(key)) upgrade.response.headers.append(name, safeValue(value));
+    // The subprotocol goes this way too, as Deno's own option misreads an offer of "a,b".
+    if (!HANDSHAKE.has(key) && !isConnectionField(key)) upgrade.response.headers.append(name, safeValue(value));
   }
   return new Bridge(upgrade.response, upgrade.socket, body, tunnel, onClosed);
 }

@@ -1,0 +1,106 @@
+import type { Buffer } from "node:buffer";
+import { isConnectionField } from "../../../http/field_rules.ts";
+import { Code, ConnectionError } from "./frames.ts";
+import { decodeHuffman } from "./huffman.ts";
+import { STATIC_TABLE } from "./static_table.ts";
+
+/** A field line. One in a table is read once and used by many requests, so it keeps the verdict on it. */
+export interface Line {
+  readonly key: string;
+  readonly value: string;
+  /** RFC 9113 8.2: false for what is forbidden, and for what would be ambiguous once it is written as HTTP/1.1. */
+  readonly sound: boolean;
+}
+
+const NAME = /^:?[!#$%&'*+\-.^_`|~0-9a-z]+$/;
+const UNFIT_VALUE = /[^\t\x20-\x7e\x80-\xff]|^[ \t]|[ \t]$/;
+/** The protocol's default, which we never change. */
+const TABLE_SIZE = 4096;
+
+function lineOf(key: string, value: string): Line {
+  const forbidden = isConnectionField(key) || key === "upgrade" || (key === "te" && value !== "trailers");
+  return { key, value, sound: !forbidden && NAME.test(key) && !UNFIT_VALUE.test(value) };
+}
+
+const STATIC_LINES = STATIC_TABLE.map(([key, value]) => lineOf(key, value));
+
+function sizeOf(line: Line): number {
+  return line.key.length + line.value.length + 32;
+}
+
+function malformed(): ConnectionError {
+  return new ConnectionError(Code.compression, "malformed field block");
+}
+
+/** Decodes the field blocks of one connection (RFC 7541). Every block must pass through it, in order. */
+export class HpackReader {
+  /** The oldest first. */
+  private readonly table: Line[] = [];
+  private size = 0;
+  private capacity = TABLE_SIZE;
+  private at = 0;
+  private end = 0;
+
+  /** Lines from a table are shared, so the result is linear in the block's size whatever it stands for. */
+  read(block: Buffer, from: number, to: number): Line[] {
+    const lines: Line[] = [];
+    this.at = from;
+    this.end = to;
+    while (this.at < to) {
+      const first = block[this.at]!;
+      if (first >= 128) lines.push(this.lookUp(this.integer(block, 127)));
+      else if (first >= 64) lines.push(this.remember(this.literal(block, 63)));
+      else if (first < 32) lines.push(this.literal(block, 15));
+      else {
+        this.capacity = this.integer(block, 31);
+        if (this.capacity > TABLE_SIZE || lines.length > 0) throw malformed();
+        this.evict();
+      }
+    }
+    return lines;
+  }
+
+  private lookUp(index: number): Line {
+    const beyond = index - STATIC_LINES.length;
+    if (index === 0 || beyond > this.table.length) throw malformed();
+    return beyond > 0 ? this.table[this.table.length - beyond]! : STATIC_LINES[index - 1]!;
+  }
+
+  private literal(block: Buffer, mask: number): Line {
+    const index = this.integer(block, mask);
+    return lineOf(index === 0 ? this.text(block) : this.lookUp(index).key, this.text(block));
+  }
+
+  private remember(line: Line): Line {
+    this.table.push(line);
+    this.size += sizeOf(line);
+    this.evict();
+    return line;
+  }
+
+  private evict(): void {
+    while (this.size > this.capacity) this.size -= sizeOf(this.table.shift()!);
+  }
+
+  private integer(block: Buffer, mask: number): number {
+    if (this.at === this.end) throw malformed();
+    let value = block[this.at++]! & mask;
+    if (value < mask) return value;
+    for (let shift = 0; shift <= 21 && this.at < this.end; shift += 7) {
+      const byte = block[this.at++]!;
+      value += (byte & 127) << shift;
+      if (byte < 128) return value;
+    }
+    throw malformed();
+  }
+
+  private text(block: Buffer): string {
+    const coded = block[this.at]! >= 128;
+    const size = this.integer(block, 127);
+    const from = this.at;
+    if ((this.at += size) > this.end) throw malformed();
+    const text = coded ? decodeHuffman(block, from, this.at) : block.toString("latin1", from, this.at);
+    if (text === null) throw malformed();
+    return text;
+  }
+}

@@ -1,0 +1,56 @@
+// Field blocks as byte strings. Like nginx, we use the static table alone: no state, and no secret of one response can
+// be guessed from the size of another.
+
+import { httpDate } from "../../../http/clock.ts";
+import { fitsTrailer, isConnectionField, safeValue } from "../../../http/field_rules.ts";
+import { type Fields, isToken } from "../../../http/fields.ts";
+import { STATIC_TABLE } from "./static_table.ts";
+
+/** Goes before a connection's first block. With no table, no setting of the client's can be too small for ours. */
+export const NO_TABLE = "\x20";
+
+function integer(value: number, mask: number): string {
+  if (value < mask) return String.fromCharCode(value);
+  let text = String.fromCharCode(mask);
+  for (value -= mask; value >= 128; value >>= 7) text += String.fromCharCode(value & 127 | 128);
+  return text + String.fromCharCode(value);
+}
+
+function literal(text: string): string {
+  return integer(text.length, 127) + text;
+}
+
+const NAMES = new Map(STATIC_TABLE.map(([key], index) => [key, integer(index + 1, 15)]));
+const STATUS = NAMES.get(":status")!;
+const DATE = NAMES.get("date")!;
+const LENGTH = NAMES.get("content-length")!;
+const OUTER_BLANKS = /^[ \t]+|(?<![ \t])[ \t]+$/g;
+
+function line(key: string, value: string): string {
+  if (!isToken(key)) return "";
+  const safe = safeValue(value);
+  const padded = safe !== "" && (safe.charCodeAt(0) <= 32 || safe.charCodeAt(safe.length - 1) <= 32);
+  return (NAMES.get(key) ?? "\0" + literal(key)) + literal(padded ? safe.replace(OUTER_BLANKS, "") : safe);
+}
+
+/** The length is written from the argument. A final response gets a Date if it has none. */
+export function responseBlock(status: number, fields: Fields, length: number | null): string {
+  let block = status === 200 ? "\x88" : STATUS + literal(String(status));
+  let dated = status < 200;
+  for (let index = 0, size = fields.size; index < size; index++) {
+    const key = fields.keyAt(index);
+    if (key === "content-length" || key === "upgrade" || key === "te" || isConnectionField(key)) continue;
+    if (key === "date") dated = true;
+    block += line(key, fields.valueAt(index));
+  }
+  if (!dated) block += DATE + literal(httpDate());
+  return length === null ? block : block + LENGTH + literal(String(length));
+}
+
+export function trailerBlock(trailers: Fields): string {
+  let block = "";
+  for (let index = 0; index < trailers.size; index++) {
+    if (fitsTrailer(trailers.keyAt(index))) block += line(trailers.keyAt(index), trailers.valueAt(index));
+  }
+  return block;
+}

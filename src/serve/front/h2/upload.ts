@@ -1,0 +1,117 @@
+import { Buffer } from "node:buffer";
+import { HttpError } from "../../../http/error.ts";
+import { FedBody, type Feeder } from "../../../http/fed_body.ts";
+import type { Fields } from "../../../http/fields.ts";
+import { H2_LIMITS, type Limits } from "../limits.ts";
+import { UploadWatch } from "../upload_watch.ts";
+
+const NOTHING = Buffer.alloc(0);
+
+/** The stream, as its request's body sees it. */
+export interface Intake {
+  /** The body was piped. */
+  invite(): void;
+  /** These bytes are out of our hands, so they no longer count against the connection's window. */
+  release(bytes: number): void;
+  widen(bytes: number): void;
+}
+
+/** The body of an HTTP/2 request. The client's window grows only as fast as the body is read. */
+export class H2Upload implements Feeder {
+  readonly body: FedBody;
+  bytes = 0;
+  /** Whether the client has ended the stream. */
+  ended = false;
+  /** How much more the client may send. */
+  window: number = H2_LIMITS.streamWindow;
+  private readonly watch: UploadWatch;
+  /** Content is copied together, so that many tiny frames cost no more memory, and no more writes, than one. */
+  private store: Buffer = NOTHING;
+  private stored = 0;
+  private unreleased = 0;
+  private trailers: Fields | null = null;
+  private paused = false;
+
+  constructor(private readonly intake: Intake, length: number | null, limits: Limits) {
+    this.body = new FedBody(length, this);
+    this.watch = new UploadWatch(limits, (error) => this.body.fail(error));
+  }
+
+  /** False if the body has outgrown its stated length. */
+  take(content: Buffer, cost: number): boolean {
+    this.window -= cost;
+    this.unreleased += cost;
+    this.bytes += content.length;
+    if (content.length > 0) this.watch.moved(content.length);
+    if (this.stored + content.length > this.store.length) {
+      const larger = Buffer.allocUnsafe(Math.max(this.stored + content.length, 2 * this.stored));
+      this.store.copy(larger, 0, 0, this.stored);
+      this.store = larger;
+    }
+    this.stored += content.copy(this.store, this.stored);
+    return this.bytes <= (this.body.length ?? Infinity);
+  }
+
+  /** False if the body is short of its stated length. */
+  end(trailers: Fields | null): boolean {
+    this.ended = true;
+    this.trailers = trailers;
+    this.watch.stop();
+    return this.bytes === (this.body.length ?? this.bytes);
+  }
+
+  /** Passes on what has come. */
+  deliver(): void {
+    // An HTTP/1.1 upstream takes the last byte for the end, so it waits until the stream has really ended there.
+    if (this.paused || (this.bytes === this.body.length && !this.ended)) return;
+    const content = this.store.subarray(0, this.stored);
+    this.drop();
+    if (content.length > 0) this.body.push(content, this.ended);
+    if (this.ended) return this.body.end(this.trailers);
+    const used = H2_LIMITS.streamWindow - this.window;
+    if (used < H2_LIMITS.streamWindow / 4) return;
+    this.window += used;
+    this.intake.widen(used);
+  }
+
+  replying(): void {
+    this.watch.replying();
+  }
+
+  /** The stream is over. */
+  abandon(): void {
+    this.paused = true;
+    this.watch.stop();
+    this.drop();
+    this.body.fail(new HttpError(400, "the stream was closed in the middle of its request body"));
+  }
+
+  pause(): void {
+    this.paused = true;
+    this.watch.awaited(false);
+  }
+
+  resume(): void {
+    this.paused = false;
+    if (!this.ended) this.watch.awaited(true);
+    this.deliver();
+  }
+
+  wanted(): void {
+    if (this.ended) return;
+    this.intake.invite();
+    this.watch.awaited(true);
+  }
+
+  cancelled(): void {
+    this.watch.stop();
+    this.resume();
+  }
+
+  private drop(): void {
+    this.store = NOTHING;
+    this.stored = 0;
+    this.intake.release(this.unreleased);
+    this.unreleased = 0;
+  }
+}
