@@ -28,6 +28,7 @@ const prefix = value("a path prefix such as /wiki", (text, scope) => {
   if (/[*?#{[\\]|\/\/|\/\.\.?(?:\/|$)/.test(stem)) {
     scope.fail(`"${text}" is not a plain prefix`, "it takes no wildcard, placeholder, query, // or dot segment");
   }
+  if (stem.includes("%")) scope.fail(`"${text}" holds an escape`, "write the character itself, in quotes if need be");
   return stem;
 }, { hint: "write mount <prefix> <upstream>; for another matcher, put it inside a handle" });
 
