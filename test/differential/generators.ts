@@ -70,14 +70,18 @@ function line(directive: fc.Arbitrary<string[]>): fc.Arbitrary<string> {
   return fc.tuple(directive, matcher).map(([[name, rest], token]) => `${name} ${token} ${rest}`);
 }
 
-/** 2.6.2 breaks ties between two `vars` the other way. */
-function withOneVars(lines: readonly string[]): string[] {
-  return lines.filter((line, index) =>
-    !line.startsWith("vars") || lines.findIndex((l) => l.startsWith("vars")) === index
-  );
+function firstOfKind(lines: readonly string[], kind: RegExp): string[] {
+  const first = lines.findIndex((line) => kind.test(line));
+  return lines.filter((line, index) => index === first || !kind.test(line));
 }
 
-function block(depth: number, rewrites: boolean): fc.Arbitrary<string> {
+/** In a `route`, 2.6.2 neither keeps siblings exclusive nor joins neighbours with equal matchers. */
+function fitForRoute(lines: readonly string[]): string[] {
+  return firstOfKind(firstOfKind(lines, /^rewrite/), /^handle/)
+    .filter((line, index, kept) => line.split(" ")[1] !== kept[index - 1]?.split(" ")[1]);
+}
+
+function block(depth: number, rewrites: boolean): fc.Arbitrary<string[]> {
   const choices = [line(answer), line(otherChange)];
   if (rewrites) choices.push(line(targetChange));
   if (depth > 0) {
@@ -85,11 +89,12 @@ function block(depth: number, rewrites: boolean): fc.Arbitrary<string> {
     const stripping = pick(...PREFIXES).map((prefix) => `handle_path ${prefix}`);
     choices.push(
       fc.tuple(rewrites ? fc.oneof(opening, stripping) : opening, block(depth - 1, rewrites))
-        .map(([head, body]) => `${head} {\n${body}\n}`),
+        .map(([head, lines]) => `${head} {\n${(head.startsWith("route") ? fitForRoute(lines) : lines).join("\n")}\n}`),
     );
   }
+  // 2.6.2 breaks a tie between two `vars` the other way.
   return fc.array(fc.oneof(...choices), { minLength: 1, maxLength: 3 + depth * 3, size: "max" })
-    .map((lines) => withOneVars(lines).join("\n"));
+    .map((lines) => firstOfKind(lines, /^vars/));
 }
 
 export interface GeneratedRequest {
@@ -126,8 +131,8 @@ export const site: fc.Arbitrary<GeneratedSite> = fc.oneof(
         .map(([matchers, routes, errorRoutes]) =>
           [
             ...matchers.map((lines, index) => `@m${index} {\n${lines.join("\n")}\n}`),
-            routes,
-            `handle_errors {\n${errorRoutes}\n}`,
+            ...routes,
+            `handle_errors {\n${errorRoutes.join("\n")}\n}`,
           ].join("\n")
         ),
       requests: fc.array(request(rewrites ? PLAIN_SEGMENTS : ODD_SEGMENTS), { minLength: 12, maxLength: 12 }),
