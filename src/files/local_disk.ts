@@ -1,14 +1,17 @@
 import { Buffer } from "node:buffer";
 import * as fs from "node:fs";
+import process from "node:process";
 import type { Body } from "../http/body.ts";
 import { HttpError, messageOf } from "../http/error.ts";
 import { isAscii } from "../uri/bytes.ts";
 import { type Disk, type Entry, type Facts, isRegular, type Miss, type OpenFile } from "./disk.ts";
 import { FileBody } from "./file_body.ts";
 import { FileCache, LoadedFile, SMALL_FILE_BYTES } from "./file_cache.ts";
+import { namesOnDeno } from "./folder_deno.ts";
 import { Pace } from "./pace.ts";
 import { Spooler } from "./spooler.ts";
 
+const ON_DENO = process.versions.deno !== undefined;
 const QUIETLY = { throwIfNoEntry: false } as const;
 const AS_BYTES = { encoding: "latin1" } as const;
 /** Without O_NONBLOCK, a pipe that took a file's name after the `stat` would hang the process. */
@@ -62,20 +65,18 @@ export class LocalDisk implements Disk {
   }
 
   async list(folder: string, wanted: (name: string) => boolean, limit: number): Promise<Entry[] | Miss> {
-    let names: string[];
-    try {
-      names = await fs.promises.readdir(native(folder), AS_BYTES);
-    } catch (error) {
-      return missOf(error);
-    }
     const entries: Entry[] = [];
     const pace = new Pace();
-    for (const name of names) {
-      if (entries.length === limit) break;
-      if (pace.due()) await pace.rest();
-      // An entry may be gone by now.
-      const entry = wanted(name) ? attempt(() => entryOf(folder, name)) : null;
-      if (entry !== null) entries.push(entry);
+    try {
+      for await (const name of ON_DENO ? namesOnDeno(folder) : await fs.promises.readdir(native(folder), AS_BYTES)) {
+        if (entries.length === limit) break;
+        if (pace.due()) await pace.rest();
+        // An entry may be gone by now.
+        const entry = wanted(name) ? attempt(() => entryOf(folder, name)) : null;
+        if (entry !== null) entries.push(entry);
+      }
+    } catch (error) {
+      return missOf(error);
     }
     return entries;
   }

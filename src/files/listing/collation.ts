@@ -19,7 +19,8 @@ export function sortKey(name: string, collation: Collation): string {
     // The first "0" keeps a number's place among other characters. A longer integer is a greater one.
     return `0${count(digits.length)}${digits}${withoutLastZeros(fraction)}\x01`;
   });
-  return `${valued}\0${lengths}\0${name}`;
+  // Joined, since `+` would leave a rope of parts that costs memory until its first comparison.
+  return [valued, lengths, name].join("\0");
 }
 
 function count(value: number): string {

@@ -18,35 +18,44 @@ interface Keyed {
   readonly key: string;
 }
 
-/** Sorts by the column, then by name. Other requests are served meanwhile. */
+/** So many entries are sorted, or merged, without a pause. */
+const RUN = 512;
+
+/** Sorts by the column, then by name. Other requests are served meanwhile, which the built-in sort would not allow. */
 export async function sortEntries(entries: readonly Entry[], order: Order): Promise<Entry[]> {
   const pace = new Pace();
-  let from: Keyed[] = [];
-  for (const entry of entries) {
+  const keyed = (entry: Entry): Keyed => ({
+    entry,
+    rank: rankOf(entry, order),
+    key: sortKey(toText(entry.name), order.collation),
+  });
+
+  async function sort(start: number, end: number): Promise<Keyed[]> {
     if (pace.due()) await pace.rest();
-    from.push({ entry, rank: rankOf(entry, order), key: sortKey(toText(entry.name), order.collation) });
+    if (end - start <= RUN) return entries.slice(start, end).map(keyed).sort(compare);
+    const middle = (start + end) >>> 1;
+    const merged: Keyed[] = [];
+    for (const _ of merge(await sort(start, middle), await sort(middle, end), merged)) {
+      if (pace.due()) await pace.rest();
+    }
+    return merged;
   }
 
-  // A merge sort of our own, since the built-in one cannot be paused.
-  let to = from.slice();
-  for (let width = 1; width < from.length; width *= 2) {
-    for (let start = 0; start < from.length; start += 2 * width) {
-      const middle = Math.min(start + width, from.length);
-      const end = Math.min(middle + width, from.length);
-      for (let at = start, left = start, right = middle; at < end; at++) {
-        if (pace.due()) await pace.rest();
-        const takesLeft = right === end || (left < middle && precedes(from[left]!, from[right]!));
-        to[at] = from[takesLeft ? left++ : right++]!;
-      }
-    }
-    [from, to] = [to, from];
-  }
-  const sorted = from.map(({ entry }) => entry);
+  const sorted = (await sort(0, entries.length)).map(({ entry }) => entry);
   return order.order === "asc" ? sorted : sorted.reverse();
 }
 
-function precedes(a: Keyed, b: Keyed): boolean {
-  return a.rank === b.rank ? a.key < b.key : a.rank < b.rank;
+/** Yields where it can be paused. */
+function* merge(left: readonly Keyed[], right: readonly Keyed[], merged: Keyed[]): Generator<void> {
+  let [l, r] = [0, 0];
+  while (l < left.length || r < right.length) {
+    const takesLeft = r === right.length || (l < left.length && compare(left[l]!, right[r]!) < 0);
+    if (merged.push(takesLeft ? left[l++]! : right[r++]!) % RUN === 0) yield;
+  }
+}
+
+function compare(a: Keyed, b: Keyed): number {
+  return a.rank - b.rank || (a.key < b.key ? -1 : 1);
 }
 
 function rankOf({ facts }: Entry, { sort, order }: Order): number {
