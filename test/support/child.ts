@@ -73,7 +73,12 @@ export class Child {
   }
 
   signal(signal: NodeJS.Signals): void {
-    if (this.running) this.process.kill(signal);
+    try {
+      // Under Deno, `ChildProcess.kill` sends only the first of several signals.
+      if (this.running) process.kill(this.pid, signal);
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code !== "ESRCH") throw error;
+    }
   }
 
   /** Waits for it to end by itself. */

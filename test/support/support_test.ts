@@ -39,3 +39,10 @@ Deno.test("a command gives its output and code, and one that dies ends the wait 
 Deno.test("a property that fails prints its seed", () => {
   assert.throws(() => checkProperty(fc.property(fc.nat(), (number) => number < 5)), /seed: \d+/);
 });
+
+Deno.test("a child gets every signal that it is sent", async () => {
+  await using child = new Child(["sh", "-c", "trap '' HUP; echo ready; read line"], { stdin: null });
+  await child.waitForOutput("ready");
+  child.signal("SIGHUP");
+  assert.equal((await child.stop()).signal, "SIGTERM");
+});
