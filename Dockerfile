@@ -15,7 +15,7 @@ RUN apt-get update \
   && install -d -o fairway -g fairway -m 700 /data /run/fairway
 COPY --from=build /fairway/dist/fairway /usr/local/bin/fairway
 COPY deploy/Caddyfile /etc/fairway/Caddyfile
-ENV XDG_DATA_HOME=/data XDG_RUNTIME_DIR=/run/fairway
+ENV XDG_DATA_HOME=/data XDG_RUNTIME_DIR=/run
 # Certificates and their keys live here. Keep it, or every new container orders them again.
 VOLUME /data
 WORKDIR /srv

@@ -16,8 +16,7 @@ function errorsOf(name: string, content: string): string {
 }
 
 Deno.test("a page's blocks, links and anchors are found", () => {
-  const page =
-    "# A `b_c`, d\n\n- item\n\n  ```caddyfile\n  x [a](b)\n  ```\n[e](f.md#g) `[h](i)` [j](https://k)\n";
+  const page = "# A `b_c`, d\n\n- item\n\n  ```caddyfile\n  x [a](b)\n  ```\n[e](f.md#g) `[h](i)` [j](https://k)\n";
   assert.deepEqual(blocksOf(page, "caddyfile"), [{ line: 5, text: "x [a](b)\n" }]);
   assert.deepEqual(linksOf(page), ["f.md#g"]);
   assert.deepEqual(anchorsOf(`${page}## A b_c d`), ["a-b_c-d", "a-b_c-d-1"]);
