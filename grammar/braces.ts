@@ -31,16 +31,19 @@ function surplusOfOpens(tokens: readonly IToken[]): number {
   return surplus;
 }
 
-/** `host{` and `word}` are legal words. They are taken for slips only while the file's braces do not add up. */
+/** `host{` and `word}` are legal words. They are taken for slips only where the braces or the indentation say so. */
 function unglue(tokens: IToken[], problems: Problem[]): IToken[] {
   let surplus = surplusOfOpens(tokens);
-  if (surplus === 0) return tokens;
+  let indent = 0;
   return tokens.flatMap((token, index) => {
     const { image, startOffset } = token;
-    if (token.tokenType !== Bare) return token;
-    const last = endsLine(tokens[index + 1]);
-    const opens = surplus < 0 && image.endsWith("{") && !image.endsWith("\\{");
-    const closes = surplus > 0 && last && image.endsWith("}") && image.split("}").length > image.split("{").length;
+    if (token.tokenType === Newline) indent = indentAfter(token);
+    if (token.tokenType !== Bare || !(image.endsWith("{") || image.endsWith("}"))) return token;
+    const next = tokens[index + 1];
+    const last = endsLine(next);
+    const deeper = next?.tokenType === Newline && indentAfter(next) > indent;
+    const opens = (surplus < 0 || deeper) && image.endsWith("{") && !image.endsWith("\\{");
+    const closes = surplus > 0 && last && endsInLoneClose(image);
     if (!opens && !closes) return token;
     surplus += opens ? 1 : -1;
     const word = image.slice(0, -1);
@@ -101,6 +104,20 @@ export function pairBraces(text: string, scanned: IToken[], problems: Problem[])
   if (stack.length > 0) paired.push(made(Newline, "", text.length));
   while (stack.length > 0) closeUnclosed(text.length, stack.at(-1)!.indented === false ? "structure" : "local");
   return paired;
+}
+
+/** Whether the word's last character is a `}` that does not close a placeholder. */
+function endsInLoneClose(word: string): boolean {
+  let open = 0;
+  for (const character of word.slice(0, -1)) {
+    open = Math.max(0, open + (character === "{" ? 1 : character === "}" ? -1 : 0));
+  }
+  return open === 0 && word.endsWith("}");
+}
+
+/** A line end takes in the white space after it. */
+function indentAfter({ image }: IToken): number {
+  return widthOf(image.slice(image.lastIndexOf("\n") + 1));
 }
 
 function widthOf(indentation: string): number {

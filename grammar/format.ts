@@ -13,7 +13,9 @@ export function format(text: string): Formatted {
   if (grave.length > 0) return { problems: grave };
   const rows: string[] = [];
   write(text, entries, 0, rows);
-  return { text: rows.join("\n") + "\n" };
+  const result = rows.join("\n") + "\n";
+  // To part a brace from a word is a guess, which is good only if it leaves nothing more to mend.
+  return problems.length > 0 && parse(result).problems.length > 0 ? { problems } : { text: result };
 }
 
 function write(text: string, entries: readonly Entry[], depth: number, rows: string[]): void {

@@ -26,6 +26,10 @@ export function lineEnd(text: string, at: number): number {
 }
 
 function endsWord(text: string, at: number): boolean {
+  return isSpace(text, at) || continuationEnd(text, at) > at;
+}
+
+function isSpace(text: string, at: number): boolean {
   return at >= text.length || text[at] === "\n" || skipBlanks(text, at) > at;
 }
 
@@ -48,7 +52,7 @@ function quotedEnd(text: string, start: number): number {
   let spansLines = false;
   for (let at = start + 1; at < text.length; at++) {
     // Text that runs straight on from a quote on a later line shows that the quote opens another string.
-    if (text[at] === quote) return spansLines && !endsWord(text, at + 1) && text[at + 1] !== "\\" ? start : at + 1;
+    if (text[at] === quote) return spansLines && !endsWord(text, at + 1) ? start : at + 1;
     if (text[at] === "\\" && quote === '"') at++;
     if (text[at] === "\n") spansLines = true;
   }
@@ -62,7 +66,7 @@ function heredocEnd(text: string, start: number): number {
   for (let at = HEREDOC_OPENER.lastIndex; at < text.length; at = lineEnd(text, at) + 1) {
     at = skipBlanks(text, at);
     const end = at + marker.length;
-    if (text.startsWith(marker, at) && (endsWord(text, end) || continuationEnd(text, end) > end)) return end;
+    if (text.startsWith(marker, at) && endsWord(text, end)) return end;
   }
   return start;
 }
@@ -73,7 +77,7 @@ function bareEnd(text: string, start: number): number {
     // The formatter sees `{$NAME:a default}` before it is filled in, and must not respace it.
     if (text[at] === "{") at = Math.max(at + 1, skip(VARIABLE, text, at));
     else if (text[at] !== "\\" || continuationEnd(text, at) > at) return at;
-    else at += endsWord(text, at + 1) ? 1 : 2;
+    else at += isSpace(text, at + 1) ? 1 : 2;
   }
 }
 

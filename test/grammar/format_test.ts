@@ -74,7 +74,7 @@ Deno.test("heredocs, backticks, variables and a global block after an import are
 });
 
 Deno.test("a file whose meaning is in doubt is not formatted", () => {
-  for (const text of [":80 {\n", ":80\n}\n", ':80\nrespond "a\n', ":80\nrespond <<E\na\n"]) {
+  for (const text of [":80 {\n", ":80\n}\n", ':80\nrespond "a\n', ":80\nrespond <<E\na\n", ':80\nrespond {$A}"b  c"']) {
     assert.equal(formatted(text), null);
   }
 });

@@ -31,6 +31,7 @@ Deno.test("a variable that the editor lacks is no error, and hides none", async 
   const found = await editor.check("{$NO_SUCH_HOST} {\n\tredir {$NO_SUCH_TARGET}\n\tabrot\n}\n");
   assert.deepEqual(found.map(({ range, severity }) => [range.start.line, severity]), [
     [1, lsp.DiagnosticSeverity.Information],
+    [1, lsp.DiagnosticSeverity.Information],
     [2, lsp.DiagnosticSeverity.Error],
   ]);
 });

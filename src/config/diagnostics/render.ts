@@ -38,10 +38,12 @@ function isError(diagnostic: Diagnostic): boolean {
   return diagnostic.severity === "error";
 }
 
-/** A mistake in a snippet is one mistake, however often the snippet is imported. */
+/** A mistake in a snippet is one mistake, however often it is imported; and an error says more than a warning there. */
 export function distinct(diagnostics: readonly Diagnostic[]): Diagnostic[] {
+  const failed = new Set(diagnostics.filter(isError).map(({ place }) => where(place)));
   const seen = new Set<string>();
-  return diagnostics.filter(({ place, message }) => seen.size < seen.add(`${where(place)} ${message}`).size);
+  return diagnostics.filter((one) => isError(one) || !failed.has(where(one.place)))
+    .filter(({ place, message }) => seen.size < seen.add(`${where(place)} ${message}`).size);
 }
 
 function chainOf(place: Place): Place[] {

@@ -4,10 +4,9 @@ import { suggest } from "./suggest.ts";
 
 type Wording = readonly [message: string, hint?: string];
 
-const PERHAPS_PLUGIN = "if it comes from a Caddy plugin: Fairway does not load plugins";
-
-/** The error for a line whose name is not among `known`, in words that fit the likely cause. */
-export function describeUnknown(kind: NameKind, line: Line, known: readonly string[]): Diagnostic {
+/** The error for a line whose name is not among `names`, in words that fit the likely cause. */
+export function describeUnknown(kind: NameKind, line: Line, names: readonly string[]): Diagnostic {
+  const known = [...names, "import"];
   const [message, hint] = misspelt(kind, line, known) ?? foreign(kind, line) ?? misplaced(kind, line) ??
     unknown(kind, line.name.text, known);
   return { severity: "error", message, place: line.name.place, hint };
@@ -81,5 +80,6 @@ function unknown(kind: NameKind, name: string, known: readonly string[]): Wordin
     known.find((other) =>
       Math.min(other.length, name.length) > 3 && (name.startsWith(other) || other.startsWith(name))
     );
-  return [`unknown ${noun(kind)} "${name}"`, near === undefined ? PERHAPS_PLUGIN : `did you mean "${near}"?`];
+  const plugin = /^[a-z]\w*$/.test(name) ? "if it is a plugin's, note that Fairway loads no plugins" : undefined;
+  return [`unknown ${noun(kind)} "${name}"`, near === undefined ? plugin : `did you mean "${near}"?`];
 }

@@ -1,9 +1,12 @@
+import type { Entry, Problem, Token } from "../../../grammar/ast.ts";
 import { format } from "../../../grammar/format.ts";
 import { Lines } from "../../../grammar/lines.ts";
+import { parse } from "../../../grammar/parser.ts";
 import type { Diagnostic } from "../document.ts";
 import { decode, refuseCodePage } from "./decode.ts";
 import { placeOf } from "./place.ts";
 import { refuseJson } from "./source.ts";
+import { Filled } from "./variables.ts";
 
 export interface FormattedFile {
   /** Null if there are diagnostics. */
@@ -22,8 +25,9 @@ export function formatFile(name: string, content: Uint8Array | string): Formatte
     (lossy ? refuseCodePage(name, text, text.indexOf("\ufffd"), null) : null);
   if (refusal !== null) return { text: null, diagnostics: [refusal], sources };
   const result = format(text);
-  if ("text" in result) return { text: result.text, diagnostics: [], sources };
-  const diagnostics = result.problems.map((problem): Diagnostic => {
+  const problems = "text" in result ? changesWithVariables(text, result.text) : result.problems;
+  if ("text" in result && problems.length === 0) return { text: result.text, diagnostics: [], sources };
+  const diagnostics = problems.map((problem): Diagnostic => {
     return {
       severity: "error",
       message: problem.message,
@@ -32,4 +36,17 @@ export function formatFile(name: string, content: Uint8Array | string): Formatte
     };
   });
   return { text: null, diagnostics, sources };
+}
+
+/** A variable that comes to nothing can make a quote of what follows it, as in `{$A}"b  c"`. The formatter cannot see that. */
+function changesWithVariables(before: string, after: string): Problem[] {
+  if (!before.includes("{$")) return [];
+  const fill = (text: string): Filled => new Filled(text, (_name, fallback) => fallback ?? "");
+  const wordsOf = (entries: readonly Entry[]): Token[] =>
+    entries.flatMap(({ words, block }) => [...words, ...wordsOf(block?.entries ?? [])]);
+  const filled = fill(before);
+  const [was, is] = [filled, fill(after)].map(({ text }) => wordsOf(parse(text).entries));
+  const changed = was!.find((word, index) => word.quoted && word.text !== is![index]?.text);
+  const problem = { message: "formatting would change this text", hint: "put the variable inside the quotes" };
+  return changed === undefined ? [] : [{ ...filled.original(changed), ...problem, reach: "local" }];
 }

@@ -17,6 +17,8 @@ export interface Reading {
   broken: boolean;
 }
 
+const MAX_UNSET_WARNINGS = 100;
+
 /** A parsed file. It is read once, however often it is imported. */
 export class Source {
   readonly entries: readonly Entry[] = [];
@@ -37,15 +39,30 @@ export class Source {
     const start = this.placeInFile({ start: 0, end: 1 }, via);
     const refusal = error ?? refuseJson(text, start);
     reading.budget.spend("characters", text.length, start);
+    const unset: [string, Place][] = [];
     this.filled = new Filled(refusal === null ? text : "", (variable, fallback, span) => {
-      const value = reading.env(variable) ?? fallback ?? "";
-      reading.budget.spend("characters", value.length, this.placeInFile(span, via));
-      return value;
+      const value = reading.env(variable) ?? fallback;
+      const place = this.placeInFile(span, via);
+      if (value === undefined && unset.length < MAX_UNSET_WARNINGS) unset.push([variable, place]);
+      reading.budget.spend("characters", value?.length ?? 0, place);
+      return value ?? "";
     });
     if (refusal !== null) {
       reading.diagnostics.push(refusal);
       reading.broken = true;
       return;
+    }
+    for (const [variable, place] of unset) {
+      const line = this.#lines.content(place.line);
+      // A variable on a line of its own is the usual way to leave room for optional lines.
+      if (line.trim().length === place.length || /(^|\s)#/.test(line.slice(0, place.column))) continue;
+      const message = `the environment variable ${variable} is not set, and stands for nothing`;
+      reading.diagnostics.push({
+        severity: "warning",
+        message,
+        place,
+        hint: `if that is meant, write {$${variable}:}`,
+      });
     }
     const { entries, problems } = parse(this.filled.text);
     this.entries = entries;

@@ -48,10 +48,10 @@ function locate({ file, line, column, length }: Place, project: Project): Locati
 function markerOf({ severity, message, hint, place }: Diagnostic, project: Project): Omit<Marker, "range"> {
   const text = hint === undefined ? message : `${message}\n${hint}`;
   const line = project.files.get(place.file)!.lines.content(place.line);
-  const unset = [...line.matchAll(/\{\$(\w+)\}/g)].find(([, name]) => process.env[name!] === undefined)?.[1];
+  const unset = [...line.matchAll(/\{\$(\w+)\}/g)].some(([, name]) => process.env[name!] === undefined);
   // The line may be right where the variable is set, but no value can mend a directive's name.
-  if (unset !== undefined && !message.startsWith("unknown directive")) {
-    const note = `${unset} is not set in the editor's environment`;
+  if (unset && !message.startsWith("unknown directive")) {
+    const note = "the server may have variables that the editor lacks";
     return { source: "fairway", severity: DiagnosticSeverity.Information, message: `${text}\n(${note})` };
   }
   const level = severity === "error" ? DiagnosticSeverity.Error : DiagnosticSeverity.Warning;

@@ -23,6 +23,7 @@ const SLIPS: Record<string, [string, string, RegExp]> = {
   "an argument taken for a matcher": [site("redir /new"), "2:2", /taken for a path matcher/],
   "a misspelt directive": [site("reverse_prxy a:1 {\n\tnonsense\n}"), "2:2", /did you mean "reverse_proxy"/],
   "a capitalised directive": [site("Respond a"), "2:2", /lower case[^]*"respond"/],
+  "a misspelt import": [site("improt a"), "2:2", /did you mean "import"/],
   "a directive of Caddy 1": [site("proxy / a:1"), "2:2", /Caddy 1[^]*reverse_proxy/],
   "a line of nginx": [site("proxy_pass http://a:1;"), "2:2", /";"[^]*nginx[^]*reverse_proxy/],
   "a semicolon after a directive of ours": [site("root /srv;"), "2:7", /";"[^]*nginx/],
@@ -54,6 +55,10 @@ for (const [name, [config, place, words]] of Object.entries(SLIPS)) {
 Deno.test("slips of syntax and of meaning come in one run, in the file's order", () => {
   const { report } = load(`:81{\n\trespnod a\n}\n${site("handle { abort }\nimport absent\nrespond “a”\nabort @none")}`);
   assert.deepEqual(report.match(/(?<=--> Caddyfile:)\d+/g), ["1", "2", "5", "6", "7"]);
+});
+
+Deno.test("a missing space and a missing brace do not hide each other", () => {
+  assert.match(load(site("reverse_proxy a:1{\n\theader_up a b")).errors.join(), /space is missing.*never closed/);
 });
 
 Deno.test("an error inside an import shows the excerpt and the chain", () => {

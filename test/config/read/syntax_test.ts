@@ -22,6 +22,12 @@ Deno.test("a variable may hold lines and blocks, and is not searched for variabl
   assert.deepEqual(read("a {\n{$MORE}\nz {$EMPTY:default} {$UNSET:d}\n}", { env }), [["a", "x{y|{$B}}", "z|d"]]);
 });
 
+Deno.test("an unset variable draws a warning, but not on a line of its own, in a comment or with a default", () => {
+  assert.deepEqual(load("{$A}:80 {\n\t{$B}\n\tabort {$C:} # {$D}\n}").warnings, [
+    "Caddyfile:1:1 the environment variable A is not set, and stands for nothing",
+  ]);
+});
+
 Deno.test("a script's {$( is no variable", () => {
   assert.deepEqual(read('a\nx `f(){$("p").hide()}`'), [["a", 'x|f(){$("p").hide()}']]);
 });
