@@ -1,0 +1,77 @@
+import type { BlockContent, Form, Shape } from "../src/config/schema/shape.ts";
+import { argumentsUsage } from "../src/config/schema/usage.ts";
+
+/** Where each block, subdirective or kind of row was spelled out on a page, so that it stands there once. */
+export type Shown = Map<unknown, string>;
+
+export function isOffered({ forms }: Shape<unknown>): boolean {
+  return forms.some((form) => form.support === undefined);
+}
+
+/** The syntax lines of one directive, matcher or option, with a comment above each subdirective. */
+export class Listing {
+  readonly rows: string[] = [];
+  readonly unsupported = { lacking: new Set<string>(), ignored: new Set<string>() };
+
+  constructor(private readonly shown: Shown) {}
+
+  /** `path` holds the names and keywords that lead here. */
+  add(head: readonly string[], { forms }: Shape<unknown>, path: readonly string[], indent: string): void {
+    const pathOf = ({ args }: Form<unknown>): string[] => {
+      return [...path, ...Object.values(args).flatMap(({ keyword }) => keyword ?? [])];
+    };
+    // All are claimed before any is entered, so that a shape that holds itself is spelled out at its outermost.
+    const own = forms.filter((form) => this.#claim(form.block?.content, pathOf(form)));
+    const written = new Set<string>();
+    for (const form of forms) {
+      const line = indent + [...head, ...argumentsUsage(form)].join(" ");
+      const content = form.block?.content;
+      if (form.support !== undefined) this.unsupported[form.support].add(pathOf(form).join(" "));
+      else if (written.size === written.add(line + Boolean(content)).size) continue;
+      else if (content === undefined) this.rows.push(line);
+      else if (content.kind === "subdirectives" && !own.includes(form)) {
+        const owner = this.shown.get(content)!;
+        this.rows.push(`${line} { … }  # as ${owner === pathOf(form).join(" ") ? "above" : `in ${owner}`}`);
+      } else {
+        this.rows.push(`${line} {${form.block!.inline ? "  # one line may also stand here, without braces" : ""}`);
+        this.#addContent(content, pathOf(form), `${indent}  `);
+        this.rows.push(`${indent}}`);
+      }
+    }
+  }
+
+  #claim(thing: unknown, path: readonly string[]): boolean {
+    if (this.shown.has(thing)) return false;
+    this.shown.set(thing, path.join(" "));
+    return true;
+  }
+
+  #addContent(content: BlockContent, path: readonly string[], indent: string): void {
+    if (content.kind !== "subdirectives") {
+      return void this.rows.push(`${indent}<${content.kind === "routes" ? "directives" : "matchers"}...>`);
+    }
+    const { table, others } = content;
+    const ownsOthers = others !== null && (this.#claim(others, path) || others.forms.length < 3);
+    const shared = new Map<string, string[]>();
+    const own = Object.entries(table).filter(([name, { help, syntax }]) => {
+      const key = isOffered(syntax) ? `${name} ${help} ${syntax.forms.map(argumentsUsage)}` : syntax;
+      if (this.#claim(key, path)) return true;
+      const owner = this.shown.get(key)!;
+      if (isOffered(syntax)) shared.set(owner, [...shared.get(owner) ?? [], name]);
+      return false;
+    });
+    for (const [name, { help, syntax }] of own) {
+      if (isOffered(syntax)) this.#comment(help.replaceAll("`", ""), indent);
+      this.add([name], syntax, [...path, name], indent);
+    }
+    for (const [owner, names] of shared) {
+      this.#comment(`As ${owner === path.join(" ") ? "above" : `in ${owner}`}: ${names.join(", ")}`, indent);
+    }
+    if (ownsOthers) this.add([], others, path, indent);
+    else if (others !== null) this.#comment(`Other lines are as in ${this.shown.get(others)}.`, indent);
+  }
+
+  #comment(text: string, indent: string): void {
+    for (const line of text.match(/\S.{0,99}(?= |$)/g) ?? []) this.rows.push(`${indent}# ${line}`);
+  }
+}
