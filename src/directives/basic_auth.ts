@@ -5,7 +5,7 @@ import { rows } from "../config/schema/blocks.ts";
 import { form } from "../config/schema/forms.ts";
 import type { Place } from "../config/document.ts";
 import { defineDirective, type Directive } from "../graph/directive.ts";
-import type { Exchange } from "../graph/exchange.ts";
+import { Exchange, SILENT_CALLER } from "../graph/exchange.ts";
 import { compileTemplate } from "../graph/placeholders/template.ts";
 import type { Service } from "../graph/world.ts";
 import { HttpError } from "../http/error.ts";
@@ -80,13 +80,24 @@ function notAHash(hash: string, algorithm: Algorithm): [message: string, hint: s
   return [`this is not a password hash of ${algorithm}`, hint];
 }
 
-/** Placeholders such as {env.HASH} are read once, here. */
+/** Fills in placeholders that need no request, such as {env.HASH} and {file./run/secrets/hash}. */
+function renderAtLoad(text: string): string {
+  const target = { path: "", query: null };
+  const request = { method: "", target, host: "", protocol: "HTTP/1.1", fields: new Fields(), body: null } as const;
+  const connection = { remoteAddress: "", remotePort: 0, localAddress: "", localPort: 0, tls: null };
+  return compileTemplate(text).render(new Exchange(request, connection, SILENT_CALLER));
+}
+
 function readAccounts({ accounts, algorithm }: BasicAuth): Accounts {
   const hashes = new Map<string, string>();
   for (const { user, hash, at } of accounts) {
-    const [name, written] = [user, hash].map((text) => compileTemplate(text).constant);
+    const [name, written] = [user, hash].map(renderAtLoad);
     if (!name || !written) {
-      throw new ConfigError("the user or the hash is empty when the config loads", at, "is its variable set?");
+      throw new ConfigError(
+        "the user or the hash is empty when the config loads",
+        at,
+        "is its variable set, or its file there?",
+      );
     }
     if (name.includes(":")) throw new ConfigError(`the user "${user}" has a colon, which no client can send`, at);
     const read = readHash(written, algorithm);

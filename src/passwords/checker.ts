@@ -1,4 +1,5 @@
 import { hash as digest, randomBytes } from "node:crypto";
+import { HttpError } from "../http/error.ts";
 import { Gate } from "../http/gate.ts";
 import type { Soon } from "../http/reply.ts";
 import type { Question } from "./thread.ts";
@@ -17,6 +18,7 @@ export interface Passwords {
 }
 
 const MAX_WAITING = 64;
+const MAX_SHARING = 1000;
 const MAX_REMEMBERED = 1000;
 
 /** Hashes one password at a time, and remembers the right ones, as a browser sends them with every request. */
@@ -45,7 +47,8 @@ export class PasswordChecker implements Passwords {
         return right;
       }).finally(() => this.open.delete(key));
       this.open.set(key, check = { verdict, askers });
-    } else check.askers.push(wanted);
+    } else if (check.askers.length < MAX_SHARING) check.askers.push(wanted);
+    else throw new HttpError(503, `too many requests wait for one password check: the limit is ${MAX_SHARING}`);
     return check.verdict;
   }
 

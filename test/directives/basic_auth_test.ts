@@ -21,11 +21,11 @@ testOnFronts("what hash-password prints admits its password and no other", async
         ada {env.HASH}
       }
       basic_auth /a argon2id {
-        ada ${argon2.stdout}
+        ada {file.hash}
       }
       respond "hello {http.auth.user.id}"
     }`,
-    { front, env: { HASH: bcrypt.stdout.trim() } },
+    { front, files: { hash: argon2.stdout }, env: { HASH: bcrypt.stdout.trim() } },
   );
   assert.equal((await request(server.port, "GET /b", as("ada:from a pipe"))).body, "hello ada");
   assert.equal((await request(server.port, "GET /a", as("ada:from a flag"))).body, "hello ada");

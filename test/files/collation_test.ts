@@ -38,9 +38,12 @@ for (const collation of COLLATIONS) {
   });
 
   Deno.test(`the pausing sort agrees with the built-in one under ${collation}`, async () => {
-    await checkProperty(fc.asyncProperty(fc.uniqueArray(name, { maxLength: 2000, size: "max" }), async (names) => {
-      assert.deepEqual(await sorted(names, collation), names.toSorted((a, b) => precedes(a, b, collation) ? -1 : 1));
-    }), 5);
+    await checkProperty(
+      fc.asyncProperty(fc.uniqueArray(name, { maxLength: 2000, size: "max" }), async (names) => {
+        assert.deepEqual(await sorted(names, collation), names.toSorted((a, b) => precedes(a, b, collation) ? -1 : 1));
+      }),
+      5,
+    );
   });
 }
 

@@ -47,6 +47,13 @@ Deno.test("checks beyond the queue's bound get a 503, and those whose clients le
   assert.equal(await check("ada", "one"), true);
 });
 
+Deno.test("only so many requests share one check", async () => {
+  const { check } = setUp();
+  const sharing = Array.from({ length: 1000 }, () => check("ada", "one"));
+  assert.throws(() => check("ada", "one"), { status: 503 });
+  assert.ok((await Promise.all(sharing)).every(Boolean));
+});
+
 Deno.test("only so many right passwords are remembered", async () => {
   const { check } = setUp();
   const accounts = new Map(Array.from({ length: 1001 }, (_, at) => [`user${at}`, "hash of one"]));

@@ -35,10 +35,14 @@ export function buildEncode({ packings, minimumLength, match }: Encode): Step {
   }
 
   function compress(reply: Reply, coding: Coding): Reply {
+    if (reply.body !== null) {
+      const body = compressBody(reply.body, compressors.get(coding)!);
+      if (body === null) return reply;
+      reply.body = body;
+    }
     reply.fields.deleteWhere((key) => OF_PLAIN_BYTES.has(key));
     reply.fields.add("Content-Encoding", coding, "content-encoding");
     markTag(reply.fields, coding);
-    reply.body &&= compressBody(reply.body, compressors.get(coding)!);
     return reply;
   }
 

@@ -4,11 +4,30 @@ import { HttpError } from "../../http/error.ts";
 import type { Fields } from "../../http/fields.ts";
 import type { Compressor } from "./compressor.ts";
 
-/** A small body in memory is packed at once, which saves a stream and lets the reply state its length. */
-export function compressBody(source: Body, compressor: Compressor): Body {
+/** Each holds up to a few megabytes for as long as its client takes to read. */
+const MAX_STREAMS = 256;
+let streams = 0;
+
+/** A cached file, or a constant of the config, is the same array each time. Its packed forms last as long as it does. */
+const packed = new WeakMap<Uint8Array, Map<string, Body>>();
+
+/**
+ * A small body in memory is packed at once, which saves a stream and lets the reply state its length. Null says to send
+ * the source as it is, since too many streams are open.
+ */
+export function compressBody(source: Body, compressor: Compressor): Body | null {
   const whole = source.whole;
-  if (whole !== null && whole.length <= compressor.sliceBytes) return bytesBody(compressor.pack(whole));
-  return new CompressedBody(source, compressor);
+  if (whole === null || whole.length > compressor.sliceBytes) {
+    return streams < MAX_STREAMS ? new CompressedBody(source, compressor) : null;
+  }
+  const forms = packed.get(whole) ?? new Map<string, Body>();
+  let body = forms.get(compressor.name);
+  if (body === undefined) {
+    // A copy, as zlib returns a view of a far larger buffer.
+    body = bytesBody(new Uint8Array(compressor.pack(whole)));
+    packed.set(whole, forms.set(compressor.name, body));
+  }
+  return body;
 }
 
 /**
@@ -28,7 +47,9 @@ class CompressedBody implements Body, Sink {
   private paused = false;
   private done = false;
 
-  constructor(private readonly source: Body, private readonly compressor: Compressor) {}
+  constructor(private readonly source: Body, private readonly compressor: Compressor) {
+    streams++;
+  }
 
   pipe(sink: Sink): void {
     this.sink = sink;
@@ -102,6 +123,7 @@ class CompressedBody implements Body, Sink {
   private stop(): boolean {
     if (this.done) return false;
     this.done = true;
+    streams--;
     this.input.length = 0;
     this.stream?.destroy();
     return true;

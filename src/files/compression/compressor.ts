@@ -11,6 +11,8 @@ export interface Packing {
 }
 
 export interface Compressor {
+  /** The same for two that give the same bytes. */
+  readonly name: string;
   /** How much input takes no more than a few milliseconds, and so may be packed on the serving thread. */
   readonly sliceBytes: number;
   /** The kind of flush that lets a client decode all that was written. */
@@ -27,9 +29,11 @@ const CHUNK = { chunkSize: 32 * 1024 };
 const WINDOW_BITS = 20;
 
 export function createCompressor({ coding, level, checksum }: Packing): Compressor {
+  const name = `${coding} ${level} ${checksum}`;
   switch (coding) {
     case "gzip":
       return {
+        name,
         sliceBytes: SLICE_BYTES,
         flush: constants.Z_SYNC_FLUSH,
         pack: (content) => zlib.gzipSync(content, { level }),
@@ -38,6 +42,7 @@ export function createCompressor({ coding, level, checksum }: Packing): Compress
     case "br": {
       const params = { [constants.BROTLI_PARAM_QUALITY]: level, [constants.BROTLI_PARAM_LGWIN]: WINDOW_BITS };
       return {
+        name,
         sliceBytes: level > 9 ? SLOW_SLICE_BYTES : SLICE_BYTES,
         flush: constants.BROTLI_OPERATION_FLUSH,
         pack: (content) => zlib.brotliCompressSync(content, { params }),
@@ -51,6 +56,7 @@ export function createCompressor({ coding, level, checksum }: Packing): Compress
         [constants.ZSTD_c_windowLog]: WINDOW_BITS,
       };
       return {
+        name,
         sliceBytes: level > 12 ? SLOW_SLICE_BYTES : SLICE_BYTES,
         flush: constants.ZSTD_e_flush,
         pack: (content) => zlib.zstdCompressSync(content, { params }),
