@@ -36,6 +36,7 @@ export function createProgram(): Command {
   const program = new Command("fairway")
     .description("A reverse proxy and web server that runs Caddyfiles, and keeps request targets byte for byte.")
     .version(manifest.version, "-v, --version", "print the version")
+    .enablePositionalOptions()
     .showHelpAfterError("(--help lists the commands and their flags)");
   for (const add of COMMANDS) add(program);
   program.command("version").description("print the version").action(() => {

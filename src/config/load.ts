@@ -17,6 +17,8 @@ export interface LoadOptions {
   readonly env?: Environment;
   /** Stands in for the disk where it gives a file's content. */
   readonly readFile?: (absolutePath: string) => Uint8Array | string | undefined;
+  /** Leaves directives in their written order, which `explain` compares the real one with. */
+  readonly unsorted?: boolean;
 }
 
 export interface Loaded {
@@ -31,7 +33,7 @@ export interface Loaded {
 export function loadConfig(source: ConfigSource, vocabulary: Vocabulary, options: LoadOptions = {}): Loaded {
   const env = options.env ?? ((name: string): string | undefined => process.env[name]);
   const read = readDocument(source, { env, readFile: options.readFile });
-  const lowered = read.broken ? null : lowerDocument(read.document, vocabulary, env);
+  const lowered = read.broken ? null : lowerDocument(read.document, vocabulary, env, options.unsorted);
   const diagnostics = distinct([...read.diagnostics, ...lowered?.diagnostics ?? []]);
   const failed = diagnostics.some((diagnostic) => diagnostic.severity === "error");
   return { plan: failed ? null : lowered?.plan ?? null, diagnostics, sources: read.sources };

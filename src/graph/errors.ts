@@ -6,6 +6,10 @@ import { toText } from "../uri/bytes.ts";
 import { formatTarget } from "../uri/target.ts";
 import type { Test } from "./directive.ts";
 import type { Exchange, Handler } from "./exchange.ts";
+import { errorId } from "./placeholders/reply.ts";
+
+/** An exception that no handler meant to throw. */
+export class Fault extends HttpError {}
 
 /** Holds for an error with one of the statuses of a `handle_errors` line. */
 export function errorStatusIn(statuses: readonly number[]): Test {
@@ -37,13 +41,14 @@ export function withErrorRoutes(
 ): Handler {
   function report(exchange: Exchange, thrown: unknown, message: string): HttpError {
     const known = thrown instanceof HttpError;
-    const error = known ? thrown : new HttpError(500, messageOf(thrown), { cause: thrown });
+    const error = known ? thrown : new Fault(500, messageOf(thrown), { cause: thrown });
     const { method, host, target } = exchange.original;
     // A client that has left is no fault of the server's, whatever broke off because of it.
     const serious = !known || error.status >= 500 && exchange.ending === null;
     log(serious ? "error" : "debug", "http.log.error", known ? message : "a fault in Fairway", {
       error: error.message,
       status: error.status,
+      err_id: errorId(error),
       request: { client_ip: exchange.clientAddress, method, host, uri: toText(formatTarget(target)) },
       stack: !known && thrown instanceof Error ? thrown.stack : undefined,
     });

@@ -1,4 +1,5 @@
 import type { Matcher } from "../graph/directive.ts";
+import { urlPattern } from "./absent.ts";
 import { clientIp } from "./client_ip.ts";
 import { expression } from "./expression.ts";
 import { file } from "./file.ts";
@@ -12,6 +13,7 @@ import { pathRegexp } from "./path_regexp.ts";
 import { protocol } from "./protocol.ts";
 import { query } from "./query.ts";
 import { remoteIp } from "./remote_ip.ts";
+import { tls } from "./tls.ts";
 import { vars } from "./vars.ts";
 import { varsRegexp } from "./vars_regexp.ts";
 
@@ -19,6 +21,7 @@ import { varsRegexp } from "./vars_regexp.ts";
 export const MATCHERS: readonly Matcher[] = [
   method,
   protocol,
+  tls,
   host,
   path,
   remoteIp,
@@ -32,4 +35,5 @@ export const MATCHERS: readonly Matcher[] = [
   not,
   expression,
   file,
+  urlPattern,
 ];

@@ -19,6 +19,7 @@ export function lowerDocument(
   document: Document,
   vocabulary: Vocabulary,
   env: Environment,
+  unsorted: boolean = false,
 ): { plan: Plan; diagnostics: Diagnostic[] } {
   const loading: Loading = {
     directives: byName(vocabulary.directives),
@@ -26,6 +27,7 @@ export function lowerDocument(
     siteSettings: byName([...CORE_SITE_SETTINGS, ...vocabulary.siteSettings]),
     options: byName([...CORE_OPTIONS, ...vocabulary.options]),
     order: vocabulary.directives.map((directive) => directive.name),
+    unsorted,
     diagnostics: [],
     checks: [],
     lowerRoutes,

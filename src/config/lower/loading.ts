@@ -13,6 +13,7 @@ export interface Loading {
   readonly options: ReadonlyMap<string, Setting>;
   /** The names of the directives, as the `order` option left them. */
   readonly order: string[];
+  readonly unsorted: boolean;
   readonly diagnostics: Diagnostic[];
   readonly checks: ((plan: Plan) => void)[];
   lowerRoutes(lines: readonly Line[], order: "sorted" | "written", scope: LoadScope): Route[];

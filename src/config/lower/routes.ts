@@ -26,7 +26,7 @@ export function lowerRoutes(lines: readonly Line[], order: "sorted" | "written",
     if (isMatcherDefinition(line)) return;
     attempt(() => entries.push(lowerDirective(line, scope.with({ place: line.name.place, index }))));
   });
-  return arrange(entries, order);
+  return arrange(entries, scope.loading.unsorted ? "written" : order);
 }
 
 function lowerDirective(line: Line, scope: LoadScope): Entry {
