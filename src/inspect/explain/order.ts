@@ -1,0 +1,62 @@
+import type { Place } from "../../config/document.ts";
+import { formatPlace, type Node, nodesIn, type Plan } from "../../config/plan.ts";
+import { type Run, Simulator } from "../offline/simulator.ts";
+import type { Quoter } from "../offline/quoter.ts";
+import { type ExplainedOutcome, explainOutcome, type Reordering } from "./explanation.ts";
+
+const MAX_SWAPS = 3;
+
+/** The same for one line in both plans, and different for each import of a snippet. */
+function keyOf(place: Place | null): string {
+  return place === null ? "" : `${formatPlace(place)} ${keyOf(place.via)}`;
+}
+
+function ranksOf(plan: Plan): Map<string, number> {
+  return new Map([...nodesIn([plan.sites, plan.namedRoutes])].map((node, rank) => [keyOf(node.at), rank]));
+}
+
+/** Leaves out what a policy picks at random, and the fields, which nearly any order changes. */
+function essence(outcome: ExplainedOutcome): string {
+  return JSON.stringify({ ...outcome, upstream: null, fields: null, variables: null, responseFields: null });
+}
+
+/** The steps of a run that changed the request or decided its end; or, with `all`, every step. */
+function stepsThatCount({ events, inside }: Run, all: boolean): Node[] {
+  const deciding = [...inside, ...events.flatMap((event) => event.kind === "error" ? event.inside : [])];
+  return events.flatMap((event) =>
+    event.kind === "ran" && (all || event.changes.length > 0 || deciding.includes(event)) ? [event.node] : []
+  );
+}
+
+/** Runs the request again with every block in its written order. Null if that ends the same way. */
+export async function findReordering(
+  run: Run,
+  real: Simulator,
+  unsorted: Plan,
+  quoter: Quoter,
+): Promise<Reordering | null> {
+  const simulator = new Simulator(unsorted);
+  const server = simulator.servers[real.servers.indexOf(run.probe.server)]!;
+  const other = await simulator.run({ ...run.probe, server });
+  const asWritten = explainOutcome(other.outcome);
+  if (essence(asWritten) === essence(explainOutcome(run.outcome))) return null;
+
+  const [running, written] = [ranksOf(real.plan), ranksOf(unsorted)];
+  const before = (ranks: Map<string, number>, a: Node, b: Node): boolean =>
+    ranks.get(keyOf(a.at))! < ranks.get(keyOf(b.at))!;
+  function swapsAmong(all: boolean): [Node, Node][] {
+    const steps = [run, other].flatMap((one) => stepsThatCount(one, all));
+    const distinct = [...new Map(steps.map((node) => [keyOf(node.at), node])).values()];
+    const inverted = distinct.flatMap((a) =>
+      distinct.filter((b) => before(running, a, b) && before(written, b, a)).map((b): [Node, Node] => [a, b])
+    );
+    // When two blocks swap, so does all that is in them.
+    const holds = (outer: Node, inner: Node): boolean =>
+      [...nodesIn(outer)].some(({ at }) => keyOf(at) === keyOf(inner.at));
+    return inverted.filter(([a, b]) => !inverted.some(([c, d]) => (c !== a || d !== b) && holds(c, a) && holds(d, b)));
+  }
+  const telling = swapsAmong(false);
+  const swaps = (telling.length > 0 ? telling : swapsAmong(true)).slice(0, MAX_SWAPS)
+    .map(([first, second]) => ({ first: quoter.quote(first.at), second: quoter.quote(second.at) }));
+  return swaps.length === 0 ? null : { swaps, asWritten };
+}

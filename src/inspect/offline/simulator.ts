@@ -1,0 +1,118 @@
+import type { Node, Plan, Server, Site } from "../../config/plan.ts";
+import { PASSWORDS } from "../../directives/basic_auth.ts";
+import { serverOptionsOf } from "../../directives/options/servers.ts";
+import { network } from "../../directives/proxy/services.ts";
+import { REGISTRY } from "../../directives/registry.ts";
+import { redirectServers, withRedirects } from "../../directives/tls/redirects.ts";
+import { compileClientAddress } from "../../graph/client_address.ts";
+import { compile } from "../../graph/compile.ts";
+import { Exchange, type Handler, type Request, SILENT_CALLER } from "../../graph/exchange.ts";
+import { hostName } from "../../graph/site_table.ts";
+import { World } from "../../graph/world.ts";
+import type { Connection } from "../../http/connection.ts";
+import { HttpError } from "../../http/error.ts";
+import { CHUNKED } from "../../http/h1/framing.ts";
+import { parseRequestHead } from "../../http/h1/request_head.ts";
+import { createReply } from "../../http/reply.ts";
+import { DISK } from "../../matchers/file/site_files.ts";
+import type { Passwords } from "../../passwords/checker.ts";
+import { type Outcome, outcomeOf } from "./outcome.ts";
+import type { Probe } from "./probe.ts";
+import { StandInDisk, standInNetwork, zeros } from "./stand_ins.ts";
+import { type Event, Trail, TrailTracer } from "./trail.ts";
+import type { Ran } from "./trail.ts";
+
+export interface Run {
+  readonly probe: Probe;
+  readonly site: Site | null;
+  readonly events: readonly Event[];
+  /** The steps that the answer came from, outermost first. */
+  readonly inside: readonly Ran[];
+  /** Null if the request was refused before any site saw it. */
+  readonly exchange: Exchange | null;
+  readonly outcome: Outcome;
+}
+
+const NOTHING: ReadonlySet<Node> = new Set();
+
+/** Runs probes, one at a time, through the graph that `run` would serve. It opens no socket and writes no file. */
+export class Simulator {
+  /** The config's listeners, and those that automatic HTTPS adds. */
+  readonly servers: readonly Server[];
+  private readonly handlers = new Map<Server, Handler>();
+  private readonly tracer = new TrailTracer();
+
+  /** Without `passwords`, `basic_auth` checks them for real. */
+  constructor(readonly plan: Plan, passwords?: Passwords) {
+    const trail = (): Trail => this.tracer.trail!;
+    const world = new World((_level, logger) => logger === "http.log.error" && trail().countFailure())
+      .provide(network, standInNetwork(trail))
+      .provide(DISK, new StandInDisk(trail));
+    if (passwords) world.provide(PASSWORDS, passwords);
+    const compiled = { ...plan, servers: [...plan.servers, ...redirectServers(plan)] };
+    this.servers = compiled.servers;
+    compile(compiled, REGISTRY, world, { tracer: this.tracer }).forEach((routes, index) => {
+      const server = this.servers[index]!;
+      const findClient = compileClientAddress(serverOptionsOf(plan, server).trust);
+      const handler = withRedirects(plan, server, routes);
+      this.handlers.set(server, (exchange) => {
+        findClient?.(exchange);
+        return handler(exchange);
+      });
+    });
+  }
+
+  /** The steps in `without` are passed over. */
+  async run(probe: Probe, without: ReadonlySet<Node> = NOTHING): Promise<Run> {
+    let request: Request;
+    try {
+      request = requestOf(probe);
+    } catch (error) {
+      if (!(error instanceof HttpError)) throw error;
+      const outcome: Outcome = { kind: "error", message: error.message, reply: createReply(error.status), by: null };
+      return { probe, site: null, events: [], inside: [], exchange: null, outcome };
+    }
+    const exchange = new Exchange(request, connectionOf(probe, request.host), SILENT_CALLER);
+    const trail = this.tracer.trail = new Trail(probe, exchange, without);
+    const reply = await this.handlers.get(probe.server)!(exchange);
+    trail.noteError();
+    trail.look();
+    const outcome = outcomeOf(trail, reply);
+    if (reply.body?.whole === null) reply.body.cancel();
+    exchange.end({ reply, complete: true, bytesRead: 0, bytesSent: 0 });
+    return { probe, site: exchange.site?.plan ?? null, events: trail.events, inside: trail.inside, exchange, outcome };
+  }
+}
+
+/** By the front's own parser, so that what it would refuse is refused here too. */
+function requestOf({ method, target, host, fields, bodySize }: Probe): Request {
+  const has = (key: string): boolean => fields.some(([name]) => name.toLowerCase() === key);
+  const lines = [
+    `${method} ${target} HTTP/1.1`,
+    ...has("host") ? [] : [`Host: ${host}`],
+    ...fields.map(([name, value]) => `${name}: ${value}`),
+    ...bodySize === null || has("transfer-encoding") || has("content-length") ? [] : [`Content-Length: ${bodySize}`],
+  ];
+  if (lines.some((line) => /[\r\n]/.test(line))) throw new HttpError(400, "a line break in the request's head");
+  const head = parseRequestHead(`${lines.join("\r\n")}\r\n\r\n`);
+  const { framing } = head;
+  return {
+    ...head,
+    body: framing === null ? null : framing === CHUNKED ? zeros(bodySize ?? 0, false) : zeros(framing, true),
+  };
+}
+
+function connectionOf({ server: { listen, tls }, client }: Probe, host: string): Connection {
+  const facts = {
+    version: "tls1.3",
+    cipherSuite: "TLS_AES_128_GCM_SHA256",
+    serverName: hostName(host),
+    protocol: "http/1.1",
+    resumed: false,
+    clientCertificate: null,
+  };
+  const ends = listen.kind === "unix"
+    ? { remoteAddress: "", remotePort: 0, localAddress: "", localPort: 0 }
+    : { remoteAddress: client, remotePort: 50000, localAddress: listen.host || "127.0.0.1", localPort: listen.port };
+  return { ...ends, tls: tls ? facts : null };
+}

@@ -1,0 +1,130 @@
+// The outside world of a config that is inspected: it records what is asked of it, and makes the answers up.
+
+import type { Disk, Entry, Facts, Miss, OpenFile } from "../../files/disk.ts";
+import { LocalDisk } from "../../files/local_disk.ts";
+import { baseName } from "../../files/paths.ts";
+import { type Body, bytesBody, type Sink } from "../../http/body.ts";
+import { Fields } from "../../http/fields.ts";
+import { createReply } from "../../http/reply.ts";
+import type { Network } from "../../upstream/network.ts";
+import { type Transport, UpstreamError, type UpstreamRequest } from "../../upstream/transport.ts";
+import type { Probe } from "./probe.ts";
+
+export interface Sent {
+  readonly transport: Transport["kind"];
+  readonly request: UpstreamRequest;
+  readonly hasBody: boolean;
+  readonly bodyLength: number | null;
+  readonly answer: number | "down";
+}
+
+export interface Served {
+  readonly path: string;
+  readonly listing: boolean;
+  /** There is no such file on this disk. */
+  readonly assumed: boolean;
+}
+
+/** The run that is under way. */
+export interface Witness {
+  readonly probe: Probe;
+  sent(sent: Sent): void;
+  served(served: Served): void;
+}
+
+/** No file is assumed to have a name that starts so. */
+export const NO_SUCH_NAME = "no-such-name";
+
+export function standInNetwork(witness: () => Witness): Network {
+  return {
+    send(transport, request, receiver) {
+      const { probe } = witness();
+      const { body, endpoint, purpose } = request;
+      const answer = purpose === "auth" ? probe.authStatus : probe.upstreamStatus;
+      const copy = { ...request, fields: request.fields.clone() };
+      witness().sent({
+        transport: transport.kind,
+        request: copy,
+        hasBody: body !== null,
+        bodyLength: body?.length ?? null,
+        answer,
+      });
+      if (answer === "down") {
+        receiver.fail(new UpstreamError(502, `${endpoint.name} refused the connection`, false));
+      } else {
+        const reply = (): void =>
+          receiver.reply(createReply(answer, Fields.of(...probe.upstreamFields), bytesBody("")));
+        if (body === null) reply();
+        else body.pipe({ write: () => true, end: reply, fail: (error) => receiver.fail(error) });
+      }
+      return { abort(): void {} };
+    },
+    lookUp: ({ name, type }) => Promise.resolve([{ host: name, port: type === "SRV" ? 80 : null }]),
+  };
+}
+
+const FILE: Facts = { mode: 0o100644, size: 0, mtimeMs: 0, ctimeMs: 0, dev: 0, ino: 0 };
+const FOLDER: Facts = { ...FILE, mode: 0o040755 };
+
+/** Looks at the real disk, but opens nothing that it would serve, and writes nothing. */
+export class StandInDisk extends LocalDisk implements Disk {
+  constructor(private readonly witness: () => Witness) {
+    super();
+  }
+
+  override stat(path: string): Facts | Miss {
+    const real = super.stat(path);
+    const files = this.witness()?.probe.files ?? "real";
+    if (real !== "absent" || files === "real" || path.includes(`/${NO_SUCH_NAME}`)) return real;
+    const folders = path.split("/").slice(0, -1);
+    // A script is no folder: /a.php/b is the script with a path after it.
+    if (folders.some((name) => /\.php$/i.test(name))) return real;
+    return files === "all" || baseName(path).includes(".") ? FILE : FOLDER;
+  }
+
+  override open(path: string, facts: Facts): OpenFile {
+    this.witness().served({ path, listing: false, assumed: facts === FILE });
+    return { facts, body: () => zeros(facts.size, true), close(): void {} };
+  }
+
+  override list(folder: string): Promise<Entry[]> {
+    this.witness().served({ path: folder, listing: true, assumed: super.stat(folder) === "absent" });
+    return Promise.resolve([]);
+  }
+
+  override spool(body: Body): Promise<Body> {
+    return new Promise((resolve, reject) => {
+      let size = 0;
+      const write = (chunk: Uint8Array): boolean => (size += chunk.length) >= 0;
+      body.pipe({ write, end: () => resolve(zeros(size, true)), fail: reject });
+    });
+  }
+}
+
+const CHUNK = new Uint8Array(65_536);
+
+/** A body of that many zero bytes, which costs no memory. */
+export function zeros(size: number, declared: boolean): Body {
+  let left = size;
+  let sink: Sink | null = null;
+  function flow(): void {
+    while (sink !== null && left > 0) {
+      const chunk = CHUNK.subarray(0, Math.min(left, CHUNK.length));
+      left -= chunk.length;
+      if (!sink.write(chunk) && left > 0) return;
+    }
+    const last = sink;
+    sink = null;
+    last?.end(null);
+  }
+  return {
+    length: declared ? size : null,
+    whole: null,
+    pipe(taker: Sink): void {
+      sink = taker;
+      flow();
+    },
+    resume: flow,
+    cancel: () => void (sink = null),
+  };
+}
