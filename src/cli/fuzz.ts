@@ -1,3 +1,57 @@
-import type { Command } from "commander";
+import process from "node:process";
+import { type Command, InvalidArgumentError } from "commander";
+import { wantsColor } from "../config/diagnostics/render.ts";
+import { planJson } from "../config/plan.ts";
+import { buildOrFail, type ConfigFlags, loadOrFail, readConfig, withConfigFlags } from "./config_flags.ts";
 
-export function addFuzz(_program: Command): void {}
+interface Flags extends ConfigFlags {
+  readonly seed: number;
+  readonly runs: number;
+  readonly json?: boolean;
+}
+
+const MAX_RUNS = 100_000;
+
+function wholeNumber(min: number, max: number): (text: string) => number {
+  return (text) => {
+    if (/^-?\d+$/.test(text) && Number(text) >= min && Number(text) <= max) return Number(text);
+    throw new InvalidArgumentError(`Give a whole number from ${min} to ${max}.`);
+  };
+}
+
+export function addFuzz(program: Command): void {
+  withConfigFlags(program.command("fuzz"))
+    .description("look for ways round guards, dead routes and redirect loops, without serving")
+    .option("--seed <number>", "the same seed gives the same run", wholeNumber(-(2 ** 31), 2 ** 32), 1)
+    .option("--runs <number>", "how many random requests to start from", wholeNumber(1, MAX_RUNS), 2000)
+    .option("--json", "print JSON")
+    .action(run);
+}
+
+function showProgress(requests: number): void {
+  if (requests % 500 === 0) process.stderr.write(`\r${requests.toLocaleString("en")} requests…`);
+}
+
+async function run(flags: Flags): Promise<void> {
+  const { fuzz } = await import("../inspect/fuzz/fuzz.ts");
+  const { renderReport, reportOf } = await import("../inspect/fuzz/report.ts");
+  const { Quoter } = await import("../inspect/offline/quoter.ts");
+  const config = loadOrFail(readConfig(flags));
+  const progress = process.stderr.isTTY ? showProgress : undefined;
+  const result = await buildOrFail(config, () => fuzz(config.plan, { seed: flags.seed, runs: flags.runs, progress }));
+  if (progress) process.stderr.write("\r\x1b[K");
+  const text = planJson(config.plan, { places: false });
+  const concerns = {
+    flags: [
+      ...flags.config === "Caddyfile" ? [] : ["--config", flags.config],
+      ...(flags.envfile ?? []).flatMap((file) => ["--envfile", file]),
+    ],
+    client: /remote|client_ip/.test(text),
+    auth: text.includes('"forward_auth"'),
+  };
+  const report = reportOf(result, flags, concerns, new Quoter(config.sources));
+  process.stdout.write(
+    flags.json ? `${JSON.stringify(report, null, 2)}\n` : renderReport(report, wantsColor(process.stdout)),
+  );
+  if (report.findings.length > 0) process.exitCode = 1;
+}

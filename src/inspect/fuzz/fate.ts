@@ -1,0 +1,110 @@
+import { type Node, nodesIn } from "../../config/plan.ts";
+import type { ProxySettings } from "../../directives/proxy/settings.ts";
+import { foldCase, toText } from "../../uri/bytes.ts";
+import { escapePathValue } from "../../uri/escape.ts";
+import { foldedView } from "../../uri/view.ts";
+import type { Run, Simulator } from "../offline/simulator.ts";
+import type { Ran } from "../offline/trail.ts";
+
+/** An upstream's path, a script or a file. */
+export interface Destination {
+  /** The upstream, or "disk". */
+  readonly place: string;
+  /** Equal for equal destinations. */
+  readonly key: string;
+  /** As a target's path. */
+  readonly path: string;
+  readonly description: string;
+  readonly by: Node;
+}
+
+/** Where a request ends, or where it would end if `guard` had not refused it. */
+export interface Fate {
+  readonly run: Run;
+  readonly guard: Ran | null;
+  /** Whether the guard goes by the host or the scheme, so that another of those is no way round it. */
+  readonly bySite: boolean;
+  readonly destination: Destination;
+}
+
+const MAX_GUARDS = 5;
+const REACHING = new Set(["reverse_proxy", "mount", "php_fastcgi", "file_server", "invoke"]);
+
+/** The steps down to the guard that refused the request; null if none did. */
+function refusalOf({ events, inside, outcome }: Run): readonly Ran[] | null {
+  const error = events.find((event) => event.kind === "error");
+  const steps = error?.inside ?? inside;
+  const asking = steps.findIndex(({ node }) => node.name === "forward_auth");
+  if (asking >= 0) return steps.slice(0, asking + 1);
+  // In `handle_response` the upstream has been reached already.
+  if (steps.slice(0, -1).some(({ node }) => REACHING.has(node.name) && node.name !== "invoke")) return null;
+  const name = steps.at(-1)?.node.name;
+  const { status } = outcome.reply;
+  const refuses = error
+    ? name === "error" || name === "basic_auth"
+    : name === "abort" || name === "respond" && status >= 400 && status < 500;
+  return refuses ? steps : null;
+}
+
+/** The addresses that one proxy balances among are one place, and so are the names of this machine. */
+function placeOf(endpoint: string, proxy: Node): string {
+  const { upstreams = [] } = proxy.data as Partial<ProxySettings>;
+  const names = upstreams.length > 1 ? upstreams.map(({ dial }) => dial) : [endpoint];
+  return names.map((name) => name.replace(/^(localhost|127\.0\.0\.1|\[::1\]|):/, "localhost:")).sort()[0]!;
+}
+
+function destinationOf({ outcome, exchange, probe }: Run): Destination | null {
+  if (exchange === null || exchange.error !== null || outcome.by === null) return null;
+  const { by } = outcome;
+  if (outcome.kind === "file") {
+    const { path, listing, assumed } = outcome.file;
+    // Whether a name that is only assumed is a file or a folder, the request's last slash must say.
+    const slash = listing || assumed && probe.files === "all" && foldedView(exchange.target.path).endsWith("/")
+      ? "/"
+      : "";
+    const description = `${listing ? "the listing of" : "the file"} ${toText(path)}`;
+    // Whether two cases of a name are one file is for the real disk to say.
+    return { place: "disk", key: (assumed ? path : foldCase(path)) + slash, path: escapePathValue(path + slash), description, by };
+  }
+  if (outcome.kind !== "proxy") return null;
+  const { endpoint, target, host, variables } = outcome.sent.request;
+  const place = placeOf(endpoint.name, by);
+  const script = variables?.get("SCRIPT_FILENAME");
+  if (script !== undefined) {
+    const description = `the script ${toText(script)}`;
+    return { place, key: `${place} ${foldCase(script)}`, path: escapePathValue(script), description, by };
+  }
+  // A Host that the config sets picks one of the upstream's own sites.
+  const site = host === probe.host || host === endpoint.name ? "" : host;
+  const description = `${toText(target.path)} on ${endpoint.name}`;
+  return { place, key: `${place} ${site} ${foldedView(target.path)}`, path: target.path, description, by };
+}
+
+/** The guard, and the blocks around it that hold nothing to guard: without it, they would not be there. */
+function guardAndShell(steps: readonly Ran[]): Ran[] {
+  const reaching = steps.findLastIndex(({ node }) => [...nodesIn(node)].some(({ name }) => REACHING.has(name)));
+  return steps.slice(Math.min(reaching + 1, steps.length - 1));
+}
+
+/** Null if the request reaches no upstream and no file, with or without its guards. */
+export async function fateOf(run: Run, simulator: Simulator): Promise<Fate | null> {
+  const without = new Set<Node>();
+  let guard: Ran | null = null;
+  let bySite = false;
+  let last = run;
+  for (let steps, count = 0; (steps = refusalOf(last)) !== null; count++) {
+    if (count === MAX_GUARDS) return null;
+    guard ??= steps.at(-1)!;
+    // A block with a rewrite or a root in it says where its guard's request was bound, so it stays.
+    const shell = guardAndShell(steps).filter((ran) => ran === steps.at(-1) || ran.changes.length === 0);
+    for (const { node, match } of shell) {
+      without.add(node);
+      bySite ||= /host|protocol|scheme|tls|port/i.test(
+        JSON.stringify(match.map(({ name, data }) => [name, name.startsWith("path") || data])),
+      );
+    }
+    last = await simulator.run(run.probe, without);
+  }
+  const destination = destinationOf(last);
+  return destination && { run, guard, bySite, destination };
+}

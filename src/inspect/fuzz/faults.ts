@@ -1,0 +1,62 @@
+import type { ProxySettings } from "../../directives/proxy/settings.ts";
+import { Fault } from "../../graph/errors.ts";
+import { formatTarget, isValidTarget, splitTarget } from "../../uri/target.ts";
+import type { Run, Simulator } from "../offline/simulator.ts";
+import type { Ran } from "../offline/trail.ts";
+import type { Finding } from "./finding.ts";
+import { type Attempt, probeOf } from "./requests.ts";
+import { shrink } from "./shrink.ts";
+
+const CHANGE_PATH = new Set(["handle_path", "mount"]);
+const CHANGE_TARGET = new Set(["rewrite", "uri", "try_files", "php_fastcgi"]);
+
+/** What a step may do to the target, going by the config alone. */
+function licenceOf({ node }: Ran): "none" | "path" | "target" {
+  const { rewrite, upstreams } = node.data as Partial<ProxySettings> | null ?? {};
+  if (CHANGE_TARGET.has(node.name) || rewrite && node.name !== "forward_auth") return "target";
+  return CHANGE_PATH.has(node.name) || upstreams?.some(({ base }) => base !== "") ? "path" : "none";
+}
+
+/** What Fairway itself did wrong in a run, if anything. */
+export function faultOf({ probe, exchange, events, outcome }: Run): string | null {
+  if (exchange === null) return null;
+  const { error, original } = exchange;
+  if (error instanceof Fault) return `an exception: ${error.message}`;
+  if (formatTarget(original.target) !== probe.target) return "the original target changed (URI rule 8)";
+  if (outcome.kind !== "proxy") return null;
+  const sent = outcome.sent.request.target;
+  if (!isValidTarget(sent)) return "the upstream gets a target that is not valid (URI rule 7)";
+  const licences = events.flatMap((event) => event.kind === "ran" ? [licenceOf(event)] : []);
+  if (licences.includes("target")) return null;
+  if (sent.query !== splitTarget(probe.target).query) return "the query changed, though no line names it (URI rule 3)";
+  if (licences.includes("path") || sent.path === original.target.path) return null;
+  return "the path changed, though no line says so (URI rule 1)";
+}
+
+export class FaultSearch {
+  private readonly found = new Map<string, Attempt>();
+
+  constructor(private readonly simulator: Simulator) {}
+
+  see(attempt: Attempt, run: Run): void {
+    const fault = faultOf(run);
+    if (fault !== null && !this.found.has(fault)) this.found.set(fault, attempt);
+  }
+
+  async findings(): Promise<Finding[]> {
+    const run = (attempt: Attempt): Promise<Run> => this.simulator.run(probeOf(this.simulator.plan, attempt));
+    const findings: Finding[] = [];
+    for (const [fault, attempt] of this.found) {
+      const [shrunk] = await shrink([attempt], async ([one]) => faultOf(await run(one!)) === fault);
+      const { probe, outcome } = await run(shrunk!);
+      findings.push({
+        kind: "fault",
+        message: `a fault in Fairway, not in the config: ${fault}`,
+        requests: [{ probe, result: "shows it" }],
+        lines: outcome.by ? [{ place: outcome.by.at, role: "was at work" }] : [],
+        mend: "Please report it, with these lines and this request.",
+      });
+    }
+    return findings;
+  }
+}

@@ -1,0 +1,11 @@
+import type { Place } from "../../config/document.ts";
+import type { Probe } from "../offline/probe.ts";
+
+export interface Finding {
+  /** A "fault" is Fairway's own. */
+  readonly kind: "guard" | "unreachable" | "redirect_loop" | "open_redirect" | "fault";
+  readonly message: string;
+  readonly requests: readonly { readonly probe: Probe; readonly result: string }[];
+  readonly lines: readonly { readonly place: Place; readonly role: string }[];
+  readonly mend: string;
+}

@@ -1,0 +1,131 @@
+import { formatPlace, type Node, nodesIn, type Plan, type Route } from "../../config/plan.ts";
+import { summarise } from "../explain/render.ts";
+import { explainOutcome } from "../explain/explanation.ts";
+import { Quoter } from "../offline/quoter.ts";
+import { Simulator } from "../offline/simulator.ts";
+import { FaultSearch } from "./faults.ts";
+import type { Finding } from "./finding.ts";
+import { GuardSearch } from "./guards.ts";
+import { RedirectSearch } from "./redirects.ts";
+import { type Attempt, type Entrance, entrancesOf, plainAttempts, probeOf, randomAttempts } from "./requests.ts";
+import { findShadowed, type Shadowed } from "./unreachable.ts";
+import { PLAIN_MANNER } from "./words.ts";
+
+export interface FuzzOptions {
+  readonly seed: number;
+  /** How many random requests to make. */
+  readonly runs: number;
+  progress?(requests: number): void;
+}
+
+export interface FuzzResult {
+  readonly requests: number;
+  readonly findings: readonly Finding[];
+}
+
+/** The requests that follow leads up, for each random one; and for a run with hardly any. */
+const FOLLOW_UPS = 15;
+const LEAST_FOLLOW_UPS = 10_000;
+
+/** Takes from each list in turn, so that a budget that runs out has been fair to all. */
+function* inTurn<T>(lists: Iterator<T>[]): Generator<T> {
+  while (lists.length > 0) {
+    const going: Iterator<T>[] = [];
+    for (const list of lists) {
+      const next = list.next();
+      if (next.done) continue;
+      going.push(list);
+      yield next.value;
+    }
+    lists = going;
+  }
+}
+
+export async function fuzz(plan: Plan, { seed, runs, progress }: FuzzOptions): Promise<FuzzResult> {
+  const entrances = entrancesOf(plan);
+  if (entrances.length === 0) return { requests: 0, findings: [] };
+  const simulator = new Simulator(plan, { check: () => false });
+  const guards = new GuardSearch(simulator);
+  const redirects = new RedirectSearch(simulator);
+  const faults = new FaultSearch(simulator);
+  const tried = new Set<string>();
+
+  async function tryAll(attempts: Iterable<Attempt>, areLeads: boolean, most = Infinity): Promise<void> {
+    const until = tried.size + most;
+    for (const attempt of attempts) {
+      if (tried.size >= until) return;
+      const probe = probeOf(plan, attempt);
+      const key = JSON.stringify({ ...probe, server: probe.server.listen });
+      if (tried.has(key)) continue;
+      tried.add(key);
+      const run = await simulator.run(probe);
+      faults.see(attempt, run);
+      await guards.see(attempt, run, areLeads);
+      await redirects.see(attempt, run);
+      progress?.(tried.size);
+    }
+  }
+
+  for (const entrance of entrances) await tryAll(plainAttempts(entrance), true);
+  await tryAll(randomAttempts(entrances, seed, runs), true);
+  await tryAll(
+    inTurn([...guards.detours(), ...redirects.lures()]),
+    false,
+    Math.max(runs * FOLLOW_UPS, LEAST_FOLLOW_UPS),
+  );
+  const findings = [
+    ...await guards.findings(),
+    ...await unreachable(plan, entrances, simulator),
+    ...await redirects.findings(),
+    ...await faults.findings(),
+  ];
+  // A mistake in a snippet, or in a site with several listeners, is one mistake.
+  const distinct = new Map(
+    findings.toReversed().map((finding) => [
+      JSON.stringify([
+        finding.message,
+        finding.lines.map(({ place }) => formatPlace(place)),
+      ]),
+      finding,
+    ]),
+  );
+  return { requests: tried.size, findings: findings.filter((finding) => [...distinct.values()].includes(finding)) };
+}
+
+async function unreachable(plan: Plan, entrances: readonly Entrance[], simulator: Simulator): Promise<Finding[]> {
+  const shadowed = findShadowed(plan);
+  if (shadowed.length === 0) return [];
+  const sketches = new Map<Route, Attempt>();
+  for (const entrance of entrances) {
+    for (const { route, path, manner } of entrance.words.sketches) {
+      if (!sketches.has(route)) sketches.set(route, { entrance, path, manner, carried: null, files: "real" });
+    }
+  }
+  // A snippet's line is of use if any of its imports can be reached.
+  const dead = new Set<Node>(shadowed.flatMap(({ step }) => [...nodesIn(step)]));
+  const alive = new Set([...nodesIn(plan)].filter((node) => !dead.has(node)).map(({ at }) => formatPlace(at)));
+  const findings: Finding[] = [];
+  for (const one of shadowed.filter(({ step }) => step.at.via === null || !alive.has(formatPlace(step.at)))) {
+    const plain: Attempt = { entrance: entrances[0]!, path: "/", manner: PLAIN_MANNER, carried: null, files: "real" };
+    const { probe, outcome } = await simulator.run(probeOf(plan, sketches.get(one.route) ?? plain));
+    findings.push(describeShadowed(one, { probe, result: `ends without it: ${summarise(explainOutcome(outcome))}` }));
+  }
+  return findings;
+}
+
+function describeShadowed({ step, by, answers }: Shadowed, request: Finding["requests"][number]): Finding {
+  const others = by.map(({ at }) => Quoter.where(at)).join(" and ");
+  const sorted = by.some(({ at }) => at.file === step.at.file && at.line > step.at.line);
+  return {
+    kind: "unreachable",
+    message: `nothing can reach ${Quoter.where(step.at)}, which ${others} shadows`,
+    requests: [request],
+    lines: [
+      { place: step.at, role: "never runs" },
+      ...by.map(({ at }) => ({ place: at, role: answers ? "answers first" : "takes the group first" })),
+    ],
+    mend: sorted
+      ? `Directives are sorted, and ${others} runs first. Put both in a route block in the order that you mean, or give this one a handle block of its own.`
+      : `Narrow the matcher of ${others}, move this line in front of it, or delete this line.`,
+  };
+}

@@ -1,0 +1,149 @@
+// Redirects are followed as a browser follows them, so here, unlike in serving, its URL parser is the right one.
+
+import type { Node } from "../../config/plan.ts";
+import { hostName } from "../../graph/site_table.ts";
+import { toText } from "../../uri/bytes.ts";
+import { type Probe, serverAt, urlOf } from "../offline/probe.ts";
+import { Quoter } from "../offline/quoter.ts";
+import type { Run, Simulator } from "../offline/simulator.ts";
+import type { Finding } from "./finding.ts";
+import { type Attempt, probeOf } from "./requests.ts";
+import { shrink } from "./shrink.ts";
+
+/** Where browsers give up. */
+const MAX_HOPS = 20;
+const ELSEWHERE = "elsewhere.example";
+const LURES = ["//", "/", "/%2F", "/%5C", "/%09/", "@", ".", "/@", "/.", "/https://", "https://"].map((lead) =>
+  lead + ELSEWHERE
+);
+const MAX_LEADS_PER_LINE = 4;
+
+function nextUrl({ probe, outcome }: Run): URL | null {
+  const { status } = outcome.reply;
+  if (outcome.kind !== "redirect" || status < 300 || status > 399) return null;
+  const url = URL.parse(toText(outcome.location), toText(urlOf(probe)));
+  return url !== null && /^https?:$/.test(url.protocol) ? url : null;
+}
+
+export class RedirectSearch {
+  private readonly loops = new Map<Node, Attempt>();
+  private readonly escapes = new Map<Node, Attempt>();
+  private readonly leads = new Map<Node, Attempt[]>();
+
+  constructor(private readonly simulator: Simulator) {}
+
+  async see(attempt: Attempt, run: Run): Promise<void> {
+    const { kind, by } = run.outcome;
+    if (kind !== "redirect" || by === null) return;
+    const leads = this.leads.get(by) ?? this.leads.set(by, []).get(by)!;
+    if (leads.length < MAX_LEADS_PER_LINE && !leads.some(({ path }) => path === attempt.path)) leads.push(attempt);
+    if (leavesTheSite(run) && !this.escapes.has(by)) this.escapes.set(by, attempt);
+    // With files that are only assumed, the file server's own redirects would be made up too.
+    const loop = attempt.files === "real" ? await this.loopFrom(run) : null;
+    if (loop !== null && !loop.some(({ outcome }) => this.loops.has(outcome.by!))) {
+      for (const { outcome } of loop) if (outcome.by) this.loops.set(outcome.by, attempt);
+    }
+  }
+
+  /** For each redirect that was seen, paths with another host's name wherever the redirect might take it up. */
+  lures(): Iterator<Attempt>[] {
+    return [...this.leads.values()].flat().map(function* (attempt) {
+      const { path } = attempt;
+      const cuts = new Set([0, path.length, path.length - 1, ...[...path.matchAll(/\//g)].map(({ index }) => index)]);
+      for (const cut of cuts) {
+        for (const lure of LURES) {
+          for (const rest of new Set(["", "/", path.slice(cut), `/..${path}`, `/..%2F${path.slice(1)}`])) {
+            const lured = path.slice(0, cut) + lure + rest;
+            if (lured.startsWith("/")) yield { ...attempt, path: lured };
+          }
+        }
+      }
+    });
+  }
+
+  async findings(): Promise<Finding[]> {
+    const findings: Finding[] = [];
+    for (const attempt of new Set(this.loops.values())) {
+      const [shrunk] = await shrink([attempt], async ([one]) => await this.loopFrom(await this.run(one!)) !== null);
+      findings.push(describeLoop((await this.loopFrom(await this.run(shrunk!)))!));
+    }
+    for (const [node, attempt] of this.escapes) {
+      const [shrunk] = await shrink([attempt], async ([one]) => {
+        const run = await this.run(one!);
+        return run.outcome.by === node && leavesTheSite(run);
+      });
+      findings.push(describeEscape(await this.run(shrunk!), node));
+    }
+    return findings;
+  }
+
+  private run(attempt: Attempt): Promise<Run> {
+    return this.simulator.run(probeOf(this.simulator.plan, attempt));
+  }
+
+  /** The redirects that go round; null if they end, or lead to a host that may not be ours. */
+  private async loopFrom(first: Run): Promise<Run[] | null> {
+    const hops = [first];
+    while (hops.length <= MAX_HOPS) {
+      const probe = this.follow(hops.at(-1)!);
+      if (probe === null) return null;
+      const again = hops.findIndex((hop) => urlOf(hop.probe) === urlOf(probe) && hop.probe.method === probe.method);
+      if (again >= 0) return hops.slice(again);
+      hops.push(await this.simulator.run(probe));
+    }
+    // A path that only gets shorter will end.
+    return hops[MAX_HOPS]!.probe.target.length >= hops[MAX_HOPS / 2]!.probe.target.length
+      ? hops.slice(0, MAX_HOPS)
+      : null;
+  }
+
+  private follow(run: Run): Probe | null {
+    const url = nextUrl(run);
+    const { probe, outcome: { reply } } = run;
+    // A cookie makes the next request another one.
+    if (url === null || reply.fields.has("set-cookie")) return null;
+    const { plan, servers } = this.simulator;
+    const sameOrigin = url.origin === URL.parse(urlOf(probe))?.origin;
+    const server = sameOrigin ? probe.server : serverAt(plan, servers, url.protocol === "https:", url.host);
+    const name = hostName(url.host);
+    const isOurs = name === hostName(probe.host) ||
+      plan.servers.some(({ hosts }) => hosts.some(({ host }) => host === name));
+    if (server === undefined || !isOurs) return null;
+    const method = reply.status === 307 || reply.status === 308 ? probe.method : "GET";
+    return { ...probe, server, method, host: url.host, target: url.pathname + url.search };
+  }
+}
+
+function leavesTheSite(run: Run): boolean {
+  const { target } = run.probe;
+  // Only a link that a browser would send as it stands can lead anyone astray.
+  const linkable = target.includes(ELSEWHERE) && URL.parse(`http://a${target}`)?.href === `http://a${target}`;
+  return linkable && (nextUrl(run)?.hostname.endsWith(ELSEWHERE) ?? false);
+}
+
+function redirected({ probe, outcome }: Run): Finding["requests"][number] {
+  return { probe, result: `is redirected to ${outcome.kind === "redirect" ? toText(outcome.location) : ""}` };
+}
+
+function describeLoop(loop: readonly Run[]): Finding {
+  const nodes = [...new Set(loop.flatMap(({ outcome }) => outcome.by ?? []))];
+  return {
+    kind: "redirect_loop",
+    message: `a redirect loop at ${nodes.map(({ at }) => Quoter.where(at)).join(" and ")}`,
+    requests: loop.slice(0, 3).map(redirected),
+    lines: nodes.map(({ at }) => ({ place: at, role: "redirects" })),
+    mend: nodes.length === 1
+      ? 'Leave the redirect\'s own target out of its matcher: narrow the path, or add "not path" in a named matcher.'
+      : "Narrow one of the matchers, so that it leaves out what the other redirects to.",
+  };
+}
+
+function describeEscape(run: Run, node: Node): Finding {
+  return {
+    kind: "open_redirect",
+    message: `a client's path can turn the redirect at ${Quoter.where(node.at)} to another host`,
+    requests: [redirected(run)],
+    lines: [{ place: node.at, role: "redirects" }],
+    mend: "Write the scheme, the host and a slash in front of what comes from the request, as in https://{host}/…",
+  };
+}
