@@ -84,7 +84,8 @@ export function pairBraces(text: string, scanned: IToken[], problems: Problem[])
       const innermost = stack.at(-1);
       if (innermost !== undefined) innermost.indented ??= indent > innermost.indent;
       const outside = type === Close ? indent + 1 : indent;
-      while (surplus > 0 && stack.at(-1)?.indented && stack.at(-1)!.indent >= outside) {
+      const telling = (): boolean => Boolean(stack.at(-1)?.indented || (type === Close && stack.at(-2)?.indented));
+      while (surplus > 0 && telling() && stack.at(-1)!.indent >= outside) {
         closeUnclosed(token.startOffset, "local");
       }
       if (type === Close && innermost !== undefined && indent > innermost.indent) suspect ??= token;

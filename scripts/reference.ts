@@ -18,8 +18,8 @@ function codes(names: Iterable<string>): string {
 
 function unsupportedNotes({ lacking, ignored }: Listing["unsupported"]): string[] {
   return [
-    ...ignored.size > 0 ? [`Accepted with a warning, and without effect: ${codes(ignored)}.`] : [],
-    ...lacking.size > 0 ? [`In Caddy, but refused here: ${codes(lacking)}.`] : [],
+    ...ignored.size > 0 ? [`Accepted with a warning, and without effect: ${[...ignored].join(", ")}.`] : [],
+    ...lacking.size > 0 ? [`In Caddy, but refused here: ${[...lacking].join(", ")}.`] : [],
   ];
 }
 
@@ -32,7 +32,7 @@ function page(title: string, introduction: readonly string[], schemas: readonly 
   const sorted = schemas.toSorted((a, b) => a.name < b.name ? -1 : 1);
   for (const { name, aliases, help, syntax, matcher } of sorted.toSorted((a, b) => home(b) - home(a))) {
     if (!isOffered(syntax)) {
-      absent[syntax.forms[0]!.support!].add(name);
+      absent[syntax.forms[0]!.support!].add(codes([name]));
       continue;
     }
     const listing = new Listing(shown);

@@ -8,6 +8,11 @@ export function isOffered({ forms }: Shape<unknown>): boolean {
   return forms.some((form) => form.support === undefined);
 }
 
+function isEmpty(content: BlockContent): boolean {
+  if (content.kind !== "subdirectives" || content.others !== null) return false;
+  return !Object.values(content.table).some(({ syntax }) => isOffered(syntax));
+}
+
 /** The syntax lines of one directive, matcher or option, with a comment above each subdirective. */
 export class Listing {
   readonly rows: string[] = [];
@@ -21,15 +26,20 @@ export class Listing {
       return [...path, ...Object.values(args).flatMap(({ keyword }) => keyword ?? [])];
     };
     // All are claimed before any is entered, so that a shape that holds itself is spelled out at its outermost.
-    const own = forms.filter((form) => this.#claim(form.block?.content, pathOf(form)));
+    const own = forms.filter((form) => this.#claim(form.support ? form.lower : form.block?.content, pathOf(form)));
     const written = new Set<string>();
     for (const form of forms) {
       const line = indent + [...head, ...argumentsUsage(form)].join(" ");
-      const content = form.block?.content;
-      if (form.support !== undefined) this.unsupported[form.support].add(pathOf(form).join(" "));
-      else if (written.size === written.add(line + Boolean(content)).size) continue;
-      else if (content === undefined) this.rows.push(line);
-      else if (content.kind === "subdirectives" && !own.includes(form)) {
+      const content = form.block === null || isEmpty(form.block.content) ? undefined : form.block.content;
+      if (form.support !== undefined) {
+        // Without a keyword of its own, it stands for every use that the other forms do not cover.
+        const others = pathOf(form).length === path.length && isOffered({ forms }) ? " (other forms)" : "";
+        if (own.includes(form)) this.unsupported[form.support].add(`\`${pathOf(form).join(" ")}\`${others}`);
+      } else if (written.size === written.add(line + Boolean(content)).size) continue;
+      else if (content === undefined) {
+        this.rows.push(line);
+        if (form.block !== null) this.#addContent(form.block.content, pathOf(form), indent);
+      } else if (content.kind === "subdirectives" && !own.includes(form)) {
         const owner = this.shown.get(content)!;
         this.rows.push(`${line} { … }  # as ${owner === pathOf(form).join(" ") ? "above" : `in ${owner}`}`);
       } else {

@@ -16,6 +16,7 @@ const SLIPS: Record<string, [string, string, RegExp]> = {
   "an opening brace on its own line": [site("handle\n{\n\tabort\n}"), "3:2", /end of the line above/],
   "an unclosed site": [":80 {\n\tabort\n\n:81 {\n\tabort\n}\n", "1:5", /":80" is never closed/],
   "an unclosed inner block": [site("handle {\n\tabort\nroute {\n\tabort\n}"), "2:9", /"handle" is never closed/],
+  "an unclosed empty block": [site("abort\nhandle {"), "3:9", /"handle" is never closed/],
   "a brace too many": [site("abort\n}\nrespond a"), "3:2", /closes no block/],
   "an unclosed quote": [site('respond /a "one\nrespond /b "two"'), "2:13", /quote is never closed/],
   "an unclosed heredoc": [site("respond <<END\ntext"), "2:10", /<<END is never closed/],
