@@ -3,7 +3,8 @@ import { value } from "../config/schema/arguments.ts";
 import { convert, list } from "../config/schema/forms.ts";
 import { defineMatcher, type Matcher } from "../graph/directive.ts";
 import type { Exchange } from "../graph/exchange.ts";
-import { compileTemplate } from "../graph/placeholders/template.ts";
+import { formatValue } from "../graph/placeholders/placeholder.ts";
+import { assembleTemplate, compileTemplate } from "../graph/placeholders/template.ts";
 import { hostName } from "../graph/site_table.ts";
 import { isAscii } from "../uri/bytes.ts";
 
@@ -30,14 +31,16 @@ function exactName(pattern: string): string | null {
 }
 
 function compileLoose(pattern: string): (name: string, exchange: Exchange) => boolean {
-  const { constant, parts, render } = compileTemplate(pattern);
+  const { constant, parts } = compileTemplate(pattern);
   if (constant !== null) {
     const labels = constant.toLowerCase().split(".");
     return (name) => fitsLabels(labels, name);
   }
-  if (!parts.some((part) => typeof part === "string" && part.includes("*"))) {
-    return (name, exchange) => render(exchange).toLowerCase() === name;
-  }
+  // A star that a placeholder gives is no wildcard, and no host name has one.
+  const { render } = assembleTemplate(
+    parts,
+    ({ read }) => (exchange) => formatValue(read(exchange)).replaceAll("*", "\\*"),
+  );
   return (name, exchange) => fitsLabels(render(exchange).toLowerCase().split("."), name);
 }
 

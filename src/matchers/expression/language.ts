@@ -3,6 +3,7 @@
 import { type ASTNode, Environment, type ParseResult } from "@marcbachmann/cel-js";
 import { compilePattern, type Pattern } from "../../graph/pattern.ts";
 import { fromLosslessText } from "../../uri/bytes.ts";
+import { addExtensions } from "./extensions.ts";
 
 /** What the variable `req` holds while an expression runs. */
 export class RequestView {
@@ -48,31 +49,16 @@ function matchesByRe2({ receiver, args }: MacroCall): object {
   };
 }
 
-function replace(text: string, find: string, replacement: string, limit: bigint = -1n): string {
-  let count = 0;
-  return text.replaceAll(find, () => limit < 0 || count++ < limit ? replacement : find);
-}
-
-function characterAt(text: string, index: bigint): string {
-  const characters = [...text];
-  if (index < 0 || index > characters.length) throw new Error(`charAt(): index ${index} is out of range`);
-  return characters[Number(index)] ?? "";
-}
-
 let environment: Environment | undefined;
 
 function createEnvironment(): Environment {
-  return new Environment({ homogeneousAggregateLiterals: false, limits: { maxCallArguments: 1000 } })
+  return addExtensions(new Environment({ homogeneousAggregateLiterals: false, limits: { maxCallArguments: 1000 } }))
     .registerType("Request", RequestView)
     .registerVariable("req", "Request")
     .registerFunction("ph(Request, string): dyn", (view: RequestView, name: string) => view.placeholder(name))
     .registerFunction("matcher(Request, int): bool", (view: RequestView, at: bigint) => view.matcher(Number(at)))
     .registerFunction("list.matches(ast): bool", matchesByRe2)
-    .registerFunction("matches(ast, ast): bool", matchesByRe2)
-    .registerFunction("string.replace(string, string): string", replace)
-    .registerFunction("string.replace(string, string, int): string", replace)
-    .registerFunction("string.charAt(int): string", characterAt)
-    .registerFunction("string.reverse(): string", (text: string) => [...text].reverse().join(""));
+    .registerFunction("matches(ast, ast): bool", matchesByRe2);
 }
 
 /** Throws on a fault of syntax. The result's `check` finds faults of type. */
