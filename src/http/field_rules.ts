@@ -1,7 +1,20 @@
 // What may be written, in any version of HTTP.
 
 import { toBytes } from "../uri/bytes.ts";
-import { fieldValue } from "./fields.ts";
+
+const TOKEN = /^[!#$%&'*+\-.^_`|~0-9A-Za-z]+$/;
+// deno-lint-ignore no-control-regex
+const CONTROLS = /[\x00-\x08\x0a-\x1f\x7f]/g;
+
+/** RFC 9110 5.6.2: what a method and a field name must be. */
+export function isToken(text: string): boolean {
+  return TOKEN.test(text);
+}
+
+/** Makes computed text fit for a field value: a control character, which could start a new line, becomes a space. */
+export function fieldValue(text: string): string {
+  return text.replace(CONTROLS, " ");
+}
 
 const UNFIT = /[^\t\x20-\x7e\x80-\xff]/;
 const WIDE = /[\u0100-\uffff]/;

@@ -1,108 +1,104 @@
+import { FieldLine } from "./field_line.ts";
+
+export { fieldValue, isToken } from "./field_rules.ts";
+
 /**
  * Field lines in their order, with repeats kept apart and names spelled as they came. Values are byte strings.
  * A `key` is a name in lower case: callers fold it once, at load.
  */
 export class Fields {
-  /** Key, name and value of each line in turn: one array costs less than an object a line. */
-  private cells: string[] = [];
+  constructor(private lines: FieldLine[] = []) {}
 
   static of(...lines: readonly (readonly [name: string, value: string])[]): Fields {
-    const fields = new Fields();
-    for (const [name, value] of lines) fields.add(name, value);
-    return fields;
+    return new Fields(lines.map(([name, value]) => FieldLine.of(name, value)));
   }
 
   get size(): number {
-    return this.cells.length / 3;
+    return this.lines.length;
+  }
+
+  lineAt(index: number): FieldLine {
+    return this.lines[index]!;
   }
 
   keyAt(index: number): string {
-    return this.cells[index * 3]!;
+    return this.lines[index]!.key;
   }
 
   nameAt(index: number): string {
-    return this.cells[index * 3 + 1]!;
+    return this.lines[index]!.name;
   }
 
   valueAt(index: number): string {
-    return this.cells[index * 3 + 2]!;
+    return this.lines[index]!.value;
   }
 
   setValueAt(index: number, value: string): void {
-    this.cells[index * 3 + 2] = value;
+    this.lines[index] = FieldLine.of(this.nameAt(index), value, this.keyAt(index));
   }
 
   /** The first line's value. */
   get(key: string): string | undefined {
-    const cells = this.cells;
-    for (let at = 0; at < cells.length; at += 3) if (cells[at] === key) return cells[at + 2];
-    return undefined;
+    const index = this.indexOf(key);
+    return index < 0 ? undefined : this.valueAt(index);
   }
 
   has(key: string): boolean {
-    return this.get(key) !== undefined;
+    return this.indexOf(key) >= 0;
   }
 
   /** The value of every line of that name. */
   all(key: string): string[] {
-    const cells = this.cells;
     const values: string[] = [];
-    for (let at = 0; at < cells.length; at += 3) if (cells[at] === key) values.push(cells[at + 2]!);
+    for (const line of this.lines) if (line.key === key) values.push(line.value);
     return values;
   }
 
   add(name: string, value: string, key: string = name.toLowerCase()): void {
-    this.cells.push(key, name, value);
+    this.lines.push(FieldLine.of(name, value, key));
+  }
+
+  /** For a line of another message, or one made at load: it need not be checked or put together again. */
+  addLine(line: FieldLine): void {
+    this.lines.push(line);
   }
 
   /** Replaces every line of that name. */
   set(name: string, value: string, key: string = name.toLowerCase()): void {
     this.delete(key);
-    this.cells.push(key, name, value);
+    this.add(name, value, key);
   }
 
   delete(key: string): void {
     if (this.has(key)) this.deleteWhere((other) => other === key);
   }
 
-  deleteWhere(unwanted: (key: string, value: string) => boolean): void {
-    const cells = this.cells;
+  deleteWhere(unwanted: (key: string) => boolean): void {
+    const lines = this.lines;
     let kept = 0;
-    for (let at = 0; at < cells.length; at += 3) {
-      if (unwanted(cells[at]!, cells[at + 2]!)) continue;
-      cells[kept++] = cells[at]!;
-      cells[kept++] = cells[at + 1]!;
-      cells[kept++] = cells[at + 2]!;
+    for (let index = 0; index < lines.length; index++) {
+      if (!unwanted(lines[index]!.key)) lines[kept++] = lines[index]!;
     }
-    cells.length = kept;
+    // Cheaper than setting the length, for the line or two that usually go.
+    while (lines.length > kept) lines.pop();
   }
 
   /** Adds the lines of `other` after these. */
   append(other: Fields): void {
-    this.cells = this.cells.concat(other.cells);
+    this.lines = this.lines.concat(other.lines);
   }
 
   clone(): Fields {
-    const copy = new Fields();
-    copy.cells = this.cells.slice();
-    return copy;
+    return new Fields(this.lines.slice());
   }
 
   *[Symbol.iterator](): IterableIterator<[name: string, value: string]> {
-    for (let index = 0; index < this.size; index++) yield [this.nameAt(index), this.valueAt(index)];
+    for (const line of this.lines) yield [line.name, line.value];
   }
-}
 
-const TOKEN = /^[!#$%&'*+\-.^_`|~0-9A-Za-z]+$/;
-// deno-lint-ignore no-control-regex
-const CONTROLS = /[\x00-\x08\x0a-\x1f\x7f]/g;
-
-/** RFC 9110 5.6.2: what a method and a field name must be. */
-export function isToken(text: string): boolean {
-  return TOKEN.test(text);
-}
-
-/** Makes computed text fit for a field value: a control character, which could start a new line, becomes a space. */
-export function fieldValue(text: string): string {
-  return text.replace(CONTROLS, " ");
+  private indexOf(key: string): number {
+    const lines = this.lines;
+    for (let index = 0; index < lines.length; index++) if (lines[index]!.key === key) return index;
+    return -1;
+  }
 }

@@ -8,12 +8,6 @@ import { CHUNKED, type Framing } from "./framing.ts";
 const TARGET = /^[\x21-\x7e\x80-\xff]+$/;
 const statusLines: string[] = [];
 
-/** A line whose name is no token is left out: it could be read as anything. */
-function line(fields: Fields, index: number): string {
-  const name = fields.nameAt(index);
-  return isToken(name) ? name + ": " + safeValue(fields.valueAt(index)) + "\r\n" : "";
-}
-
 function framingLine(framing: Framing | null): string {
   if (framing === CHUNKED) return "Transfer-Encoding: chunked\r\n";
   return framing === null || framing < 0 ? "" : "Content-Length: " + framing + "\r\n";
@@ -32,7 +26,7 @@ export function requestHead(
   let head = method + " " + target + " HTTP/1.1\r\nHost: " + safeValue(host) + "\r\n";
   for (let index = 0, size = fields.size; index < size; index++) {
     const key = fields.keyAt(index);
-    if (key !== "host" && key !== "content-length" && key !== "transfer-encoding") head += line(fields, index);
+    if (key !== "host" && key !== "content-length" && key !== "transfer-encoding") head += fields.lineAt(index).text;
   }
   return head + framingLine(framing) + "\r\n";
 }
@@ -45,7 +39,7 @@ export function responseHead(status: number, fields: Fields, framing: Framing | 
     const key = fields.keyAt(index);
     if (key === "content-length" || isConnectionField(key)) continue;
     if (key === "date") dated = true;
-    head += line(fields, index);
+    head += fields.lineAt(index).text;
   }
   if (!dated) head += "Date: " + httpDate() + "\r\n";
   if (connection !== "") head += "Connection: " + connection + "\r\n";
@@ -56,7 +50,7 @@ export function responseHead(status: number, fields: Fields, framing: Framing | 
 export function lastChunk(trailers: Fields | null): string {
   let text = "0\r\n";
   for (let index = 0; trailers !== null && index < trailers.size; index++) {
-    if (fitsTrailer(trailers.keyAt(index))) text += line(trailers, index);
+    if (fitsTrailer(trailers.keyAt(index))) text += trailers.lineAt(index).text;
   }
   return text + "\r\n";
 }

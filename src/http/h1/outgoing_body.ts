@@ -34,6 +34,11 @@ export class OutgoingBody implements Sink {
     private readonly sender: Sender,
   ) {}
 
+  /** Whether every chunk so far has left, so that nothing here or in the socket refers to one. */
+  get flushed(): boolean {
+    return this.first === null && this.socket.backlog === 0;
+  }
+
   start(): void {
     this.starting = true;
     this.body.pipe(this);

@@ -1,4 +1,5 @@
 import type { Buffer } from "node:buffer";
+import { FieldLine } from "../../../http/field_line.ts";
 import { isConnectionField } from "../../../http/field_rules.ts";
 import { Code, ConnectionError } from "./frames.ts";
 import { decodeHuffman } from "./huffman.ts";
@@ -6,8 +7,7 @@ import { STATIC_TABLE } from "./static_table.ts";
 
 /** A field line. One in a table is read once and used by many requests, so it keeps the verdict on it. */
 export interface Line {
-  readonly key: string;
-  readonly value: string;
+  readonly field: FieldLine;
   /** RFC 9113 8.2: false for what is forbidden, and for what would be ambiguous once it is written as HTTP/1.1. */
   readonly sound: boolean;
 }
@@ -19,13 +19,13 @@ const TABLE_SIZE = 4096;
 
 function lineOf(key: string, value: string): Line {
   const forbidden = isConnectionField(key) || key === "upgrade" || (key === "te" && value !== "trailers");
-  return { key, value, sound: !forbidden && NAME.test(key) && !UNFIT_VALUE.test(value) };
+  return { field: FieldLine.of(key, value, key), sound: !forbidden && NAME.test(key) && !UNFIT_VALUE.test(value) };
 }
 
 const STATIC_LINES = STATIC_TABLE.map(([key, value]) => lineOf(key, value));
 
-function sizeOf(line: Line): number {
-  return line.key.length + line.value.length + 32;
+function sizeOf({ field }: Line): number {
+  return field.key.length + field.value.length + 32;
 }
 
 function malformed(): ConnectionError {
@@ -68,7 +68,7 @@ export class HpackReader {
 
   private literal(block: Buffer, mask: number): Line {
     const index = this.integer(block, mask);
-    return lineOf(index === 0 ? this.text(block) : this.lookUp(index).key, this.text(block));
+    return lineOf(index === 0 ? this.text(block) : this.lookUp(index).field.key, this.text(block));
   }
 
   private remember(line: Line): Line {

@@ -15,9 +15,9 @@ export interface H2Request extends Request {
 
 function checkLines(lines: readonly Line[], maxSize: number): void {
   let size = 0;
-  for (const line of lines) {
-    if (!line.sound) throw new HttpError(400, "malformed or forbidden field");
-    size += line.key.length + line.value.length + 4;
+  for (const { field, sound } of lines) {
+    if (!sound) throw new HttpError(400, "malformed or forbidden field");
+    size += field.key.length + field.value.length + 4;
   }
   if (size > maxSize || lines.length > MAX_FIELD_LINES) throw new HttpError(431, "the head is too large");
 }
@@ -27,8 +27,8 @@ export function readRequest(lines: readonly Line[], maxHeaderSize: number): H2Re
   checkLines(lines, maxHeaderSize);
   let method, path, scheme, authority, hostField: string | undefined;
   let at = 0;
-  for (; at < lines.length && lines[at]!.key.charCodeAt(0) === 58; at++) {
-    const { key, value } = lines[at]!;
+  for (; at < lines.length && lines[at]!.field.key.charCodeAt(0) === 58; at++) {
+    const { key, value } = lines[at]!.field;
     if (key === ":method" && method === undefined) method = value;
     else if (key === ":path" && path === undefined) path = value;
     else if (key === ":scheme" && scheme === undefined) scheme = value;
@@ -37,7 +37,7 @@ export function readRequest(lines: readonly Line[], maxHeaderSize: number): H2Re
   }
   const fields = new Fields();
   for (let cookie = -1; at < lines.length; at++) {
-    const { key, value } = lines[at]!;
+    const { key, value } = lines[at]!.field;
     if (key.charCodeAt(0) === 58 || (key === "host" && hostField !== undefined)) {
       throw new HttpError(400, "misplaced field");
     } else if (key === "host") {
@@ -47,7 +47,7 @@ export function readRequest(lines: readonly Line[], maxHeaderSize: number): H2Re
       fields.setValueAt(cookie, `${fields.valueAt(cookie)}; ${value}`);
     } else {
       if (key === "cookie") cookie = fields.size;
-      fields.add(key, value, key);
+      fields.addLine(lines[at]!.field);
     }
   }
   const host = authority ?? hostField;
@@ -65,9 +65,9 @@ export function readRequest(lines: readonly Line[], maxHeaderSize: number): H2Re
 export function readTrailers(lines: readonly Line[], maxSize: number): Fields {
   checkLines(lines, maxSize);
   const trailers = new Fields();
-  for (const { key, value } of lines) {
-    if (key.charCodeAt(0) === 58) throw new HttpError(400, "a pseudo-field among the trailers");
-    if (fitsTrailer(key)) trailers.add(key, value, key);
+  for (const { field } of lines) {
+    if (field.key.charCodeAt(0) === 58) throw new HttpError(400, "a pseudo-field among the trailers");
+    if (fitsTrailer(field.key)) trailers.addLine(field);
   }
   return trailers;
 }
