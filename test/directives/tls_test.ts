@@ -36,7 +36,7 @@ Deno.test("what cannot be honoured is an error that names it", () => {
     ["", "tls cert.pem", /key_file/],
     ["", "tls", /"tls" says nothing/],
     ["acme_ca http://ca.example.com/dir", "", /https:\/\/ address/],
-    ["storage consul", "", /"consul"/],
+    ["storage consul", "", /"storage consul".*plugins/],
     ["storage redis cluster", "", /"storage redis cluster"/],
     ["storage redis {\n encryption_key secret\n}", "", /"encryption_key"/],
   ];

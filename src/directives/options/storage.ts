@@ -6,7 +6,7 @@ import type { Argument, Shape } from "../../config/schema/shape.ts";
 import type { Plan } from "../../config/plan.ts";
 import { defineSetting, type Setting, settingOf } from "../../config/vocabulary.ts";
 import type { RedisAddress, StorageSettings } from "../../storage/storage.ts";
-import { filled, period } from "../tls/arguments.ts";
+import { filled, fromPlugin, period } from "../tls/arguments.ts";
 
 const ONE_SERVER = "name one Redis server; clusters and Sentinel are not supported";
 
@@ -96,13 +96,14 @@ export const storage: Setting<StorageSettings> = defineSetting<StorageSettings>(
     fileSystem,
     ...["cluster", "failover"].map((mode) => lacking(ONE_SERVER, { kind: keyword("redis"), mode: keyword(mode) })),
     redis,
+    fromPlugin("file_system", "redis"),
   ),
 });
 
-export const storageCleanInterval: Setting<number> = defineSetting({
+export const storageCleanInterval: Setting<number | "off"> = defineSetting({
   name: "storage_clean_interval",
   help: "How often long-expired certificates are removed; 24h by default.",
-  syntax: one("duration", period),
+  syntax: either(one("state", keyword("off")), one("duration", period)),
 });
 
 export const storageCheck: Setting<"off"> = defineSetting({

@@ -1,7 +1,8 @@
 import { readFileSync } from "node:fs";
 import process from "node:process";
-import { oneOf, text, value } from "../../config/schema/arguments.ts";
-import { form } from "../../config/schema/forms.ts";
+import { suggest } from "../../config/diagnostics/suggest.ts";
+import { oneOf, text, value, when } from "../../config/schema/arguments.ts";
+import { form, lacking } from "../../config/schema/forms.ts";
 import { parseDuration } from "../../config/schema/quantities.ts";
 import type { Argument, Shape } from "../../config/schema/shape.ts";
 import { canonicalName, isCertifiable, isLocalName } from "../../tls/names.ts";
@@ -27,6 +28,12 @@ export function filled<T>(data: T): T {
         kind === "env" ? process.env[name] ?? "" : readFileSync(name, "utf8").trimEnd(),
     );
   }) as T;
+}
+
+/** The last form of a line that names a module: any but those that Fairway has is a plugin's, or a slip. */
+export function fromPlugin(...modules: string[]): Shape<never> {
+  const module = when(text, (word) => !modules.includes(word.text) && suggest(word.text, modules) === undefined);
+  return lacking(`Fairway does not load plugins; it has ${modules.join(", ")}`, { module });
 }
 
 export const keyType: Argument<KeyType> = oneOf(...KEY_TYPES);

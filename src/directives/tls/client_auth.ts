@@ -3,6 +3,7 @@ import { inline, joined, rows, single, subdirectives } from "../../config/schema
 import { convert, either, form, lacking, lazy, list, one } from "../../config/schema/forms.ts";
 import type { Argument, Shape } from "../../config/schema/shape.ts";
 import { type CertificateSource, CLIENT_AUTH_MODES, type ClientAuth } from "../../tls/settings.ts";
+import { fromPlugin } from "./arguments.ts";
 
 const file: Argument<CertificateSource> = value("a file", (path) => ({ kind: "file", path }));
 const folder: Argument<CertificateSource> = value("a folder", (path) => ({ kind: "folder", path }));
@@ -61,7 +62,7 @@ export const clientAuth: Shape<ClientAuth> = form(
       one("mode", oneOf(...CLIENT_AUTH_MODES)),
     ),
     trust_pool: joined("The CAs that sign clients' certificates.", trustPool),
-    verifier: joined("Admits only the listed certificates.", verifier),
+    verifier: joined("Admits only the listed certificates.", either(verifier, fromPlugin("leaf"))),
     trusted_ca_cert: joined('The older form of "trust_pool inline".', list("base64_der", der)),
     trusted_ca_cert_file: joined('The older form of "trust_pool file".', list("pem_files", file)),
     trusted_leaf_cert: joined('An older form of "verifier leaf".', list("base64_der", der)),

@@ -70,9 +70,10 @@ export class Supplies {
     return onDemand;
   }
 
-  start(cleanInterval: number): void {
+  start(cleanInterval: number | "off"): void {
     if (this.starts.length === 0) return;
     for (const start of this.starts.splice(0)) start();
+    if (cleanInterval === "off") return;
     this.take(
       ["cleaning", cleanInterval],
       () => scheduleCleaning(this.store, cleanInterval, this.log),
