@@ -26,7 +26,9 @@ export const PRIVATE_RANGES: readonly string[] = [
 function parseAddress(text: string): Address | null {
   const bare = text.split("%", 1)[0]!;
   // The library alone would take "1" and "0x7f.1" for addresses.
-  return isIP(bare) === 0 || !ipaddr.isValid(bare) ? null : ipaddr.process(bare);
+  if (isIP(bare) === 0 || !ipaddr.isValid(bare)) return null;
+  // It would also take "::10.0.0.1" for the mapped address, which has "ffff" in it.
+  return ipaddr.process(bare.replace(/^::(?=\d+\.)/, "0::0:"));
 }
 
 function widthOf(address: Address): number {

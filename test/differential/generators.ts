@@ -75,6 +75,12 @@ function firstOfKind(lines: readonly string[], kind: RegExp): string[] {
   return lines.filter((line, index) => index === first || !kind.test(line));
 }
 
+/** Twins are joined, and the second can strip the whole path, which Caddy leaves empty and Fairway makes "/". */
+function withoutTwinPrefixes(lines: readonly string[]): string[] {
+  const heads = lines.map((line) => line.split("\n")[0]);
+  return lines.filter((line, index) => !line.startsWith("handle_path") || heads.indexOf(heads[index]) === index);
+}
+
 /** In a `route`, 2.6.2 neither keeps siblings exclusive nor joins neighbours with equal matchers. */
 function fitForRoute(lines: readonly string[]): string[] {
   return firstOfKind(firstOfKind(lines, /^rewrite/), /^handle/)
@@ -94,7 +100,7 @@ function block(depth: number, rewrites: boolean): fc.Arbitrary<string[]> {
   }
   // 2.6.2 breaks a tie between two `vars` the other way.
   return fc.array(fc.oneof(...choices), { minLength: 1, maxLength: 3 + depth * 3, size: "max" })
-    .map((lines) => firstOfKind(lines, /^vars/));
+    .map((lines) => withoutTwinPrefixes(firstOfKind(lines, /^vars/)));
 }
 
 export interface GeneratedRequest {
