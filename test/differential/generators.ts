@@ -9,7 +9,8 @@ const PATHS = ["/a", "/a/*", "/bb/*", "/a/bb*", "/a/bb/*", "/*/c.txt", "/bb/a/c.
 const PREFIXES = ["/a/*", "/bb/*", "/a/bb/*"];
 
 const SINGLE_CONDITIONS = [
-  pick("path *.txt", "path */bb/c*", "path /?/[a-c]*", "path /a//bb/c*"),
+  // These sort by their length too, which no other path has.
+  pick("path *xt", "path */bb/c.tx*", "path /?/[a-c]*", "path /a//bb/c.tx*"),
   pick("method GET", "method POST PUT"),
   pick("header X-A one", "header X-A t*", "header X-A *e", "header X-A *w*", "header X-A *", "header !X-A"),
   pick("query k=1", "query k=*", "query k=2 k=1", 'query "z=a b"'),
