@@ -21,6 +21,10 @@ export async function embed(plan: Plan): Promise<EmbeddedHandler> {
   const scrape = (): Promise<string> => expose([...generation.metrics(), outputs.metric()]);
   const surroundings = new Surroundings({ outputs, rates: new LocalRateStore(), scrape });
   const generation = await buildGeneration({ ...plan, servers: [{ ...server, tls: false }] }, surroundings);
+  await generation.start().catch(async (error: unknown) => {
+    await generation.retire();
+    throw error;
+  });
   generation.activate();
   return Object.assign(fetchHandler(generation.offers[0]!.frontage.handle, surroundings.log), {
     async close(): Promise<void> {

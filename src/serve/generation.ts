@@ -36,10 +36,12 @@ export class Surroundings {
   constructor(readonly shared: Shared) {}
 }
 
-/** One config, built and started, with all that it holds open. */
+/** One config, built, with all that it holds open. */
 export interface Generation {
   readonly plan: Plan;
   readonly offers: readonly Offer[];
+  /** Called once its addresses are bound, as a health check may be aimed at one of them. */
+  start(): Promise<void>;
   /** Called once its listeners serve it. */
   activate(): void;
   /** Lets go of what it holds. Requests in flight still finish, and are logged. */
@@ -52,9 +54,7 @@ export interface Generation {
 export async function buildGeneration(plan: Plan, surroundings: Surroundings): Promise<Generation> {
   const world = new World(surroundings.log, surroundings.lasting);
   try {
-    const generation = await assemble(plan, world, surroundings);
-    await world.start();
-    return generation;
+    return await assemble(plan, world, surroundings);
   } catch (error) {
     await world.stop();
     throw error;
@@ -94,6 +94,7 @@ async function assemble(plan: Plan, world: World, surroundings: Surroundings): P
   return {
     plan,
     offers: [...plan.servers, ...redirectServers(plan)].map(offer),
+    start: () => world.start(),
     activate(): void {
       surroundings.logging = logging;
       surroundings.meters = meters;

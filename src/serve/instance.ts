@@ -30,6 +30,7 @@ export class Instance implements Engine {
       await this.listeners.stage(
         this.staged.offers.filter(({ server }) => server.listen.kind === "tcp" || !this.worker),
       );
+      await this.staged.start();
     } catch (error) {
       await this.discard();
       throw error;

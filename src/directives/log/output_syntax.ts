@@ -1,6 +1,6 @@
 import { keyword, oneOf, refine, text, value } from "../../config/schema/arguments.ts";
 import { joined, single, subdirectives } from "../../config/schema/blocks.ts";
-import { either, flag, form, list, one } from "../../config/schema/forms.ts";
+import { convert, either, flag, form, list, one } from "../../config/schema/forms.ts";
 import { duration, integer, size } from "../../config/schema/quantities.ts";
 import type { Argument, Shape } from "../../config/schema/shape.ts";
 import type { FileSettings, NetSettings, OutputSettings } from "../../observe/output/settings.ts";
@@ -28,6 +28,14 @@ const nameLayout: Argument<string> = refine(text, (layout, scope) => {
   return layout.includes("/") ? scope.fail(`a time in a file's name cannot hold a "/"`) : layout;
 });
 
+/** Words that may each hold several values, between commas. */
+function commaList<T>(name: string, argument: Argument<T>): Shape<T[]> {
+  const several = value(argument.kind, (text, scope, word) => {
+    return text.split(",").filter(Boolean).map((part) => argument.take([{ ...word, text: part }], scope));
+  });
+  return convert(list(name, several), (lists) => lists.flat());
+}
+
 const file: Shape<FileSettings> = form(
   { kind: keyword("file"), path: value("a file's path", (text) => text || undefined) },
   subdirectives({
@@ -36,8 +44,8 @@ const file: Shape<FileSettings> = form(
     roll_disabled: single("Lets the file grow without bound.", flag),
     roll_size: single("Rolls at this size, 100MiB by default.", one("size", size)),
     roll_interval: single("Rolls this long after the last time.", one("interval", duration)),
-    roll_minutes: joined("Rolls at these minutes of every hour.", list("minutes", integer(0, 59))),
-    roll_at: joined("Rolls at these times of day.", list("times", timeOfDay)),
+    roll_minutes: joined("Rolls at these minutes of every hour.", commaList("minutes", integer(0, 59))),
+    roll_at: joined("Rolls at these times of day.", commaList("times", timeOfDay)),
     roll_uncompressed: single("Leaves rolled files as they are.", flag),
     roll_compression: single(
       "How rolled files are packed, gzip by default.",
