@@ -7,16 +7,17 @@ import type { Fields } from "../../http/fields.ts";
 import { CHUNKED, type Framing, UNTIL_CLOSE } from "../../http/h1/framing.ts";
 import { HeadScanner } from "../../http/h1/head_scanner.ts";
 import { requestHead } from "../../http/h1/head_writer.ts";
-import { IncomingBody } from "../../http/h1/incoming_body.ts";
 import { OutgoingBody, type Sender } from "../../http/h1/outgoing_body.ts";
 import { parseResponseHead, type ResponseHead } from "../../http/h1/response_head.ts";
 import { createReply } from "../../http/reply.ts";
+import { ON_BUN } from "../../http/socket/network.ts";
 import type { Receiver, Socket } from "../../http/socket/socket.ts";
 import { Tunnel } from "../../http/socket/tunnel.ts";
 import { formatTarget } from "../../uri/target.ts";
 import { causeOf } from "../dial.ts";
 import type { UpstreamRequest } from "../transport.ts";
 import type { Carrier, HttpCall } from "./call.ts";
+import { RecyclingBody } from "./recycling_body.ts";
 import type { HttpSettings } from "./settings.ts";
 
 /** What a connection needs of its pool. */
@@ -46,7 +47,7 @@ function idleLimitOf(fields: Fields): number {
 /** One HTTP/1.1 connection to an upstream. It carries one call at a time, and is reused only after a clean end. */
 export class H1Connection implements Receiver, Feeder, Sender, Carrier {
   private call: HttpCall | null = null;
-  private incoming: IncomingBody | null = null;
+  private incoming: RecyclingBody | null = null;
   private outgoing: OutgoingBody | null = null;
   private requestSent = false;
   private heard = false;
@@ -201,14 +202,16 @@ export class H1Connection implements Receiver, Feeder, Sender, Carrier {
       );
     }
     this.endsAtClose = framing === UNTIL_CLOSE;
-    const incoming = this.incoming = new IncomingBody(framing, this);
+    const incoming = this.incoming = new RecyclingBody(framing, this);
     this.readBody(incoming, chunk, at);
     call.reply(createReply(status, fields, incoming));
   }
 
-  private readBody(incoming: IncomingBody, chunk: Buffer, from: number): void {
+  private readBody(incoming: RecyclingBody, chunk: Buffer, from: number): void {
     const end = incoming.feed(chunk, from);
     if (incoming.complete && this.call !== null) this.finish(this.call, end === chunk.length);
+    // Only Bun makes a buffer for each read.
+    if (ON_BUN) incoming.adopt(chunk);
   }
 
   private finish(call: HttpCall, nothingFollows: boolean): void {
