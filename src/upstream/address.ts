@@ -46,6 +46,7 @@ function readScheme(text: string): Scheme {
   if (scheme === "ws" || scheme === "wss") {
     throw new AddressError(`${scheme}:// is for browsers; ${scheme.replace("ws", "http")}:// carries WebSockets too`);
   }
+  if (scheme.startsWith("srv")) throw new AddressError("SRV records are looked up with: dynamic srv <name>");
   if (scheme === "unix") throw new AddressError("a socket is written unix//PATH, without a colon");
   throw new AddressError(`the scheme ${text}:// is not one of http://, https:// and h2c://`);
 }

@@ -46,6 +46,9 @@ export interface Choice {
 /** Gives one of the pool's available upstreams, or null if there is none. */
 export type Policy = (pool: readonly Upstream[], choice: Choice) => Upstream | null;
 
+/** Gives numbers from 0 up to 1, as `Math.random` does. */
+export type Chance = () => number;
+
 /** A retry passes over what has failed it while there is anything else: a dead upstream is always the least loaded. */
 function candidatesOf(pool: readonly Upstream[], { failed }: Choice): readonly Upstream[] {
   const available = pool.filter((upstream) => upstream.available);
@@ -53,19 +56,19 @@ function candidatesOf(pool: readonly Upstream[], { failed }: Choice): readonly U
   return untried.length > 0 ? untried : available;
 }
 
-function anyOf(candidates: readonly Upstream[]): Upstream | null {
-  return candidates[Math.floor(Math.random() * candidates.length)] ?? null;
+function anyOf(candidates: readonly Upstream[], chance: Chance): Upstream | null {
+  return candidates[Math.floor(chance() * candidates.length)] ?? null;
 }
 
-function leastLoaded(candidates: readonly Upstream[]): Upstream | null {
+function leastLoaded(candidates: readonly Upstream[], chance: Chance): Upstream | null {
   const least = candidates.reduce((least, upstream) => Math.min(least, upstream.requests), Infinity);
-  return anyOf(candidates.filter((upstream) => upstream.requests === least));
+  return anyOf(candidates.filter((upstream) => upstream.requests === least), chance);
 }
 
-function sample(candidates: readonly Upstream[], count: number): Upstream[] {
+function sample(candidates: readonly Upstream[], count: number, chance: Chance): Upstream[] {
   const rest = [...candidates];
   const length = Math.min(count, rest.length);
-  return Array.from({ length }, () => rest.splice(Math.floor(Math.random() * rest.length), 1)[0]!);
+  return Array.from({ length }, () => rest.splice(Math.floor(chance() * rest.length), 1)[0]!);
 }
 
 /** Each upstream takes as many turns in a row as its weight, which is 1 where none is given. */
@@ -94,8 +97,8 @@ function hashing(keyOf: (visitor: Visitor) => string, fallback: Policy | null = 
 }
 
 /** The cookie's value is Caddy's, so that clients stay where they are through a switch. */
-function sticking({ cookie, secret, maxAge, fallback }: CookieSettings): Policy {
-  const otherwise = compilePolicy(fallback);
+function sticking({ cookie, secret, maxAge, fallback }: CookieSettings, chance: Chance): Policy {
+  const otherwise = compilePolicy(fallback, chance);
   const lifetime = maxAge > 0 ? `; Max-Age=${Math.ceil(maxAge / 1000)}` : "";
   const tokens = new WeakMap<Upstream, string>();
   function tokenOf(upstream: Upstream): string {
@@ -115,14 +118,14 @@ function sticking({ cookie, secret, maxAge, fallback }: CookieSettings): Policy 
   };
 }
 
-export function compilePolicy(settings: PolicySettings): Policy {
+export function compilePolicy(settings: PolicySettings, chance: Chance = Math.random): Policy {
   switch (settings.policy) {
     case "random":
-      return (pool, choice) => anyOf(candidatesOf(pool, choice));
+      return (pool, choice) => anyOf(candidatesOf(pool, choice), chance);
     case "random_choose":
-      return (pool, choice) => leastLoaded(sample(candidatesOf(pool, choice), settings.count));
+      return (pool, choice) => leastLoaded(sample(candidatesOf(pool, choice), settings.count, chance), chance);
     case "least_conn":
-      return (pool, choice) => leastLoaded(candidatesOf(pool, choice));
+      return (pool, choice) => leastLoaded(candidatesOf(pool, choice), chance);
     case "first":
       // A standby takes over only by a health check's word, never because of one request.
       return (pool) => pool.find((upstream) => upstream.available) ?? null;
@@ -140,14 +143,14 @@ export function compilePolicy(settings: PolicySettings): Policy {
       const key = settings.key.toLowerCase();
       return hashing(
         ({ host, fields }) => key === "host" ? host : fields.get(key) ?? "",
-        compilePolicy(settings.fallback),
+        compilePolicy(settings.fallback, chance),
       );
     }
     case "query": {
       const key = toBytes(settings.key);
-      return hashing(({ target }) => queryValues(target.query, key).join(","), compilePolicy(settings.fallback));
+      return hashing(({ target }) => queryValues(target.query, key).join(","), compilePolicy(settings.fallback, chance));
     }
     case "cookie":
-      return sticking(settings);
+      return sticking(settings, chance);
   }
 }

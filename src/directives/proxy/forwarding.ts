@@ -4,12 +4,14 @@ import type { Body } from "../../http/body.ts";
 import { Deadline } from "../../http/clock.ts";
 import { HttpError } from "../../http/error.ts";
 import { Fields } from "../../http/fields.ts";
+import type { Level } from "../../http/log.ts";
 import type { Reply, Soon } from "../../http/reply.ts";
 import type { Choice, Visitor } from "../../upstream/policies.ts";
 import { readAhead } from "../../upstream/read_ahead.ts";
 import { type Call, type Receiver, UpstreamError, type UpstreamRequest } from "../../upstream/transport.ts";
 import type { Upstream } from "../../upstream/upstream.ts";
-import type { Target } from "../../uri/target.ts";
+import { toText } from "../../uri/bytes.ts";
+import { formatTarget, type Target } from "../../uri/target.ts";
 import { dropHopFields } from "./hop_fields.ts";
 import type { Mounting } from "./mounting.ts";
 import type { Errand, Proxy } from "./proxy.ts";
@@ -147,7 +149,10 @@ export class Forwarding implements Errand, Choice, Receiver {
   private judge(status: number): void {
     const { passive } = this.proxy.settings;
     const latency = this.sentAt === 0 ? 0 : performance.now() - this.sentAt;
-    if (this.proxy.keepsStatistics) noteLatency(this.exchange, latency);
+    if (this.proxy.keepsStatistics) {
+      noteLatency(this.exchange, latency);
+      this.report("debug", "upstream roundtrip", { status, latency_ms: Math.round(latency * 1000) / 1000 });
+    }
     if (passive.failDuration === 0) return;
     const slow = passive.latency > 0 && latency >= passive.latency;
     if (slow || passive.statuses.some((bad) => statusFits(status, bad))) this.upstream!.countFailure();
@@ -197,7 +202,7 @@ export class Forwarding implements Errand, Choice, Receiver {
     const { upstream } = this;
     if (upstream !== null && !this.failed.includes(upstream)) this.failed = [...this.failed, upstream];
     this.retries++;
-    this.proxy.log("debug", LOGGER, "trying again", { upstream: upstream?.name, error: this.lastError?.message });
+    this.report("debug", "trying again", { error: this.lastError?.message });
     this.timer = setTimeout(() => this.guard(Promise.resolve().then(() => this.attempt())), pause);
     return true;
   }
@@ -213,6 +218,11 @@ export class Forwarding implements Errand, Choice, Receiver {
     reject?.(error);
   }
 
+  private report(level: Level, message: string, details: Readonly<Record<string, unknown>>): void {
+    const uri = toText(formatTarget(this.request?.target ?? this.target));
+    this.proxy.log(level, LOGGER, message, { upstream: this.request?.endpoint.name, method: this.method, uri, ...details });
+  }
+
   private guard(work: Promise<void>): void {
     work.catch((error) => this.giveUp(error));
   }
@@ -226,6 +236,10 @@ export class Forwarding implements Errand, Choice, Receiver {
     // 499 is nginx's and Caddy's status for the log. Nobody is left to read it.
     if (this.reject !== null) this.giveUp(new HttpError(499, "the client closed the connection"));
     this.release();
+    const { error } = this.exchange;
+    if (!complete && error instanceof UpstreamError && error !== this.lastError) {
+      this.report("warn", "aborting with incomplete response", { error: error.message });
+    }
     // A tunnel that ended in order may still have the client's last bytes to deliver, and closes by itself.
     if (!complete || reply?.status !== 101) this.call?.abort();
   }

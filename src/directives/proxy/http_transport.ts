@@ -122,7 +122,10 @@ export const httpTransport: Shape<HttpTransportSettings> = form(
   },
 );
 
-function nameClient({ connection, clientAddress }: Exchange, request: UpstreamRequest): void {
+/** For a connection that carries one request, as every one under the PROXY protocol does. */
+function prepareSingleUse({ connection, clientAddress }: Exchange, request: UpstreamRequest): void {
+  // RFC 9112 9.6: a client that keeps no connection says so.
+  if (!request.fields.has("connection")) request.fields.add("Connection", "close");
   const direct = clientAddress === connection.remoteAddress;
   request.client = direct ? connection : { ...connection, remoteAddress: clientAddress, remotePort: 0 };
 }
@@ -133,7 +136,7 @@ export function bindHttp(settings: HttpTransportSettings, context: Context): Bin
   return {
     transport: new HttpTransport({ ...settings, tls: tls && compileTls(tls, context) }),
     passesExpect: settings.expectContinueTimeout > 0,
-    prepare: settings.proxyProtocol === null ? undefined : nameClient,
+    prepare: settings.keepAlive === 0 ? prepareSingleUse : undefined,
     serverName: serverName === null ? undefined : (exchange) => serverName.render(exchange) || null,
   };
 }

@@ -26,7 +26,7 @@ import { isTrusted, upgradeOf, upwardFields } from "./hop_fields.ts";
 import { bindHttp } from "./http_transport.ts";
 import { announcePrefix, type Mounting } from "./mounting.ts";
 import { RetryRules } from "./retries.ts";
-import { network, upstreamRoll } from "./services.ts";
+import { chance, network, upstreamRoll } from "./services.ts";
 import type { ProxySettings } from "./settings.ts";
 import { wantsStatistics } from "./statistics.ts";
 import { StaticUpstreams } from "./upstreams.ts";
@@ -73,7 +73,7 @@ export class Proxy {
     this.upstreams = new StaticUpstreams(settings.upstreams, passive, transport.kind === "https" ? 443 : 80);
     const listed = this.upstreams.all;
     this.findDynamic = dynamic.length === 0 ? null : compileDynamic(dynamic, passive, world);
-    this.policy = compilePolicy(settings.policy);
+    this.policy = compilePolicy(settings.policy, world.use(chance));
     this.sole = listed.length === 1 && dynamic.length === 0 && settings.policy.policy === "random" ? listed[0]! : null;
     this.retry = new RetryRules(settings.retry, context);
     this.method = settings.method === null ? null : compileTemplate(settings.method);

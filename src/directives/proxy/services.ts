@@ -1,6 +1,7 @@
 import type { Service } from "../../graph/world.ts";
 import { lookUp } from "../../upstream/dns.ts";
 import type { Network } from "../../upstream/network.ts";
+import type { Chance } from "../../upstream/policies.ts";
 import type { Upstream } from "../../upstream/upstream.ts";
 
 /** Every request and look-up of a proxy goes through this. */
@@ -8,6 +9,9 @@ export const network: Service<Network> = {
   name: "network",
   open: () => ({ send: (transport, request, receiver) => transport.send(request, receiver), lookUp }),
 };
+
+/** What the balancing policies draw from. A fuzz run replaces it, so that it can be repeated. */
+export const chance: Service<Chance> = { name: "chance", open: () => Math.random };
 
 export interface UpstreamStatus {
   readonly address: string;

@@ -1,6 +1,6 @@
 // What reverse_proxy, mount, forward_auth and php_fastcgi have in common: their subdirectives, and the data they give.
 
-import { keyword, text, value } from "../../config/schema/arguments.ts";
+import { keyword, many, text, value } from "../../config/schema/arguments.ts";
 import { joined, repeated, single } from "../../config/schema/blocks.ts";
 import { either, form, ignored, list, one } from "../../config/schema/forms.ts";
 import { duration, parseDuration, size } from "../../config/schema/quantities.ts";
@@ -66,7 +66,7 @@ export const UPSTREAM_LINES = {
   ...HEALTH_LINES,
   header_up: repeated("Sets, adds, deletes or replaces a field of the request.", requestFieldEdit),
   header_down: repeated("Sets, adds, deletes or replaces a field of the upstream's answer.", replyFieldEdit),
-  trusted_proxies: joined("Peers whose X-Forwarded fields are kept.", list("range", ipRange)),
+  trusted_proxies: joined("Peers whose X-Forwarded fields are kept.", one("range", many(ipRange))),
   method: single("The method to send. With GET or HEAD the body stays behind.", one("method", text)),
   rewrite: single("The target to send. Later handlers do not see it.", one("to", text)),
   flush_interval: single("Accepted; every chunk is sent on as it comes.", one("duration", interval)),
@@ -124,8 +124,9 @@ export function lowerProxy(
   const upstreams = written.flatMap(({ addresses }) => addresses.map(({ dial, base }) => ({ dial, base })));
   const dynamic = lines.dynamic ?? [];
   if (upstreams.length === 0 && dynamic.length === 0) {
-    scope.fail(
-      "no upstream is named",
+    // Not an error, as in Caddy: the address often comes from a variable that is set only where the config runs.
+    scope.warn(
+      "no upstream is named, so every request gets 503",
       "give an address such as localhost:9000; a first word that starts with / is a path",
     );
   }

@@ -9,8 +9,9 @@ import { formatDuration } from "../../graph/placeholders/placeholder.ts";
 const NAMES = /(?:rp|reverse_proxy)\.(?:retries|duration|upstream\.(?:requests|max_requests|fails|latency|duration))/;
 const wanted = new WeakMap<Plan, boolean>();
 
+/** The debug log wants them too. */
 export function wantsStatistics(plan: Plan): boolean {
-  if (!wanted.has(plan)) wanted.set(plan, mentions(plan, NAMES));
+  if (!wanted.has(plan)) wanted.set(plan, mentions(plan, NAMES) || mentions(plan.options, /^debug$/i));
   return wanted.get(plan)!;
 }
 

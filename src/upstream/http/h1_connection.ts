@@ -4,20 +4,18 @@ import { Deadline } from "../../http/clock.ts";
 import { HttpError, messageOf } from "../../http/error.ts";
 import type { Feeder } from "../../http/fed_body.ts";
 import type { Fields } from "../../http/fields.ts";
-import { CHUNKED, type Framing, UNTIL_CLOSE } from "../../http/h1/framing.ts";
+import { CHUNKED, UNTIL_CLOSE } from "../../http/h1/framing.ts";
 import { HeadScanner } from "../../http/h1/head_scanner.ts";
-import { requestHead } from "../../http/h1/head_writer.ts";
 import { OutgoingBody, type Sender } from "../../http/h1/outgoing_body.ts";
 import { parseResponseHead, type ResponseHead } from "../../http/h1/response_head.ts";
 import { createReply } from "../../http/reply.ts";
 import { ON_BUN } from "../../http/socket/network.ts";
 import type { Receiver, Socket } from "../../http/socket/socket.ts";
 import { Tunnel } from "../../http/socket/tunnel.ts";
-import { formatTarget } from "../../uri/target.ts";
 import { causeOf } from "../dial.ts";
-import type { UpstreamRequest } from "../transport.ts";
 import type { Carrier, HttpCall } from "./call.ts";
 import { RecyclingBody } from "./recycling_body.ts";
+import { upstreamHead } from "./request_head.ts";
 import type { HttpSettings } from "./settings.ts";
 
 /** What a connection needs of its pool. */
@@ -29,12 +27,6 @@ export interface Keeper {
   release(connection: H1Connection): void;
   /** It is closed. Called once. */
   forget(connection: H1Connection): void;
-}
-
-function framingOf({ method, body }: UpstreamRequest): Framing | null {
-  if (body !== null) return body.length ?? CHUNKED;
-  // RFC 9110 8.6: some servers answer 411 to these without a length.
-  return method === "POST" || method === "PUT" || method === "PATCH" ? 0 : null;
 }
 
 /** Closing before the upstream says it will keeps a POST from meeting a connection that is just being closed. */
@@ -55,7 +47,7 @@ export class H1Connection implements Receiver, Feeder, Sender, Carrier {
   private endsAtClose = false;
   private reused = false;
   private open = true;
-  private idleLimit = Infinity;
+  private idleLimit: number | null = null;
   private readonly scanner = new HeadScanner();
   private readonly idleDeadline = new Deadline(this);
 
@@ -67,15 +59,14 @@ export class H1Connection implements Receiver, Feeder, Sender, Carrier {
   }
 
   carry(call: HttpCall): void {
-    const { method, target, host, fields, body } = call.request;
-    const framing = framingOf(call.request);
+    const { body } = call.request;
     this.idleDeadline.clear();
     this.call = call;
     this.requestSent = this.heard = false;
     call.carrier = this;
     let head: string;
     try {
-      head = requestHead(method, formatTarget(target), host, fields, framing);
+      head = upstreamHead(call.request);
     } catch (error) {
       return call.fail(error as HttpError);
     }
@@ -89,7 +80,8 @@ export class H1Connection implements Receiver, Feeder, Sender, Carrier {
   }
 
   rest(): void {
-    this.idleDeadline.set(Math.min(this.keeper.settings.keepAlive, this.idleLimit));
+    this.reused = true;
+    this.idleDeadline.set(Math.min(this.keeper.settings.keepAlive, this.idleLimit ?? Infinity));
   }
 
   close(): void {
@@ -193,7 +185,7 @@ export class H1Connection implements Receiver, Feeder, Sender, Carrier {
   private begin(call: HttpCall, head: ResponseHead, chunk: Buffer, at: number): void {
     const { status, fields, framing } = head;
     this.keepAlive = head.keepAlive;
-    if (!this.reused) this.idleLimit = idleLimitOf(fields);
+    this.idleLimit ??= idleLimitOf(fields);
     if (framing >= 0 && chunk.length - at >= framing) {
       // All of it is here, which spares the stream, and frees the connection before the client has read a byte.
       this.finish(call, chunk.length - at === framing);

@@ -1,9 +1,12 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
+import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { createServer } from "node:http";
+import fc from "fast-check";
 import { WebSocket, WebSocketServer } from "ws";
 import {
+  checkProperty,
   formatRequest,
   formatResponse,
   FRONTS,
@@ -180,3 +183,38 @@ Deno.test(
     assert.equal((await client.readResponse()).body, "rope");
   },
 );
+
+testOnFronts("an upstream's early refusal reaches a client that is still uploading", async (front) => {
+  using upstream = await startUpstream({
+    early: true,
+    async answer(_, connection) {
+      await connection.write(formatResponse("too much", ["Connection: close"], 413));
+      connection.close();
+    },
+  });
+  await using server = await startProxy(front, upstream.address);
+  for (let n = 0; n < 10; n++) {
+    assert.equal((await request(server.port, "POST /", { body: "x".repeat(5_000_000) })).body, "too much");
+  }
+});
+
+testOnFronts("large answers arrive byte for byte, whether or not their reads are freed early", async (front) => {
+  const content = randomBytes(6_000_000).toString("latin1");
+  using upstream = await startUpstream({
+    answer({ target }) {
+      const [size, piece] = target.split("/").slice(2).map(Number);
+      if (piece === 0) return formatResponse(content.slice(0, size));
+      const starts = Array.from({ length: Math.ceil(size / piece) }, (_, n) => n * piece);
+      return `${CHUNKED}\r\n${starts.map((at) => chunk(content.slice(at, Math.min(size, at + piece)))).join("")}0\r\n\r\n`;
+    },
+  });
+  const site = `reverse_proxy ${upstream.address}\nreverse_proxy /held/* ${upstream.address} {\nresponse_buffers 1MB\n}`;
+  await using server = await startFairway(`:{$PORT} {\n${site}\n}`, { front });
+  const visit = fc.tuple(fc.constantFrom("direct", "direct", "held"), fc.integer({ min: 30_000, max: content.length }), fc.constantFrom(0, 0, 9000, 700_000));
+  await checkProperty(fc.asyncProperty(fc.array(visit, { minLength: 4, maxLength: 4 }), async (visits) => {
+    await Promise.all(visits.map(async (words) => {
+      const { body } = await request(server.port, `GET /${words.join("/")}`);
+      assert.ok(body === content.slice(0, words[1]), words.join(" "));
+    }));
+  }), 5, { endOnFailure: true });
+});
