@@ -148,7 +148,10 @@ export function compilePolicy(settings: PolicySettings, chance: Chance = Math.ra
     }
     case "query": {
       const key = toBytes(settings.key);
-      return hashing(({ target }) => queryValues(target.query, key).join(","), compilePolicy(settings.fallback, chance));
+      return hashing(
+        ({ target }) => queryValues(target.query, key).join(","),
+        compilePolicy(settings.fallback, chance),
+      );
     }
     case "cookie":
       return sticking(settings, chance);

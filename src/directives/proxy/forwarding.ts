@@ -220,7 +220,12 @@ export class Forwarding implements Errand, Choice, Receiver {
 
   private report(level: Level, message: string, details: Readonly<Record<string, unknown>>): void {
     const uri = toText(formatTarget(this.request?.target ?? this.target));
-    this.proxy.log(level, LOGGER, message, { upstream: this.request?.endpoint.name, method: this.method, uri, ...details });
+    this.proxy.log(level, LOGGER, message, {
+      upstream: this.request?.endpoint.name,
+      method: this.method,
+      uri,
+      ...details,
+    });
   }
 
   private guard(work: Promise<void>): void {

@@ -3,6 +3,7 @@
 import type { Exchange } from "../../graph/exchange.ts";
 import { isOddlySpelled, plainSpelling } from "../../graph/field_claims.ts";
 import type { IpRanges } from "../../graph/ip_ranges.ts";
+import { FieldLine } from "../../http/field_line.ts";
 import { Fields } from "../../http/fields.ts";
 import { hasConnectionOption } from "../../http/h1/framing.ts";
 
@@ -22,7 +23,20 @@ const STOPPED_UPWARD = new Set([...HOP_BY_HOP, ...FORWARDED, "content-length", "
 /** Alt-Svc names the upstream's own ports, which are not the site's. */
 const STOPPED_DOWNWARD = new Set([...HOP_BY_HOP, "alt-svc"]);
 
-const VIA = { "HTTP/1.0": "1.0 Fairway", "HTTP/1.1": "1.1 Fairway", "HTTP/2.0": "2.0 Fairway" } as const;
+/** Makes lines of one name. Request after request has the same value, whose line need not be checked and joined anew. */
+function lineMaker(name: string): (value: string) => FieldLine {
+  let last = FieldLine.of(name, "");
+  return (value) => last = value === last.value ? last : FieldLine.of(name, value, last.key);
+}
+
+const forwardedFor = lineMaker("X-Forwarded-For");
+const forwardedProto = lineMaker("X-Forwarded-Proto");
+const forwardedHost = lineMaker("X-Forwarded-Host");
+const VIA = {
+  "HTTP/1.0": FieldLine.of("Via", "1.0 Fairway"),
+  "HTTP/1.1": FieldLine.of("Via", "1.1 Fairway"),
+  "HTTP/2.0": FieldLine.of("Via", "2.0 Fairway"),
+} as const;
 
 function membersOf(lines: readonly string[]): string[] {
   return lines.flatMap((line) => line.toLowerCase().split(",")).map((member) => member.trim());
@@ -31,9 +45,9 @@ function membersOf(lines: readonly string[]): string[] {
 /** The keys that Connection lines list, or null in the usual case that they list none. */
 function listedKeys(fields: Fields): ReadonlySet<string> | null {
   for (let index = 0, size = fields.size; index < size; index++) {
-    if (fields.keyAt(index) === "connection" && fields.valueAt(index) !== "keep-alive") {
-      return new Set(membersOf(fields.all("connection")));
-    }
+    if (fields.keyAt(index) !== "connection") continue;
+    const value = fields.valueAt(index);
+    if (value !== "keep-alive" && value !== "close") return new Set(membersOf(fields.all("connection")));
   }
   return null;
 }
@@ -60,10 +74,10 @@ function addForwarded(fields: Fields, exchange: Exchange, trusted: boolean): voi
     scheme = given.all("x-forwarded-proto").at(-1) || scheme;
     host = given.all("x-forwarded-host").at(-1) || host;
   }
-  if (chain !== "") fields.add("X-Forwarded-For", chain, "x-forwarded-for");
-  fields.add("X-Forwarded-Proto", scheme, "x-forwarded-proto");
-  if (host !== "") fields.add("X-Forwarded-Host", host, "x-forwarded-host");
-  fields.add("Via", VIA[exchange.protocol], "via");
+  if (chain !== "") fields.addLine(forwardedFor(chain));
+  fields.addLine(forwardedProto(scheme));
+  if (host !== "") fields.addLine(forwardedHost(host));
+  fields.addLine(VIA[exchange.protocol]);
 }
 
 /** The fields for an upstream, before `header_up`. `claim` sees the client's own lines before the proxy adds any. */
@@ -82,7 +96,7 @@ export function upwardFields(
     if (STOPPED_UPWARD.has(key)) {
       wantsTrailers ||= key === "te" && membersOf([given.valueAt(index)]).includes("trailers");
     } else if (listed?.has(key) || (isOddlySpelled(key) && STOPPED_UPWARD.has(plainSpelling(key)))) continue;
-    else fields.add(given.nameAt(index), given.valueAt(index), key);
+    else fields.addLine(given.lineAt(index));
   }
   claim?.(fields);
   if (wantsTrailers) fields.add("TE", "trailers", "te");

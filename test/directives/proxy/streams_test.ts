@@ -205,16 +205,27 @@ testOnFronts("large answers arrive byte for byte, whether or not their reads are
       const [size, piece] = target.split("/").slice(2).map(Number);
       if (piece === 0) return formatResponse(content.slice(0, size));
       const starts = Array.from({ length: Math.ceil(size / piece) }, (_, n) => n * piece);
-      return `${CHUNKED}\r\n${starts.map((at) => chunk(content.slice(at, Math.min(size, at + piece)))).join("")}0\r\n\r\n`;
+      return `${CHUNKED}\r\n${
+        starts.map((at) => chunk(content.slice(at, Math.min(size, at + piece)))).join("")
+      }0\r\n\r\n`;
     },
   });
-  const site = `reverse_proxy ${upstream.address}\nreverse_proxy /held/* ${upstream.address} {\nresponse_buffers 1MB\n}`;
+  const site =
+    `reverse_proxy ${upstream.address}\nreverse_proxy /held/* ${upstream.address} {\nresponse_buffers 1MB\n}`;
   await using server = await startFairway(`:{$PORT} {\n${site}\n}`, { front });
-  const visit = fc.tuple(fc.constantFrom("direct", "direct", "held"), fc.integer({ min: 30_000, max: content.length }), fc.constantFrom(0, 0, 9000, 700_000));
-  await checkProperty(fc.asyncProperty(fc.array(visit, { minLength: 4, maxLength: 4 }), async (visits) => {
-    await Promise.all(visits.map(async (words) => {
-      const { body } = await request(server.port, `GET /${words.join("/")}`);
-      assert.ok(body === content.slice(0, words[1]), words.join(" "));
-    }));
-  }), 5, { endOnFailure: true });
+  const visit = fc.tuple(
+    fc.constantFrom("direct", "direct", "held"),
+    fc.integer({ min: 30_000, max: content.length }),
+    fc.constantFrom(0, 0, 9000, 700_000),
+  );
+  await checkProperty(
+    fc.asyncProperty(fc.array(visit, { minLength: 4, maxLength: 4 }), async (visits) => {
+      await Promise.all(visits.map(async (words) => {
+        const { body } = await request(server.port, `GET /${words.join("/")}`);
+        assert.ok(body === content.slice(0, words[1]), words.join(" "));
+      }));
+    }),
+    5,
+    { endOnFailure: true },
+  );
 });
