@@ -11,7 +11,12 @@ import type { FieldEdit } from "./field_edits.ts";
 import { compileSearchPattern } from "./placeholders/search.ts";
 import { tryCompiling } from "./value_schema.ts";
 
-export const fieldName: Argument<string> = value("a field name", (text) => isToken(text) ? text : undefined);
+/** Caddy's manual finds WebSockets over HTTP/2 by ":protocol", so configs name it beside Upgrade. */
+function readName(text: string): string | undefined {
+  return isToken(text) || text === ":protocol" ? text : undefined;
+}
+
+export const fieldName: Argument<string> = value("a field name", readName);
 
 /** A field's name, perhaps with a sign before it and placeholders in it. A colon after it is forgiven. */
 export const signedFieldName: Argument<{ readonly sign: string; readonly name: string }> = value(
@@ -58,7 +63,7 @@ export const requestFieldEdit: Shape<FieldEdit> = form(EDIT_ARGUMENTS, (words, s
 });
 
 const absentField: Argument<string> = when(
-  value("a field name after the !", (text) => isToken(text.slice(1)) ? text.slice(1) : undefined),
+  value("a field name after the !", (text) => readName(text.slice(1))),
   (word) => word.text.startsWith("!"),
 );
 

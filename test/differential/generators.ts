@@ -9,8 +9,8 @@ const PATHS = ["/a", "/a/*", "/bb/*", "/a/bb*", "/a/bb/*", "/*/c.txt", "/bb/a/c.
 const PREFIXES = ["/a/*", "/bb/*", "/a/bb/*"];
 
 const SINGLE_CONDITIONS = [
-  // These sort by their length too, which no other path has.
-  pick("path *xt", "path */bb/c.tx*", "path /?/[a-c]*", "path /a//bb/c.tx*"),
+  // Under `not`, a pattern takes no part in the order.
+  pick("not path *.txt", "not path */bb/c*", "not path /?/[a-c]*", "not path /a//*"),
   pick("method GET", "method POST PUT"),
   pick("header X-A one", "header X-A t*", "header X-A *e", "header X-A *w*", "header X-A *", "header !X-A"),
   pick("query k=1", "query k=*", "query k=2 k=1", 'query "z=a b"'),
