@@ -14,7 +14,7 @@ testOnFronts("the sample Caddyfile shows a mount at work, and prints an address 
   await server.waitForOutput(`http://${host}`);
   const first = (await request(server.port, "GET /", { host })).get("location");
   const page = await request(server.port, `GET ${first}`, { host });
-  assert.equal(page.body, "The app was asked for /base/a%2Fb?\nIt is mounted at /wiki\n");
-  assert.equal(page.get("x-fairway-upstream-uri"), "/base/a%2Fb?");
+  assert.equal(page.body, "The app was asked for /base/a%2Fb?q=%20\nIt is mounted at /wiki\n");
+  assert.equal(page.get("x-fairway-upstream-uri"), "/base/a%2Fb?q=%20");
   assert.equal((await request(server.port, "GET /wiki/old", { host })).get("location"), "/wiki/new");
 });
