@@ -112,4 +112,6 @@ export const OPERATING_OPTIONS: readonly Setting[] = [
   shutdownDelay,
   persistConfig,
   workers,
+  { name: "events", help: "Not available.", syntax: lacking("watch the log or the metrics instead") },
+  { name: "filesystem", help: "Not available.", syntax: lacking("files are served from the disk only") },
 ];
