@@ -30,7 +30,7 @@ async function succeed(folder: TempFolder, ...command: string[]): Promise<string
 }
 
 /** Installs into an empty folder, and uses the command there as a user would. */
-async function checkInstall(source: string, ...flags: string[]): Promise<void> {
+async function checkInstall(source: string, { flags = [] as string[], globals = "" }): Promise<void> {
   using folder = new TempFolder({ "package.json": "{}" });
   await succeed(folder, "npm", "install", "--no-audit", "--no-fund", "--prefer-offline", ...flags, source);
   const slow = Promise.withResolvers<string>();
@@ -39,13 +39,16 @@ async function checkInstall(source: string, ...flags: string[]): Promise<void> {
   });
   const port = freePort();
   const config = (version: string): string =>
-    withGlobals(`:${port} {
+    withGlobals(
+      `:${port} {
       basic_auth /private {
         ada ${HASH}
       }
       respond /version "${version} {$FROM_DOTENV:unset}"
       mount /api ${upstream.address}
-    }`);
+    }`,
+      globals,
+    );
   folder.write({
     "Caddyfile": config("first"),
     ".env": "FROM_DOTENV=set",
@@ -82,18 +85,22 @@ Deno.test("the tarball of npm pack installs without install scripts, proxies, an
 }, async () => {
   using folder = new TempFolder();
   const tarball = await succeed(folder, "npm", "pack", "--silent", ROOT);
-  await checkInstall(folder.join(tarball), "--ignore-scripts");
+  await checkInstall(folder.join(tarball), { flags: ["--ignore-scripts"] });
 });
 
-Deno.test("a git URL installs, proxies, and obeys signals", { ignore: lacking("npm", "git") }, async () => {
-  // A repository of its own, so that what is tested is the working tree, committed or not.
-  using repository = new TempFolder();
-  for (const name of readdirSync(ROOT).filter((name) => ![".git", "dist", "node_modules"].includes(name))) {
-    cpSync(join(ROOT, name), repository.join(name), { recursive: true });
-  }
-  await succeed(repository, "git", "init");
-  await succeed(repository, "git", "add", ".");
-  const author = ["-c", "user.name=test", "-c", "user.email=test@site.test", "-c", "commit.gpgsign=false"];
-  await succeed(repository, "git", ...author, "commit", "--no-verify", "--message", "All");
-  await checkInstall(`git+file://${repository.path}`);
-});
+Deno.test(
+  "a git URL installs, proxies with workers, and obeys signals",
+  { ignore: lacking("npm", "git") },
+  async () => {
+    // A repository of its own, so that what is tested is the working tree, committed or not.
+    using repository = new TempFolder();
+    for (const name of readdirSync(ROOT).filter((name) => ![".git", "dist", "node_modules"].includes(name))) {
+      cpSync(join(ROOT, name), repository.join(name), { recursive: true });
+    }
+    await succeed(repository, "git", "init");
+    await succeed(repository, "git", "add", ".");
+    const author = ["-c", "user.name=test", "-c", "user.email=test@site.test", "-c", "commit.gpgsign=false"];
+    await succeed(repository, "git", ...author, "commit", "--no-verify", "--message", "All");
+    await checkInstall(`git+file://${repository.path}`, { globals: "workers 2" });
+  },
+);
