@@ -31,7 +31,12 @@ function redirectingPage(exchange: Exchange, location: string): Reply {
 export const redir: Directive<{ to: string; code: string | null }> = defineDirective({
   name: "redir",
   help: "Redirects the client, with 302 by default. The query goes along only if {uri} or {query} asks for it.",
-  syntax: form({ to: text, code: optional(code) }, ({ to, code = null }) => ({ to, code })),
+  syntax: form({ to: text, code: optional(code) }, ({ to, code = null }, scope) => {
+    if (code === null && /^(permanent|temporary|3\d\d)$/.test(to)) {
+      scope.warn(`this redirects to a page named "${to}"`, `a path before it is a matcher; write redir * <to> ${to}`);
+    }
+    return { to, code };
+  }),
   build({ to, code }) {
     const location = compileLocation(to);
     if (code === "html") {

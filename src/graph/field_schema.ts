@@ -42,7 +42,9 @@ export function lowerFieldEdit({ field: { sign, name }, value, replacement }: Ed
     return { op: sign === "+" ? "add" : sign === "?" ? "default" : "set", name, value: value ?? "" };
   }
   if (sign === "+" || sign === "?") scope.fail(`"${sign}${name}" takes one value`, "put a value with spaces in quotes");
-  tryCompiling(scope, () => compileSearchPattern(value!));
+  const hint = `two words are a search and its replacement; to set the field, write "${value} ${replacement}"`;
+  tryCompiling(scope, () => compileSearchPattern(value!), hint);
+  if (/^[\w=-]+[,;]$/.test(value!) && replacement !== "") scope.warn(`this line does not set ${name}`, hint);
   return { op: "replace", name, search: value!, value: replacement };
 }
 

@@ -8,11 +8,11 @@ import { compileIpRanges } from "./ip_ranges.ts";
 import { compilePattern } from "./pattern.ts";
 
 /** Compiles something only to see that it can be done, and reports why not. */
-export function tryCompiling(scope: Scope, compile: () => unknown): void {
+export function tryCompiling(scope: Scope, compile: () => unknown, hint?: string): void {
   try {
     compile();
   } catch (error) {
-    scope.fail(messageOf(error));
+    scope.fail(messageOf(error), hint);
   }
 }
 
