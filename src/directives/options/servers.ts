@@ -1,5 +1,5 @@
 import { formatListenAddress, type Plan, type Server } from "../../config/plan.ts";
-import { keyword, many, oneOf, optional, text, when } from "../../config/schema/arguments.ts";
+import { keyword, many, oneOf, optional, text } from "../../config/schema/arguments.ts";
 import { joined, single, subdirectives } from "../../config/schema/blocks.ts";
 import { either, flag, form, ignored, lacking, list, one, only } from "../../config/schema/forms.ts";
 import { size } from "../../config/schema/quantities.ts";
@@ -9,7 +9,7 @@ import type { ProxyTrust } from "../../graph/client_address.ts";
 import { fieldName } from "../../graph/field_schema.ts";
 import { ipRange } from "../../graph/value_schema.ts";
 import type { Limits, Protocol } from "../../http/server_settings.ts";
-import { listenerWrappers, type Wrappers } from "./servers/listener_wrappers.ts";
+import { listenerWrappers, plugin, type Wrappers } from "./servers/listener_wrappers.ts";
 import { timeouts } from "./servers/timeouts.ts";
 
 export interface ServerOptions extends Wrappers {
@@ -51,13 +51,7 @@ const lines = subdirectives({
     "Peers whose forwarded fields are believed.",
     either(
       form({ source: keyword("static"), ranges: many(ipRange) }, ({ ranges }) => ranges),
-      form(
-        { source: when(text, (word) => word.text !== "static"), rest: many(text) },
-        ({ source }, scope) =>
-          /^[\d:]|^private_ranges$/.test(source)
-            ? scope.fail(`"trusted_proxies" needs a source before its ranges`, `write trusted_proxies static ${source}`)
-            : scope.fail(`the source "${source}" comes from a Caddy plugin`, "list its ranges after `static`"),
-      ),
+      plugin("the only source is static, as in `trusted_proxies static 10.0.0.0/8`", ["static"]),
     ),
   ),
   trusted_proxies_strict: single("Takes the rightmost address that is no trusted proxy for the client's.", flag),

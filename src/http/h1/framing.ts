@@ -39,7 +39,7 @@ export function hasConnectionOption(fields: Fields, option: string): boolean {
     const value = fields.valueAt(index);
     if (value === option) return true;
     if (value.length < option.length || value === "keep-alive") continue;
-    if (value.toLowerCase().split(",").some((member) => member.trim() === option)) return true;
+    if (value.toLowerCase().split(/[ \t,]+/).includes(option)) return true;
   }
   return false;
 }

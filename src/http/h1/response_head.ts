@@ -23,6 +23,8 @@ export function parseResponseHead(text: string, method: string): ResponseHead {
   const status = Number(text.slice(9, 12));
   const fields = parseFieldLines(text, STATUS_LINE.lastIndex);
   const declared = declaredFraming(fields, protocol === "HTTP/1.1");
+  // Readers differ on whether content follows such a head.
+  if (status < 200 && status !== 101 && declared) throw new HttpError(400, "an interim response announces content");
   const framing = method === "HEAD" || !hasBody(status) ? 0 : declared ?? UNTIL_CLOSE;
   // A 204 that announces content may well send it, and that must not be read as the next response.
   const doubtful = status === 204 && declared !== null && declared !== 0;

@@ -39,4 +39,6 @@ export const H2_LIMITS = {
   /** How much of request bodies a client may send ahead: on one stream, and on all together. */
   streamWindow: 1 << 20,
   connectionWindow: 4 << 20,
+  /** How long a request's body is read and dropped after its reply, before the stream is stopped. */
+  linger: 1_000,
 } as const;

@@ -90,6 +90,9 @@ testScripted("timeouts", { kinds: SOCKETS }, async (server, step) => {
 for (const kind of [...SOCKETS, "Deno.serve" as const]) {
   Deno.test(`running out of descriptors is logged and survived [${kind}]`, { ignore: lacking("prlimit") }, async () => {
     await using server = await startScripted(kind, {}, undefined, [tool("prlimit"), "--nofile=100:100"]);
+    // The runtime opens files of its own while it starts.
+    await request(server.port, "GET /");
+    await server.order({ swap: {} });
     const clients = await Promise.allSettled(Array.from({ length: 150 }, () => rawConnect(server.port)));
     await server.waitForOutput("too many open files");
     for (const client of clients) if (client.status === "fulfilled") client.value.close();

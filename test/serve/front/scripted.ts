@@ -52,7 +52,7 @@ export async function startScripted(
     join(import.meta.dirname!, "scripted_server.ts"),
     JSON.stringify(address ?? { kind: "tcp", host: LOOPBACK, port: 0 }),
     JSON.stringify({ ...settings, limits }),
-  ], { stdin: null });
+  ], { stdin: null, env: { DENO_NO_UPDATE_CHECK: "1" } });
   await server.waitForOutput(/listening.*\n/);
   server.port = server.events[0]!.listening.port;
   return server;

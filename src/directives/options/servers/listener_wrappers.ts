@@ -1,6 +1,6 @@
-import { oneOf } from "../../../config/schema/arguments.ts";
+import { oneOf, text, when } from "../../../config/schema/arguments.ts";
 import { joined, single, subdirectives } from "../../../config/schema/blocks.ts";
-import { convert, flag, form, list, one } from "../../../config/schema/forms.ts";
+import { convert, flag, form, lacking, list, one } from "../../../config/schema/forms.ts";
 import { duration } from "../../../config/schema/quantities.ts";
 import type { Scope, Shape } from "../../../config/schema/shape.ts";
 import { ipRange } from "../../../graph/value_schema.ts";
@@ -9,6 +9,17 @@ import type { ProxyProtocol } from "../../../http/server_settings.ts";
 export interface Wrappers {
   readonly proxyProtocol: ProxyProtocol | null;
   readonly httpRedirect: boolean;
+}
+
+/** For a line that names a module other than those that are built in. */
+export function plugin(advice: string, known: readonly string[]): Shape<never> {
+  const { forms } = lacking(advice, { module: when(text, (word) => !known.includes(word.text)) });
+  return {
+    forms: forms.map((form) => ({
+      ...form,
+      lower: ({ module }, scope) => scope.fail(`"${module}" is not built in, and may be a Caddy plugin's`, advice),
+    })),
+  };
 }
 
 const policy = oneOf("ignore", "use", "reject", "require", "skip");
@@ -43,7 +54,7 @@ export const listenerWrappers: Shape<Wrappers> = form(
     proxy_protocol: single("Takes the client's address from a PROXY protocol header.", positioned(proxyProtocol)),
     http_redirect: single("Redirects plain HTTP on a TLS port to HTTPS.", positioned(flag)),
     tls: single("Marks the place of the TLS handshake, after the others.", positioned(flag)),
-  }),
+  }, plugin("the listener wrappers are proxy_protocol, http_redirect and tls", [])),
   ({ block: { proxy_protocol, http_redirect, tls } }) => {
     for (const wrapper of [proxy_protocol, http_redirect]) {
       if (wrapper === undefined || tls === undefined || wrapper.scope.index < tls.scope.index) continue;

@@ -6,6 +6,7 @@ import { HttpError } from "../../../http/error.ts";
 import { Fields } from "../../../http/fields.ts";
 import { ABORTED, createReply, type Reply } from "../../../http/reply.ts";
 import { hasBody } from "../../../http/status.ts";
+import { H2_LIMITS } from "../limits.ts";
 import { Pace, timeLimit } from "../pace.ts";
 import { type Respondent, statedLength, type Station } from "../station.ts";
 import { Code, Flag, FRAME_SIZE, Type, word } from "./frames.ts";
@@ -42,7 +43,9 @@ export class H2Call implements Caller, Respondent, Sink, Intake {
   private ending: string | null = null;
   private pace: Pace | null = null;
   private total: Deadline | null = null;
+  /** The exchange is over. The stream is closed a little later if the client is still sending. */
   private over = false;
+  private closed = false;
 
   constructor(
     private readonly trunk: Trunk,
@@ -78,7 +81,11 @@ export class H2Call implements Caller, Respondent, Sink, Intake {
   }
 
   widen(bytes: number): void {
-    if (!this.over) this.trunk.outbox.frame(Type.windowUpdate, 0, this.id, word(bytes));
+    if (!this.closed) this.trunk.outbox.frame(Type.windowUpdate, 0, this.id, word(bytes));
+  }
+
+  received(): void {
+    if (this.over) this.close(true);
   }
 
   send(reply: Reply): void {
@@ -139,19 +146,15 @@ export class H2Call implements Caller, Respondent, Sink, Intake {
   }
 
   cut(code: number = Code.internal): void {
-    if (!this.over) this.trunk.outbox.frame(Type.reset, 0, this.id, word(code));
+    if (!this.closed) this.trunk.outbox.frame(Type.reset, 0, this.id, word(code));
     this.close(false);
   }
 
   close(complete: boolean): void {
-    if (this.over) return;
-    this.over = true;
-    this.queue = [];
-    this.pace?.rest();
+    if (this.closed) return;
+    this.closed = true;
+    this.conclude(complete);
     this.total?.clear();
-    this.trunk.station.conclude(this.exchange, this.reply, complete, this.upload?.bytes ?? 0, this.bytesSent);
-    this.upload?.abandon();
-    if (!complete) this.source?.cancel();
     this.trunk.finished(this, complete);
   }
 
@@ -196,8 +199,20 @@ export class H2Call implements Caller, Respondent, Sink, Intake {
   }
 
   private finish(): void {
-    // RFC 9113 8.1: this asks a client that is still sending to stop, and to keep its answer.
-    if (this.upload?.ended === false) this.trunk.outbox.frame(Type.reset, 0, this.id, word(Code.none));
-    this.close(true);
+    if (this.upload?.ended !== false) return this.close(true);
+    this.conclude(true);
+    // RFC 9113 8.1 lets us stop a client that is still sending. Not at once, or curl loses the answer.
+    this.total = timeLimit(H2_LIMITS.linger, () => this.cut(Code.none));
+  }
+
+  private conclude(complete: boolean): void {
+    if (this.over) return;
+    this.over = true;
+    this.queue = [];
+    this.pace?.rest();
+    this.total?.clear();
+    this.trunk.station.conclude(this.exchange, this.reply, complete, this.upload?.bytes ?? 0, this.bytesSent);
+    this.upload?.abandon();
+    if (!complete) this.source?.cancel();
   }
 }

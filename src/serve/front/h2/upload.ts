@@ -14,6 +14,8 @@ export interface Intake {
   /** These bytes are out of our hands, so they no longer count against the connection's window. */
   release(bytes: number): void;
   widen(bytes: number): void;
+  /** The client has ended the stream. */
+  received(): void;
 }
 
 /** The body of an HTTP/2 request. The client's window grows only as fast as the body is read. */
@@ -67,7 +69,10 @@ export class H2Upload implements Feeder {
     const content = this.store.subarray(0, this.stored);
     this.drop();
     if (content.length > 0) this.body.push(content, this.ended);
-    if (this.ended) return this.body.end(this.trailers);
+    if (this.ended) {
+      this.body.end(this.trailers);
+      return this.intake.received();
+    }
     const used = H2_LIMITS.streamWindow - this.window;
     if (used < H2_LIMITS.streamWindow / 4) return;
     this.window += used;
@@ -78,12 +83,12 @@ export class H2Upload implements Feeder {
     this.watch.replying();
   }
 
-  /** The stream is over. */
+  /** The exchange is over. What is still to come is dropped. */
   abandon(): void {
-    this.paused = true;
+    this.paused = false;
     this.watch.stop();
     this.drop();
-    this.body.fail(new HttpError(400, "the stream was closed in the middle of its request body"));
+    this.body.fail(new HttpError(400, "the exchange ended before its request body did"));
   }
 
   pause(): void {
