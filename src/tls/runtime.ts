@@ -8,7 +8,8 @@ import { DEFAULT_CURVES, DEFAULT_SUITES, TLS12_SUITES } from "./suites.ts";
  * Deno's node:tls stands on rustls, and the executable's on BoringSSL. The former:
  * - takes a list of suites or curves, and does not act on it;
  * - resumes a session of any other context in the process, and then calls its client verified;
- * - does not check that the sender of a version 1 certificate holds its key.
+ * - does not check that the sender of a version 1 certificate holds its key;
+ * - will not show the certificate of a TLS-ALPN-01 challenge.
  */
 export const IS_RUSTLS: boolean = process.versions.deno !== undefined;
 

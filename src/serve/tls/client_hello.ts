@@ -7,6 +7,8 @@ const HANDSHAKE_RECORD = 22;
 const CLIENT_HELLO = 1;
 const SERVER_NAME = 0;
 const ALPN = 16;
+/** After the message's type and length, the version and the random bytes. */
+const SESSION_ID_AT = 4 + 2 + 32;
 /** RFC 6066 3: ASCII, and no dot at the end. A star must not let a client pose as a wildcard. */
 const HOST_NAME = /^[\w:.-]{0,252}[\w:-]$/;
 
@@ -14,6 +16,8 @@ export interface ClientHello {
   /** In lower case; empty if there is none. */
   readonly serverName: string;
   readonly protocols: readonly string[];
+  /** All of it, without the records around it. */
+  readonly message: Buffer;
 }
 
 export type HelloResult =
@@ -42,35 +46,45 @@ export function parseClientHello(bytes: Buffer): HelloResult {
     at = end;
   }
   try {
-    return { kind: "hello", hello: readHello(new Cursor(message.subarray(1, size)).vector(3)) };
+    return { kind: "hello", hello: readHello(message.subarray(0, 4 + message.readUIntBE(1, 3))) };
   } catch {
     return { kind: "malformed" };
   }
 }
 
-function readHello(body: Cursor): ClientHello {
-  body.take(2 + 32); // version and random
-  for (const width of [1, 2, 1]) body.vector(width); // session, suites and compression
+function readHello(message: Buffer): ClientHello {
+  const extensions = extensionsOf(message);
+  const names = extensions.get(SERVER_NAME)?.vector(2);
   let serverName = "";
-  const protocols: string[] = [];
-  for (const extensions = body.done ? body : body.vector(2); !extensions.done;) {
-    const type = extensions.number(2);
-    const data = extensions.vector(2);
-    if (type === SERVER_NAME) {
-      const names = data.vector(2);
-      const nameType = names.number(1);
-      const name = names.vector(2).text();
-      if (serverName !== "" || nameType !== 0 || !names.done || !HOST_NAME.test(name)) throw new Error("a bad name");
-      serverName = name.toLowerCase();
-    } else if (type === ALPN) {
-      for (const list = data.vector(2); !list.done;) protocols.push(list.vector(1).text());
-    }
+  if (names !== undefined) {
+    const nameType = names.number(1);
+    serverName = names.vector(2).text();
+    if (nameType !== 0 || !names.done || !HOST_NAME.test(serverName)) throw new Error("a bad name");
   }
-  return { serverName, protocols };
+  const protocols: string[] = [];
+  for (const list = extensions.get(ALPN)?.vector(2); list?.done === false;) protocols.push(list.vector(1).text());
+  return { serverName: serverName.toLowerCase(), protocols, message };
+}
+
+export function sessionIdOf(message: Buffer): Buffer {
+  return message.subarray(SESSION_ID_AT + 1, SESSION_ID_AT + 1 + message[SESSION_ID_AT]!);
+}
+
+/** By their types. Throws if they are cut short, or if one comes twice. */
+export function extensionsOf(message: Buffer): Map<number, Cursor> {
+  const body = new Cursor(message.subarray(SESSION_ID_AT));
+  for (const width of [1, 2, 1]) body.vector(width); // session, suites and compression
+  const extensions = new Map<number, Cursor>();
+  for (const list = body.done ? body : body.vector(2); !list.done;) {
+    const type = list.number(2);
+    if (extensions.has(type)) throw new Error("an extension comes twice");
+    extensions.set(type, list.vector(2));
+  }
+  return extensions;
 }
 
 /** Throws at a read past the end. */
-class Cursor {
+export class Cursor {
   constructor(private rest: Buffer) {}
 
   get done(): boolean {

@@ -7,12 +7,13 @@ import { messageOf } from "../../http/error.ts";
 import type { Log } from "../../http/log.ts";
 import type { Soon } from "../../http/reply.ts";
 import type { Certificate } from "../../tls/certificate.ts";
+import { IS_RUSTLS } from "../../tls/runtime.ts";
 import { DEFAULT_HANDSHAKE } from "../../tls/settings.ts";
 import type { Handshake, Secured } from "../front/frontage.ts";
+import { ACME_PROTOCOL, challengeFlight } from "./challenge_flight.ts";
 import { type ClientHello, type HelloResult, parseClientHello } from "./client_hello.ts";
 import { Policy } from "./policy.ts";
 
-const ACME_PROTOCOL = "acme-tls/1";
 const DECODE_ERROR = alert(50);
 const UNRECOGNIZED_NAME = alert(112);
 
@@ -45,8 +46,14 @@ export function createHandshake(chooser: Chooser, log: Log): Handshake {
     if (hello.protocols.length === 1 && hello.protocols[0] === ACME_PROTOCOL) {
       const certificate = await chooser.challenge(hello.serverName);
       if (certificate === null) return refuse(socket, UNRECOGNIZED_NAME, "no challenge is under way for this name");
-      const { stream } = await accept(socket, bytes, hello, { certificate, policy: challengePolicy });
-      await new Promise((resolve) => stream.once("close", resolve).resume().end());
+      if (IS_RUSTLS) socket.write(challengeFlight(hello.message, certificate));
+      const stream = IS_RUSTLS
+        ? socket
+        : (await accept(socket, bytes, hello, { certificate, policy: challengePolicy })).stream;
+      // The CA hangs up once it has seen the certificate.
+      if (!stream.destroyed) {
+        await new Promise((resolve) => stream.once("close", resolve).once("end", resolve).resume());
+      }
       return null;
     }
     const choice = await chooser.choose(hello.serverName, socket);
@@ -104,7 +111,9 @@ function accept(socket: Socket, bytes: Buffer, hello: ClientHello, { certificate
       if (stream.destroyed) return onEnd();
       // Deno clears this only for a tls.Server, and node:http2 waits for as long as it is set.
       Object.assign(stream, { secureConnecting: false });
-      const shown: Buffer | null = policy.clients === null ? null : stream.getPeerCertificate()?.raw ?? null;
+      const raw = policy.clients === null ? undefined : stream.getPeerCertificate()?.raw;
+      // Deno gives a plain Uint8Array.
+      const shown = raw === undefined ? null : Buffer.from(raw);
       const objection = policy.clients?.objection(stream, shown) ?? null;
       if (objection !== null) throw new Error(objection);
       const facts = factsOf(stream, hello, shown);

@@ -13,7 +13,8 @@ Deno.test("a ClientHello reads the same in any records, and each part of it wait
   checkProperty(
     fc.property(name, protocols, recordSize, (serverName, protocols, size) => {
       const bytes = clientHello(serverName.toUpperCase(), protocols, size);
-      assert.deepEqual(parseClientHello(bytes), { kind: "hello", hello: { serverName, protocols } });
+      const message = clientHello(serverName.toUpperCase(), protocols).subarray(5);
+      assert.deepEqual(parseClientHello(bytes), { kind: "hello", hello: { serverName, protocols, message } });
       for (let length = 0; length < bytes.length; length++) {
         const result = parseClientHello(bytes.subarray(0, length));
         assert.ok(result.kind === "partial" && result.needed > length && result.needed <= bytes.length);
