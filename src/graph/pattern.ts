@@ -61,7 +61,10 @@ export function compilePattern(source: string): Pattern {
     test: (input) => input.startsWith(prefix) && expression.test(toLosslessText(input)),
     find(input: string): Captures | null {
       if (!input.startsWith(prefix)) return null;
-      const matcher = expression.matcher(toLosslessText(input));
+      const text = toLosslessText(input);
+      // Most routes do not match, and saying so costs half as much without captures.
+      if (!expression.test(text)) return null;
+      const matcher = expression.matcher(text);
       return matcher.find() ? capturesOf(matcher) : null;
     },
     replaceAll(input: string, replace: (captures: Captures) => string): string {

@@ -2,7 +2,7 @@ import type { Exchange } from "../graph/exchange.ts";
 import { formatValue } from "../graph/placeholders/placeholder.ts";
 import { compileTemplate, type Part } from "../graph/placeholders/template.ts";
 import { foldCase } from "../uri/bytes.ts";
-import { charactersOf, charactersOfView } from "../uri/characters.ts";
+import { type Character, charactersOf, charactersOfView } from "../uri/characters.ts";
 import { cleanPath } from "../uri/clean.ts";
 import { compileGlob, matchesGlob } from "../uri/glob.ts";
 import { cleanView, foldedView } from "../uri/view.ts";
@@ -32,6 +32,10 @@ function startOf(pattern: string, kind: Kind): string {
   return foldCase(pattern.split(kind === "glob" ? /[*?[\\]/ : "*", 1)[0]!);
 }
 
+function* foldedCharacters(path: string): Generator<Character> {
+  for (const { spelling, decoded } of charactersOf(path)) yield { spelling, decoded: foldCase(decoded) };
+}
+
 /** `written` is the pattern without what placeholders gave, which alone decides how the path is read. */
 function compileTest(pattern: string, kind: Kind, written: string): ((path: string) => boolean) | null {
   const merge = !written.includes("//");
@@ -45,9 +49,14 @@ function compileTest(pattern: string, kind: Kind, written: string): ((path: stri
   }
   const glob = compileGlob(pattern);
   if (glob === null) return null;
-  if (written.includes("%")) return (path) => matchesGlob(glob, charactersOf(cleanPath(path, merge)));
+  if (written.includes("%")) return (path) => matchesGlob(glob, foldedCharacters(cleanPath(path, merge)));
+  // Its plain start and end rule out most paths, which saves splitting them.
   const start = startOf(pattern, kind);
-  return (path) => view(path).startsWith(start) && matchesGlob(glob, charactersOfView(view(path)));
+  const end = folded.split(/[*?\]\\]/).at(-1)!;
+  return (path) => {
+    const seen = view(path);
+    return seen.startsWith(start) && seen.endsWith(end) && matchesGlob(glob, charactersOfView(seen));
+  };
 }
 
 /** What a placeholder gives is text: a star in it is no wildcard. */

@@ -1,5 +1,5 @@
 import { foldCase, fromLosslessText, toLosslessText } from "./bytes.ts";
-import { type Character, charactersOf, sameDecoded } from "./characters.ts";
+import { type Character, charactersOf } from "./characters.ts";
 
 /** One step of a glob: a character that fits, or, for a star, any number of them. */
 interface Token {
@@ -22,22 +22,19 @@ function classToken(body: string): Token {
   return {
     repeats: false,
     fits({ decoded }: Character): boolean {
-      const code = toLosslessText(foldCase(decoded)).codePointAt(0)!;
+      const code = toLosslessText(decoded).codePointAt(0)!;
       return ranges.some(([low, high]) => low <= code && code <= high) !== negated;
     },
   };
 }
 
 function escapedTokens(escapes: string): Token[] {
-  return charactersOf(escapes).map((wanted) => ({ repeats: false, fits: (found) => sameDecoded(wanted, found) }));
+  return charactersOf(escapes)
+    .map((wanted) => ({ repeats: false, fits: ({ spelling }) => spelling.toLowerCase() === wanted.spelling }));
 }
 
-/** Matches just this byte string, in any case and however it is escaped. */
-export function literalGlob(bytes: string): Glob {
-  return [...toLosslessText(foldCase(bytes))].map((wanted) => ({
-    repeats: false,
-    fits: ({ decoded }) => toLosslessText(foldCase(decoded)) === wanted,
-  }));
+function literalToken(bytes: string): Token {
+  return { repeats: false, fits: ({ decoded }) => decoded === bytes };
 }
 
 /**
@@ -54,11 +51,14 @@ export function compileGlob(pattern: string): Glob | null {
     if (token === "?") return { repeats: false, fits: notSlash };
     if (token.startsWith("[")) return classToken(token.slice(1, -1));
     if (token.startsWith("%") && token.length > 1) return escapedTokens(token);
-    return literalGlob(fromLosslessText(token.replace(/^\\/, "")));
+    return literalToken(fromLosslessText(token.replace(/^\\/, "")));
   });
 }
 
-/** Follows all ways through the glob at once, so the time is at most the product of the two lengths. */
+/**
+ * Takes characters whose `decoded` is case-folded. It follows all ways through the glob at once, so the time is at most
+ * the product of the two lengths.
+ */
 export function matchesGlob(glob: Glob, characters: Iterable<Character>): boolean {
   let reached = new Set<number>();
   function reach(position: number): void {

@@ -34,9 +34,17 @@ export function splitQuery(query: string | null): Pair[] {
   return query === null || query === "" ? [] : query.split("&").map(readPair);
 }
 
+let lastQuery: string | null = null;
+let lastPairs: readonly Pair[] = [];
+
 /** The pairs that can be read in one way only. */
-export function queryPairs(query: string | null): Pair[] {
-  return splitQuery(query).filter(({ spelling }) => spelling !== "" && !isAmbiguousQuery(spelling));
+export function queryPairs(query: string | null): readonly Pair[] {
+  // Each matcher and placeholder that a request meets asks about the same query, which is then split once.
+  if (query !== lastQuery) {
+    lastPairs = splitQuery(query).filter(({ spelling }) => spelling !== "" && !isAmbiguousQuery(spelling));
+    lastQuery = query;
+  }
+  return lastPairs;
 }
 
 /** The decoded values of a decoded key, in their order. */

@@ -3,11 +3,12 @@ import fc from "fast-check";
 import { foldCase, fromLosslessText, toBytes, toLosslessText } from "../../src/uri/bytes.ts";
 import { charactersOf, spell } from "../../src/uri/characters.ts";
 import { cleanPath } from "../../src/uri/clean.ts";
+import { isAmbiguousQuery, queryPairs } from "../../src/uri/query.ts";
 import { compileSearch, replaceInPath } from "../../src/uri/replace.ts";
 import { compileAffix, stripPrefix, stripSuffix, takeMatchedPrefix } from "../../src/uri/strip.ts";
 import { checkProperty } from "../support/mod.ts";
-import { anyPath, pathNear, prefix, word } from "./generators.ts";
-import { decoded } from "./model.ts";
+import { anyPath, anyQuery, pathNear, prefix, word } from "./generators.ts";
+import { decoded, pairsBut } from "./model.ts";
 
 Deno.test("a plain affix strips what its characters strip", () => {
   const example = prefix.chain((text) => fc.tuple(fc.constant(text), fc.oneof(anyPath, pathNear(text))));
@@ -32,6 +33,15 @@ Deno.test("a path is cleaned and searched alike with and without a reason to loo
     }),
     1000,
   );
+});
+
+Deno.test("a query has the same pairs whatever was asked before", () => {
+  checkProperty(fc.property(fc.array(anyQuery), (queries) => {
+    for (const query of queries.flatMap((query) => [query, query])) {
+      const plain = pairsBut(query).filter((pair) => !isAmbiguousQuery(pair));
+      assert.deepEqual(queryPairs(query).map((pair) => pair.spelling), plain);
+    }
+  }));
 });
 
 Deno.test("any bytes survive the way through text, and through characters", () => {
