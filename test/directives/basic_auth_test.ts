@@ -21,7 +21,7 @@ testOnFronts("what hash-password prints admits its password and no other", async
         ada {env.HASH}
       }
       basic_auth /a argon2id {
-        ada {file.hash}
+        ada {file../hash}
       }
       respond "hello {http.auth.user.id}"
     }`,

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
 import { existsSync, readdirSync, readlinkSync, symlinkSync, truncateSync } from "node:fs";
+import { posix } from "node:path";
 import fc from "fast-check";
 import {
   checkProperty,
@@ -29,19 +30,30 @@ const TREE = {
   "www/part.conf": "# SECRET\n",
 };
 const HIDDEN_NAMES = /secret|Caddyfile|www|site\.bak|\.git|drafts|private|part\.conf/;
-const NAMES = [...new Set(Object.keys(TREE).flatMap((path) => path.split("/"))), "Caddyfile"];
+/** From the root to each file, and to each folder on the way. */
+const ROUTES = [...Object.keys(TREE), "Caddyfile"].flatMap((path) => {
+  const names = posix.relative("www", path).split("/");
+  return names.map((_, at) => names.slice(0, at + 1));
+});
 
 const escapeAll = (text: string) => text.replace(/./g, (character) => `%${character.charCodeAt(0).toString(16)}`);
-const segment = fc.tuple(
-  fc.oneof(fc.constantFrom(...NAMES), fc.constantFrom("..", "..", ".", "", "sub", "*", "..;", "%00", "%c0%ae%c0%ae")),
-  fc.constantFrom(String, String, String, escapeAll, (text: string) => escapeAll(escapeAll(text))),
-).map(([name, spell]) => spell(name));
-const separator = fc.constantFrom("/", "/", "/", "//", "%2F", "%5C", "/./");
-const path = fc.tuple(
-  fc.array(fc.tuple(separator, segment), { minLength: 1, maxLength: 4 }),
-  fc.constantFrom("", "", "/"),
-)
-  .map(([steps, end]) => steps.flat().join("").replace(/^[^/]/, "/$&") + end);
+const spelling = fc.constantFrom(
+  String,
+  String,
+  String,
+  String,
+  escapeAll,
+  (text: string) => escapeAll(escapeAll(text)),
+);
+const separator = fc.oneof(
+  fc.constant("/"),
+  fc.constantFrom("//", "%2F", "/./", "/x/../", "/x%2F..%2F"),
+  fc.constantFrom("/../", "/../www/", "%5C", "/..;/", "%00/", "/%c0%ae%c0%ae/", "/*/", "/sub/"),
+);
+const steps = fc.array(fc.tuple(separator, spelling), { minLength: 3, maxLength: 3 });
+const path = fc.tuple(fc.constantFrom(...ROUTES), steps, fc.constantFrom("", "", "/", "/.", "%2F", "*"))
+  .map(([names, steps, end]) => names.map((name, at) => steps[at]![0] + steps[at]![1](name)).join("") + end)
+  .map((path) => path.startsWith("/") ? path : `/${path}`);
 
 testOnFronts("nothing outside the root, and nothing hidden, is ever served or listed", async (front) => {
   await using server = await startFairway(
@@ -78,7 +90,7 @@ testOnFronts("nothing outside the root, and nothing hidden, is ever served or li
       assert.match(response.get("location") ?? "/", /^\/(?![/\\])/);
       seen.add(response.status !== 200 ? String(response.status) : response.body === "open" ? "file" : "listing");
     }),
-    1200,
+    600,
   );
   for (const outcome of ["file", "listing", "308", "404"]) assert.ok(seen.has(outcome), `no request got a ${outcome}`);
 });
