@@ -22,18 +22,24 @@ export class Listing {
 
   /** `path` holds the names and keywords that lead here. */
   add(head: readonly string[], { forms }: Shape<unknown>, path: readonly string[], indent: string): void {
-    const pathOf = ({ args }: Form<unknown>): string[] => {
-      return [...path, ...Object.values(args).flatMap(({ keyword }) => keyword ?? [])];
+    const pathOf = ({ args, block, support }: Form<unknown>): string[] => {
+      // A keyword names a block only if no other form has that block too.
+      const shared = !support && forms.filter((other) => other.block === block).length > 1;
+      return [...path, ...Object.values(args).flatMap(({ keyword, min }) => shared || min === 0 ? [] : keyword ?? [])];
     };
     // All are claimed before any is entered, so that a shape that holds itself is spelled out at its outermost.
-    const own = forms.filter((form) => this.#claim(form.support ? form.lower : form.block?.content, pathOf(form)));
+    const own = forms.filter((form) => {
+      const alternative = form.support !== undefined && isOffered({ forms });
+      return alternative ? this.#claim(form, path) : form.support || this.#claim(form.block?.content, pathOf(form));
+    });
     const written = new Set<string>();
     for (const form of forms) {
       const line = indent + [...head, ...argumentsUsage(form)].join(" ");
       const content = form.block === null || isEmpty(form.block.content) ? undefined : form.block.content;
       if (form.support !== undefined) {
         // Without a keyword of its own, it stands for every use that the other forms do not cover.
-        const others = pathOf(form).length === path.length && isOffered({ forms }) ? " (other forms)" : "";
+        const rest = pathOf(form).length === path.length && (head.length === 0 || isOffered({ forms }));
+        const others = rest ? " in forms not shown" : "";
         if (own.includes(form)) this.unsupported[form.support].add(`\`${pathOf(form).join(" ")}\`${others}`);
       } else if (written.size === written.add(line + Boolean(content)).size) continue;
       else if (content === undefined) {
@@ -64,7 +70,7 @@ export class Listing {
     const ownsOthers = others !== null && (this.#claim(others, path) || others.forms.length < 3);
     const shared = new Map<string, string[]>();
     const own = Object.entries(table).filter(([name, { help, syntax }]) => {
-      const key = isOffered(syntax) ? `${name} ${help} ${syntax.forms.map(argumentsUsage)}` : syntax;
+      const key = `${name} ${help} ${syntax.forms.map(argumentsUsage)}`;
       if (this.#claim(key, path)) return true;
       const owner = this.shown.get(key)!;
       if (isOffered(syntax)) shared.set(owner, [...shared.get(owner) ?? [], name]);
