@@ -8,9 +8,8 @@ import type { FieldEdit } from "../graph/field_edits.ts";
 import { isToken } from "../http/fields.ts";
 import { buildProxy } from "./proxy/build.ts";
 import type { Respond } from "./proxy/forwarding.ts";
-import { namedCondition } from "./proxy/response_rules.ts";
 import { discard } from "./proxy/responses.ts";
-import { lowerProxy, PROXY_LINES, type ProxySettings } from "./proxy/settings.ts";
+import { lowerProxy, otherLines, PROXY_LINES, type ProxySettings } from "./proxy/settings.ts";
 import { upstreamAddress } from "./proxy/upstreams.ts";
 
 interface Copy {
@@ -67,7 +66,7 @@ export const forwardAuth: Directive<ForwardAuthSettings> = defineDirective({
       uri: single("The target to ask the auth server for. It is required.", one("to", text)),
       copy_headers: joined("Fields of the auth server's answer to set on the request.", copies),
       ...PROXY_LINES,
-    }, namedCondition),
+    }, otherLines),
     ({ upstream, block }, scope): ForwardAuthSettings => {
       const proxy = lowerProxy(upstream, block, scope);
       return {

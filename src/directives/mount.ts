@@ -11,8 +11,7 @@ import { compileAffix, takeMatchedPrefix } from "../uri/strip.ts";
 import { withPath } from "../uri/target.ts";
 import { buildProxy } from "./proxy/build.ts";
 import type { Mounting } from "./proxy/mounting.ts";
-import { namedCondition } from "./proxy/response_rules.ts";
-import { lowerProxy, PROXY_LINES, type ProxySettings } from "./proxy/settings.ts";
+import { lowerProxy, otherLines, PROXY_LINES, type ProxySettings } from "./proxy/settings.ts";
 import { upstreamAddress } from "./proxy/upstreams.ts";
 
 export interface MountSettings extends ProxySettings {
@@ -70,13 +69,18 @@ export const mount: Directive<MountSettings> = defineDirective({
       keep_prefix: single("Leaves the prefix on the path.", flag),
       prefix_aware: single("Maps nothing back, as the upstream writes X-Forwarded-Prefix into its own paths.", flag),
       ...PROXY_LINES,
-    }, namedCondition),
-    ({ prefix, upstream, block }, scope): MountSettings => ({
-      prefix,
-      keepPrefix: block.keep_prefix ?? false,
-      prefixAware: block.prefix_aware ?? false,
-      ...lowerProxy(upstream, block, scope),
-    }),
+    }, otherLines),
+    ({ prefix, upstream, block }, scope): MountSettings => {
+      if (upstream.length + block.to.length === 0 && !block.dynamic) {
+        scope.fail(`"mount" lacks its <upstream>`, "write mount <prefix> <upstream>");
+      }
+      return {
+        prefix,
+        keepPrefix: block.keep_prefix ?? false,
+        prefixAware: block.prefix_aware ?? false,
+        ...lowerProxy(upstream, block, scope),
+      };
+    },
   ),
   claims: ({ prefix }) => ({ paths: prefix === "" ? ["/*"] : [prefix, `${prefix}/*`], sortPath: `${prefix}/*` }),
   build: (data, context) => buildProxy(data, context, { mount: compileMount(data) }),

@@ -3,8 +3,7 @@ import { subdirectives } from "../config/schema/blocks.ts";
 import { form } from "../config/schema/forms.ts";
 import { defineDirective, type Directive } from "../graph/directive.ts";
 import { buildProxy } from "./proxy/build.ts";
-import { namedCondition } from "./proxy/response_rules.ts";
-import { lowerProxy, PROXY_LINES, type ProxySettings } from "./proxy/settings.ts";
+import { lowerProxy, otherLines, PROXY_LINES, type ProxySettings } from "./proxy/settings.ts";
 import { upstreamAddress } from "./proxy/upstreams.ts";
 
 export const reverseProxy: Directive<ProxySettings> = defineDirective({
@@ -12,7 +11,7 @@ export const reverseProxy: Directive<ProxySettings> = defineDirective({
   help: "Sends the request to an upstream, and relays its answer.",
   syntax: form(
     { upstream: many(upstreamAddress) },
-    subdirectives(PROXY_LINES, namedCondition),
+    subdirectives(PROXY_LINES, otherLines),
     ({ upstream, block }, scope) => lowerProxy(upstream, block, scope),
   ),
   build: (data, context) => buildProxy(data, context),

@@ -49,7 +49,7 @@ const ownAddress = value("an IP address", (text) => {
   return isIP(address) === 0 ? undefined : address;
 });
 
-const LINES = {
+export const HTTP_LINES = {
   dial_timeout: single("How long a look-up and a connection may take. The default is 3s.", wait),
   dial_fallback_delay: single(
     "How long one of a host's addresses has before the next is tried too. The default is 300ms.",
@@ -88,7 +88,7 @@ const LINES = {
 
 export const httpTransport: Shape<HttpTransportSettings> = form(
   { protocol: keyword("http") },
-  subdirectives(LINES),
+  subdirectives(HTTP_LINES),
   ({ block }, scope) => {
     const versions = block.versions ?? ["1.1", "2"];
     if (versions.includes("3")) {

@@ -4,7 +4,7 @@ import { keyword, many, text, value } from "../../config/schema/arguments.ts";
 import { joined, repeated, single } from "../../config/schema/blocks.ts";
 import { either, form, ignored, list, one } from "../../config/schema/forms.ts";
 import { duration, parseDuration, size } from "../../config/schema/quantities.ts";
-import type { Scope } from "../../config/schema/shape.ts";
+import type { Scope, Shape } from "../../config/schema/shape.ts";
 import type { FieldEdit } from "../../graph/field_edits.ts";
 import type { Scheme } from "../../upstream/address.ts";
 import type { PolicySettings } from "../../upstream/policies.ts";
@@ -18,8 +18,15 @@ import {
   type PassiveSettings,
 } from "./health_checks.ts";
 import { DEFAULT_HTTP, httpTransport, type HttpTransportSettings } from "./http_transport.ts";
-import { lowerResponseRules, type NamedCondition, RESPONSE_LINES, type ResponseRule } from "./response_rules.ts";
+import {
+  lowerResponseRules,
+  type NamedCondition,
+  namedCondition,
+  RESPONSE_LINES,
+  type ResponseRule,
+} from "./response_rules.ts";
 import type { Results } from "./results.ts";
+import { slips } from "./slips.ts";
 import { DEFAULT_TLS } from "./upstream_tls.ts";
 import { type StaticUpstream, upstreamAddress, type WrittenUpstream } from "./upstreams.ts";
 import { replyFieldEdit, requestFieldEdit } from "../../graph/field_schema.ts";
@@ -88,6 +95,9 @@ export const PROXY_LINES = {
   ...UPSTREAM_LINES,
   transport: single("How to speak to the upstreams. The default is http.", either(httpTransport, fastcgiTransport)),
 };
+
+/** The lines of a proxy's block that no table names. */
+export const otherLines: Shape<NamedCondition> = either(namedCondition, slips);
 
 /** What a block of these lines, with named response matchers as its other lines, gives. */
 export type ProxyLines = Results<typeof UPSTREAM_LINES> & {
