@@ -32,9 +32,9 @@ const prefix = value("a path prefix such as /wiki", (text, scope) => {
 }, { hint: "write mount <prefix> <upstream>; for another matcher, put it inside a handle" });
 
 /** What an outer handle_path has taken off, which clients see in front of the mount's own prefix. */
-function outerPrefix({ original, target }: Exchange): string {
-  if (original.target.path === target.path) return "";
-  const [whole, rest] = [cleanPath(original.target.path, true), cleanPath(target.path, true)];
+function outerPrefix({ requested, target }: Exchange): string {
+  if (requested.path === target.path) return "";
+  const [whole, rest] = [cleanPath(requested.path, true), cleanPath(target.path, true)];
   const outer = whole.endsWith(rest) ? whole.slice(0, -rest.length) : "";
   // It is the client's text, and goes into redirects and cookies.
   return /^(?:\/[\w\-.~%]+)+$/.test(outer) ? outer : "";

@@ -21,7 +21,7 @@ const HOST_AND_PORT = /^(?:\[([^\]]+)\]|([\w.\-\u0080-\uffff]*))(?::([^:]*))?$/;
 const BASE_PATH = /^(?:[\w\-.~!$&'()*+,;=:@/\u0080-\uffff]|%[0-9a-f]{2})*$/i;
 const DOT_SEGMENT = /\/(?:\.|%2e){1,2}(?:\/|$)/i;
 
-function readPort(text: string): number | null {
+export function readPort(text: string): number | null {
   return /^\d{1,5}$/.test(text) && +text >= 1 && +text <= 65535 ? +text : null;
 }
 

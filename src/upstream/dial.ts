@@ -38,7 +38,8 @@ export function causeOf(error: unknown): string {
 const lookUps = new Map<string, Promise<readonly DnsRecord[]>>();
 
 async function addressesOf(endpoint: Endpoint, settings: DialSettings): Promise<SocketAddress[]> {
-  if (endpoint.network === "unix") return [{ kind: "unix", path: endpoint.path }];
+  // "@" is how a name in Linux's abstract namespace is written.
+  if (endpoint.network === "unix") return [{ kind: "unix", path: endpoint.path.replace(/^@/, "\0") }];
   const { host, port } = endpoint;
   if (isIP(host.split("%")[0]!) !== 0) return [{ kind: "tcp", host, port }];
   // RFC 6761 6.3: localhost is never a resolver's to answer, and an image without /etc/hosts has it too.

@@ -9,7 +9,7 @@ import { compileTemplate } from "../../graph/placeholders/template.ts";
 import type { World } from "../../graph/world.ts";
 import { messageOf } from "../../http/error.ts";
 import type { Soon } from "../../http/reply.ts";
-import { readEndpoint } from "../../upstream/address.ts";
+import { readEndpoint, readPort } from "../../upstream/address.ts";
 import { Discovery, type DiscoverySettings } from "../../upstream/discovery.ts";
 import type { PassiveLimits, Upstream } from "../../upstream/upstream.ts";
 import type { Results } from "./results.ts";
@@ -27,7 +27,7 @@ export const resolver: Argument<string> = value("the IP address of a DNS server"
   return endpoint?.network === "tcp" && isIP(endpoint.host) !== 0 ? endpoint.name : undefined;
 });
 
-const portOrPlaceholder = value("a port", (text) => text.includes("{") || readEndpoint(`:${text}`) ? text : undefined);
+const portOrPlaceholder = value("a port", (text) => text.includes("{") || readPort(text) ? text : undefined);
 
 const SHARED_LINES = {
   name: single("The name to look up.", one("name", text)),
@@ -101,7 +101,9 @@ export function compileDynamic(sources: readonly DynamicSource[], limits: Passiv
     if (name.constant !== null && port.constant !== null) world.use(upstreamRoll).enter(() => discovery.known());
     return (exchange, doubted) => {
       const asked = name.render(exchange);
-      const found = discovery.find(asked, Number(port.render(exchange)), doubted);
+      const number = source.type === "SRV" ? 0 : readPort(port.render(exchange));
+      if (number === null) return null;
+      const found = discovery.find(asked, number, doubted);
       return !(found instanceof Promise) ? found : found.catch((error) => {
         const details = { name: asked, error: messageOf(error) };
         world.log("error", "http.handlers.reverse_proxy", "could not look up dynamic upstreams", details);

@@ -116,3 +116,10 @@ testOnFronts("local_address is where connections come from", async (front) => {
   await using server = await startProxy(front, upstream.address, httpTransport("local_address 127.0.0.7"));
   assert.equal((await request(server.port, "GET /")).body, "127.0.0.7");
 }, { ignore: Deno.build.os !== "linux" });
+
+testOnFronts("unix/@NAME is a socket in the abstract namespace", async (front) => {
+  const name = `fairway-${crypto.randomUUID()}`;
+  using _upstream = await startUpstream({ listen: `\0${name}` });
+  await using server = await startProxy(front, `unix/@${name}`);
+  assert.equal((await request(server.port, "GET /")).body, "upstream");
+}, { ignore: Deno.build.os !== "linux" });
