@@ -3,9 +3,8 @@
 import type { Place } from "../../config/document.ts";
 import { formatListenAddress, type Node } from "../../config/plan.ts";
 import type { Fields } from "../../http/fields.ts";
-import { CHUNKED } from "../../http/h1/framing.ts";
-import { requestHead } from "../../http/h1/head_writer.ts";
 import { ABORTED } from "../../http/reply.ts";
+import { upstreamHead } from "../../upstream/http/request_head.ts";
 import { toText } from "../../uri/bytes.ts";
 import { formatTarget } from "../../uri/target.ts";
 import type { Outcome } from "../offline/outcome.ts";
@@ -71,11 +70,10 @@ function fieldsOf(fields: Fields): Field[] {
   return [...fields].map(([name, value]) => ({ name, value: toText(value) }));
 }
 
-function callOf({ transport, request, hasBody, bodyLength }: Sent): UpstreamCall {
-  const { endpoint, method, host, variables } = request;
+function callOf({ transport, request }: Sent): UpstreamCall {
+  const { endpoint, method, variables } = request;
   const target = formatTarget(request.target);
-  const head = requestHead(method, target, host, request.fields, hasBody ? bodyLength ?? CHUNKED : null);
-  const fields = toText(head).split("\r\n").slice(1, -2).map((line) => {
+  const fields = toText(upstreamHead(request)).split("\r\n").slice(1, -2).map((line) => {
     const colon = line.indexOf(":");
     return { name: line.slice(0, colon), value: line.slice(colon + 2) };
   });

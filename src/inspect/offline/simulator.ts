@@ -1,7 +1,7 @@
 import type { Node, Plan, Server, Site } from "../../config/plan.ts";
 import { PASSWORDS } from "../../directives/basic_auth.ts";
 import { serverOptionsOf } from "../../directives/options/servers.ts";
-import { network } from "../../directives/proxy/services.ts";
+import { chance, network } from "../../directives/proxy/services.ts";
 import { REGISTRY } from "../../directives/registry.ts";
 import { redirectServers, withRedirects } from "../../directives/tls/redirects.ts";
 import { compileClientAddress } from "../../graph/client_address.ts";
@@ -19,8 +19,7 @@ import type { Passwords } from "../../passwords/checker.ts";
 import { type Outcome, outcomeOf } from "./outcome.ts";
 import type { Probe } from "./probe.ts";
 import { StandInDisk, standInNetwork, zeros } from "./stand_ins.ts";
-import { type Event, Trail, TrailTracer } from "./trail.ts";
-import type { Ran } from "./trail.ts";
+import { type Event, type Ran, Trail, TrailTracer } from "./trail.ts";
 
 export interface Run {
   readonly probe: Probe;
@@ -47,6 +46,7 @@ export class Simulator {
     const trail = (): Trail => this.tracer.trail!;
     const world = new World((_level, logger) => logger === "http.log.error" && trail().countFailure())
       .provide(network, standInNetwork(trail))
+      .provide(chance, () => 0)
       .provide(DISK, new StandInDisk(trail));
     if (passwords) world.provide(PASSWORDS, passwords);
     const compiled = { ...plan, servers: [...plan.servers, ...redirectServers(plan)] };

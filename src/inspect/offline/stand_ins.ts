@@ -13,8 +13,6 @@ import type { Probe } from "./probe.ts";
 export interface Sent {
   readonly transport: Transport["kind"];
   readonly request: UpstreamRequest;
-  readonly hasBody: boolean;
-  readonly bodyLength: number | null;
   readonly answer: number | "down";
 }
 
@@ -41,14 +39,7 @@ export function standInNetwork(witness: () => Witness): Network {
       const { probe } = witness();
       const { body, endpoint, purpose } = request;
       const answer = purpose === "auth" ? probe.authStatus : probe.upstreamStatus;
-      const copy = { ...request, fields: request.fields.clone() };
-      witness().sent({
-        transport: transport.kind,
-        request: copy,
-        hasBody: body !== null,
-        bodyLength: body?.length ?? null,
-        answer,
-      });
+      witness().sent({ transport: transport.kind, request: { ...request, fields: request.fields.clone() }, answer });
       if (answer === "down") {
         receiver.fail(new UpstreamError(502, `${endpoint.name} refused the connection`, false));
       } else {
@@ -63,17 +54,23 @@ export function standInNetwork(witness: () => Witness): Network {
   };
 }
 
+const MAX_SEEN = 100_000;
 const FILE: Facts = { mode: 0o100644, size: 0, mtimeMs: 0, ctimeMs: 0, dev: 0, ino: 0 };
 const FOLDER: Facts = { ...FILE, mode: 0o040755 };
 
 /** Looks at the real disk, but opens nothing that it would serve, and writes nothing. */
 export class StandInDisk extends LocalDisk implements Disk {
+  /** The disk is taken not to change meanwhile, which saves most of a fuzz run's system calls. */
+  private readonly seen = new Map<string, Facts | Miss>();
+
   constructor(private readonly witness: () => Witness) {
     super();
   }
 
   override stat(path: string): Facts | Miss {
-    const real = super.stat(path);
+    if (this.seen.size >= MAX_SEEN) this.seen.clear();
+    const real = this.seen.get(path) ?? super.stat(path);
+    this.seen.set(path, real);
     const files = this.witness()?.probe.files ?? "real";
     if (real !== "absent" || files === "real" || path.includes(`/${NO_SUCH_NAME}`)) return real;
     const folders = path.split("/").slice(0, -1);
