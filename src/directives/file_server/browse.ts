@@ -65,7 +65,7 @@ export function compileBrowse(options: ListingOptions, disk: Disk, gate: Gate): 
 /** The client can climb for as long as its path and the served one end alike. Above that lies a stripped prefix. */
 function trailOf(exchange: Exchange): Trail {
   const namesOf = (path: string): string[] => cleanView(path).split("/").filter((name) => name !== "");
-  const names = namesOf(exchange.original.target.path);
+  const names = namesOf(exchange.requested.path);
   const served = namesOf(exchange.target.path);
   let depth = 0;
   while (depth < names.length && names.at(-1 - depth) === served.at(-1 - depth)) depth++;

@@ -10,19 +10,19 @@ import { cleanView, decodePath } from "../../uri/view.ts";
 
 /** Whether the client named what is served. If a rewrite chose the last name, a redirect could only undo it. */
 export function isNamedByClient(exchange: Exchange): boolean {
-  return baseName(cleanView(exchange.original.target.path)) === baseName(cleanView(exchange.target.path));
+  return baseName(cleanView(exchange.requested.path)) === baseName(cleanView(exchange.target.path));
 }
 
 /** Whether the client's own path ends as that of a folder, or of a file, should. A subrequest has no links to break. */
 export function isCanonical(exchange: Exchange, kind: "folder" | "file"): boolean {
-  const { path } = exchange.original.target;
+  const { path } = exchange.requested;
   if (exchange.parent !== null) return true;
   return kind === "folder" ? path.endsWith("/") : !cleanView(path).endsWith("/");
 }
 
 /** Redirects from the path that the client sent, so a prefix that was stripped is kept. */
 export function redirectToCanonical(exchange: Exchange, kind: "folder" | "file"): Reply {
-  const { path, query } = exchange.original.target;
+  const { path, query } = exchange.requested;
   const view = cleanView(path);
   const spelled = cleanPath(path);
   // Both have merged slashes and escaped backslashes, so neither can be read as "//host".
