@@ -46,6 +46,11 @@ export class DiskStorage implements Storage {
     return fs.rm(this.pathOf(key), { force: true });
   }
 
+  async move(key: string, to: string): Promise<void> {
+    await fs.mkdir(dirname(this.pathOf(to)), { recursive: true, mode: 0o700 });
+    await unless(fs.rename(this.pathOf(key), this.pathOf(to)), "ENOENT");
+  }
+
   async list(folder: string): Promise<string[]> {
     const entries = await unless(fs.readdir(this.pathOf(folder), { recursive: true, withFileTypes: true }), "ENOENT");
     return (entries ?? []).filter((entry) => entry.isFile())

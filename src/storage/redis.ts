@@ -6,6 +6,7 @@ import type { Lease, RedisStorageSettings, Storage } from "./storage.ts";
 /** Runs a command on a lock only for its holder, in one step. */
 const IF_HOLDER = `if redis.call("GET", KEYS[1]) ~= ARGV[1] then return 0 end
 return redis.call(ARGV[2], KEYS[1], unpack(ARGV, 3))`;
+const MOVE = `if redis.call("EXISTS", KEYS[1]) == 1 then redis.call("RENAME", KEYS[1], KEYS[2]) end`;
 
 /** One Redis string a key, under a prefix. */
 export class RedisStorage implements Storage {
@@ -29,6 +30,10 @@ export class RedisStorage implements Storage {
 
   async remove(key: string): Promise<void> {
     await this.redis.send("DEL", this.prefix + key);
+  }
+
+  async move(key: string, to: string): Promise<void> {
+    await this.redis.send("EVAL", MOVE, "2", this.prefix + key, this.prefix + to);
   }
 
   async list(folder: string): Promise<string[]> {

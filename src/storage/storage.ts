@@ -31,6 +31,8 @@ export interface Storage {
   read(key: string): Promise<string | null>;
   write(key: string, text: string): Promise<void>;
   remove(key: string): Promise<void>;
+  /** Keeps the entry's bytes, text or not. Does nothing if there is no entry. */
+  move(key: string, to: string): Promise<void>;
   /** Every key below a folder, at any depth. */
   list(folder: string): Promise<string[]>;
   /** Null while another holds it. */

@@ -113,8 +113,7 @@ export class Store {
       return parse(text);
     } catch (error) {
       const aside = `damaged/${key}.${new Date().toISOString().replace(/[-:.]/g, "")}`;
-      await this.storage.write(aside, text);
-      await this.storage.remove(key);
+      await this.storage.move(key, aside);
       const details = { storage: this.storage.description, key, moved_to: aside, error: messageOf(error) };
       this.log("error", "storage", "set a damaged entry aside", details);
       return null;

@@ -155,6 +155,20 @@ testOnFronts(
   },
 );
 
+testOnFronts("a rate limit is waited out, and then the CA is asked again", async (front) => {
+  const times: number[] = [];
+  const problem = JSON.stringify({ type: "urn:ietf:params:acme:error:rateLimited", detail: "too many accounts" });
+  using ca = await startUpstream({
+    answer: () => (times.push(Date.now()), formatResponse(problem, ["Retry-After: 6"], 429)),
+  });
+  await using server = await startFairway(`${httpsGlobals(`acme_ca http://${ca.address}/dir`)}a.test, b.test {\n}`, {
+    front,
+  });
+  await server.waitForOutput(/rateLimited: too many accounts.*the CA's rate limits/);
+  await waitUntil("a second request", () => times.length > 1);
+  assert.ok(times[1] - times[0] >= 6000);
+});
+
 testOnFronts("a CA that never answers holds up neither other sites nor the stop", async (front) => {
   using ca = await startUpstream({ answer: () => new Promise(() => {}) });
   await using server = await startFairway(

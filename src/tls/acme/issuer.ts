@@ -71,7 +71,7 @@ export class AcmeIssuer implements Issuer {
     const failures: IssueError[] = [];
     for (const first of turns) {
       try {
-        return await this.mindingOutage(() => this.place(order, [first, ...types]), order.signal);
+        return await this.mindingOutage("name", order.signal, () => this.place(order, [first, ...types]));
       } catch (error) {
         if (!(error instanceof ChallengeError)) throw error;
         failures.push(error);
@@ -82,14 +82,15 @@ export class AcmeIssuer implements Issuer {
   }
 
   /** A CA that is down or overloaded is so for every name, and a thousand names must not each find that out. */
-  private async mindingOutage(work: () => Promise<string>, signal: AbortSignal): Promise<string> {
+  private async mindingOutage<T>(about: "name" | "account", signal: AbortSignal, work: () => Promise<T>): Promise<T> {
     const { outage } = this.world;
     if (outage.last !== null && Date.now() < outage.last.until) throw outage.last.error;
     try {
       return await work();
     } catch (error) {
       const fresh = error instanceof IssueError && error !== outage.last?.error && !signal.aborted;
-      if (fresh && error.kind === "unavailable") {
+      // A rate limit that an order meets may be that name's alone.
+      if (fresh && error.kind === "unavailable" && (about === "account" || error.problem !== "rateLimited")) {
         outage.last = { error, until: Math.max(error.retryAt, Date.now() + QUIET_TIME) };
       }
       throw error;
@@ -116,7 +117,7 @@ export class AcmeIssuer implements Issuer {
   /** Registers an account if there is none, or if the CA has forgotten the one at `lostUrl`. */
   private async signIn(signal: AbortSignal, lostUrl: string | null): Promise<Session> {
     const [{ openSession }, { generateKey }] = await Promise.all([import("./session.ts"), import("../x509.ts")]);
-    const { store, outage } = this.world;
+    const { store } = this.world;
     const { email, externalAccount } = this.settings;
     const owner = [email ?? "default", externalAccount?.keyId].filter(Boolean).join("+");
     const key = `accounts/${this.id}/${segment(owner)}.json`;
@@ -126,15 +127,16 @@ export class AcmeIssuer implements Issuer {
     return await store.locked(key, async () => {
       const stored = await store.load(key, parseAccount);
       if (stored !== null && stored.url !== null && stored.url !== lostUrl) return open(stored);
-      if (outage.last !== null && Date.now() < outage.last.until) throw outage.last.error;
       // The key is stored first: an external account key may be good for one registration only.
       const account = { key: stored?.key ?? await generateKey("p256"), url: null };
       await store.save(key, JSON.stringify(account));
       const session = open(account);
-      await session.client.createAccount({
-        termsOfServiceAgreed: true,
-        contact: email === null ? [] : [`mailto:${email}`],
-      });
+      const contact = email === null ? [] : [`mailto:${email}`];
+      await this.mindingOutage(
+        "account",
+        signal,
+        () => session.client.createAccount({ termsOfServiceAgreed: true, contact }),
+      );
       await store.save(key, JSON.stringify({ ...account, url: session.client.getAccountUrl() }));
       return session;
     });

@@ -34,7 +34,9 @@ export function refusal(problem: Problem, retryAt: number, challenge: ChallengeT
       challenge === "http-01" ? 80 : 443
     } is open and reaches Fairway`;
   const reason = [challenge, type, reasonOf(problem)].filter(Boolean).join(": ");
-  return new IssueError("refused", reason || "the CA gave no reason", advice, retryAt, type);
+  // A limit that says when it ends needs no longer pause than that.
+  const kind = type === "rateLimited" && retryAt > 0 ? "unavailable" : "refused";
+  return new IssueError(kind, reason || "the CA gave no reason", advice, retryAt, type);
 }
 
 /** No usable answer came from a CA. */
