@@ -12,7 +12,7 @@ const NEVER_IN_A_HEAD = /[\x00-\x08\x0b\x0c\x0e-\x1f\x7f]|[^\r]\n|\r[^\n]/;
 
 /** Finds where a head ends, in a stream that may be split anywhere. Time and memory are linear in the head's size. */
 export class HeadScanner {
-  /** The start of a head that did not come in one piece. A copy, so that it keeps no larger chunk alive. */
+  /** The start of a head that did not come in one piece. */
   private store: Buffer | null = null;
   private stored = 0;
   private text = "";
@@ -50,28 +50,34 @@ export class HeadScanner {
   }
 
   private gather(chunk: Buffer, from: number, limit: number): number {
-    const before = this.store?.toString("latin1", Math.max(0, this.stored - 3), this.stored) ?? "";
-    const room = Math.max(0, limit - this.stored);
-    const fresh = before + chunk.toString("latin1", from, Math.min(chunk.length, from + room));
-    const blank = fresh.indexOf("\r\n\r\n");
-    const size = (blank < 0 ? fresh.length : blank + 4) - before.length;
+    const before = this.stored;
+    const head = this.append(chunk.subarray(from, from + Math.max(0, limit - before)), limit);
+    const blank = head.indexOf("\r\n\r\n", Math.max(0, before - 3), "latin1");
+    if (blank >= 0) {
+      this.text = head.toString("latin1", 0, blank + 4);
+      this.store = null;
+      this.stored = 0;
+      return from + blank + 4 - before;
+    }
     // Refusing now spares a client that speaks TLS, or ends its lines with LF, the wait for an end that never comes.
-    if (blank < 0 && NEVER_IN_A_HEAD.test(fresh)) throw new HttpError(400, "a control character in the head");
-    if (blank < 0 && size === room) throw new HttpError(431, "the head is too large");
-    const store = this.makeRoom(size, limit);
-    this.stored += chunk.copy(store, this.stored, from, from + size);
-    if (blank < 0) return -1;
-    this.text = store.toString("latin1", 0, this.stored);
-    this.store = null;
-    this.stored = 0;
-    return from + size;
+    if (before < GLANCE && NEVER_IN_A_HEAD.test(head.toString("latin1", Math.max(0, before - 1), GLANCE))) {
+      throw new HttpError(400, "a control character in the head");
+    }
+    if (head.length >= limit) throw new HttpError(431, "the head is too large");
+    return -1;
   }
 
-  private makeRoom(size: number, limit: number): Buffer {
-    const needed = this.stored + size;
-    if (this.store !== null && this.store.length >= needed) return this.store;
-    const larger = Buffer.allocUnsafeSlow(Math.min(limit, Math.max(needed, this.stored * 2)));
-    this.store?.copy(larger, 0, 0, this.stored);
-    return this.store = larger;
+  /** Gives all that is stored. A part is kept without a copy only where it keeps no larger chunk alive. */
+  private append(part: Buffer, limit: number): Buffer {
+    const before = this.stored;
+    this.stored += part.length;
+    if (before === 0 && part.length === part.buffer.byteLength) return this.store = part;
+    if (this.store === null || this.store.length < this.stored) {
+      const larger = Buffer.allocUnsafeSlow(Math.max(this.stored, Math.min(limit, before * 2)));
+      this.store?.copy(larger, 0, 0, before);
+      this.store = larger;
+    }
+    part.copy(this.store, before);
+    return this.store.subarray(0, this.stored);
   }
 }

@@ -7,6 +7,8 @@ import { fromDuplex } from "./stream.ts";
 
 export const ON_BUN: boolean = process.versions.bun !== undefined;
 
+const BACKLOG = 4096;
+
 const CAUSES: Readonly<Record<string, string>> = {
   ECONNREFUSED: "connection refused",
   ECONNRESET: "connection reset",
@@ -70,10 +72,12 @@ export function listenForStreams(
     : { host: address.host, port: address.port, reusePort: options.reusePort ?? false };
   return new Promise((resolve, reject) => {
     server.once("error", reject);
-    server.listen({ ...place, backlog: 4096 }, () => {
+    server.listen({ ...place, backlog: BACKLOG }, () => {
       server.on("error", trouble);
       resolve({
         address: address.kind === "unix" ? address : { ...address, port: (server.address() as AddressInfo).port },
+        // Deno's node:net stops watching its socket when it runs out of descriptors, and says nothing.
+        revive: ON_BUN ? undefined : () => Reflect.get(server, "_handle")?.listen?.(BACKLOG),
         close: () => void server.close(),
       });
     });

@@ -59,6 +59,8 @@ export interface ListenOptions {
 export interface Acceptor {
   /** With the port that was chosen, if 0 was asked for. */
   readonly address: SocketAddress;
+  /** To be called now and then, where a failed accept would otherwise be the last. */
+  revive?(): void;
   /** Stops accepting. The connections stay. */
   close(): void;
 }

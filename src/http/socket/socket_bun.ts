@@ -1,6 +1,7 @@
 // Bun's own sockets, which cost a tenth less a request than node:net on top of them.
 
 import { Buffer } from "node:buffer";
+import { Deadline } from "../clock.ts";
 import { BaseSocket, join, JOIN_LIMIT, plainAddress } from "./base.ts";
 import {
   type Acceptor,
@@ -35,9 +36,17 @@ class BunSocket extends BaseSocket {
   backlog = 0;
   private queue: Uint8Array[] | null = null;
 
+  private readonly aging: Deadline = new Deadline(this);
+
   constructor(private readonly native: NativeSocket) {
     super();
     native.data = this;
+    this.aging.set(KEEPALIVE_IDLE);
+  }
+
+  /** TCP keep-alive takes four system calls to turn on, and most connections are gone before it would matter. */
+  expired(): void {
+    this.native.setKeepAlive(true, KEEPALIVE_IDLE);
   }
 
   endpoints(): Endpoints {
@@ -91,6 +100,7 @@ class BunSocket extends BaseSocket {
   }
 
   protected release(reset: boolean): void {
+    this.aging.clear();
     this.queue = null;
     this.backlog = 0;
     if (reset) this.native.terminate();
@@ -124,10 +134,7 @@ export function listenOnBun(
   options: ListenOptions,
   accept: (socket: Socket) => void,
 ): Acceptor {
-  const open = (native: NativeSocket): void => {
-    if (address.kind === "tcp") native.setKeepAlive(true, KEEPALIVE_IDLE);
-    accept(new BunSocket(native));
-  };
+  const open = (native: NativeSocket): void => accept(new BunSocket(native));
   const listener = Bun.listen({
     ...place(address),
     allowHalfOpen: true,
@@ -143,6 +150,5 @@ export function listenOnBun(
 
 export async function dialOnBun(address: SocketAddress): Promise<Socket> {
   const native = await Bun.connect({ ...place(address), allowHalfOpen: true, socket: DIALLED_EVENTS });
-  if (address.kind === "tcp") native.setKeepAlive(true, KEEPALIVE_IDLE);
   return native.data!;
 }

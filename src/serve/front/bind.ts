@@ -30,7 +30,7 @@ async function bindUnix(
   if (mode !== undefined) chmodSync(path, mode);
   const { ino } = lstatSync(path);
   return {
-    address,
+    ...acceptor,
     close(): void {
       acceptor.close();
       if (lstatSync(path, { throwIfNoEntry: false })?.ino === ino) rmSync(path, { force: true });

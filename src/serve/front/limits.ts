@@ -25,7 +25,7 @@ export const LINGER = { bytes: 1 << 30, time: 30_000, silence: 5_000 } as const;
 export const HALF_CLOSE_GRACE = 500;
 
 /** What all unfinished heads may hold together. */
-export const HEAD_BUDGET = 32 << 20;
+export const HEAD_BUDGET = 16 << 20;
 
 /** When a listener closes, how long a connection has to finish the head that it may be sending. */
 export const LAST_HEAD = 1_000;

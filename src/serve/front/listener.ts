@@ -74,7 +74,10 @@ class OpenListener implements Listener {
     if (this.address.kind === "tcp" && acceptor.address.kind === "tcp") {
       this.address = { ...this.address, port: acceptor.address.port };
     }
-    this.probe ??= setInterval(() => probeDescriptors(this.station.frontage.log), PROBE_INTERVAL).unref();
+    this.probe ??= setInterval(() => {
+      probeDescriptors(this.station.frontage.log);
+      this.acceptor?.revive?.();
+    }, PROBE_INTERVAL).unref();
   }
 
   async swap(next: Frontage): Promise<void> {

@@ -76,8 +76,8 @@ testScripted("timeouts", { kinds: SOCKETS }, async (server, step) => {
   });
 
   await step("unfinished heads share a budget, and the oldest go first", async () => {
-    const part = `GET / HTTP/1.1\r\nHost: a\r\nA: ${"a".repeat(15_000_000)}`;
-    const limits = { maxHeaderSize: 16_000_000 };
+    const part = `GET / HTTP/1.1\r\nHost: a\r\nA: ${"a".repeat(7_000_000)}`;
+    const limits = { maxHeaderSize: 8_000_000 };
     using oldest = await under(limits, part);
     using _second = await under(limits, part);
     using newest = await under(limits, part);

@@ -117,6 +117,8 @@ function frontage({ name = "first", ...settings }: Partial<Frontage> & { name?: 
   };
 }
 
+// Deno sets signals up on first use, or half a second after its start, and panics if no descriptor is left by then.
+process.on("SIGTERM", () => process.exit());
 const listener = await listen(JSON.parse(process.argv[2]!), frontage(JSON.parse(process.argv[3]!)));
 createInterface({ input: process.stdin }).on("line", async (line) => {
   const order = JSON.parse(line);
