@@ -199,7 +199,7 @@ testOnFronts("an upstream's early refusal reaches a client that is still uploadi
 });
 
 testOnFronts("large answers arrive byte for byte, whether or not their reads are freed early", async (front) => {
-  const content = randomBytes(6_000_000).toString("latin1");
+  const content = randomBytes(12_000_000).toString("latin1");
   using upstream = await startUpstream({
     answer({ target }) {
       const [size, piece] = target.split("/").slice(2).map(Number);
@@ -213,9 +213,12 @@ testOnFronts("large answers arrive byte for byte, whether or not their reads are
   const site =
     `reverse_proxy ${upstream.address}\nreverse_proxy /held/* ${upstream.address} {\nresponse_buffers 1MB\n}`;
   await using server = await startFairway(`:{$PORT} {\n${site}\n}`, { front });
+  // This client reads only at the end, so that writes to it are left waiting.
+  using slow = await rawConnect(server.port);
+  await slow.write(formatRequest(`GET /direct/${content.length}/0`));
   const visit = fc.tuple(
     fc.constantFrom("direct", "direct", "held"),
-    fc.integer({ min: 30_000, max: content.length }),
+    fc.integer({ min: 30_000, max: 3_000_000 }),
     fc.constantFrom(0, 0, 9000, 700_000),
   );
   await checkProperty(
@@ -228,4 +231,5 @@ testOnFronts("large answers arrive byte for byte, whether or not their reads are
     5,
     { endOnFailure: true },
   );
+  assert.ok((await slow.readResponse()).body === content);
 });
