@@ -1,4 +1,5 @@
 import { messageOf } from "../http/error.ts";
+import type { Gate } from "../http/gate.ts";
 import type { Log } from "../http/log.ts";
 import { segment, type Store } from "../storage/store.ts";
 import { afterFailure, bindingPause, noPause, parsePause, type Pause } from "./back_off.ts";
@@ -6,7 +7,6 @@ import { type Certificate, formatCertificate, parseCertificate, renewalTime } fr
 import { IssueError, type Issuer } from "./issuer.ts";
 import { covers } from "./names.ts";
 import type { Automation } from "./settings.ts";
-import type { Turns } from "./turns.ts";
 
 /** An automation, ready for use. */
 export interface Supply extends Omit<Automation, "issuers"> {
@@ -14,8 +14,8 @@ export interface Supply extends Omit<Automation, "issuers"> {
   /** Changes with the settings. */
   readonly digest: string;
   /** For looks at the storage, and for orders. They are apart so that a slow CA delays no stored certificate. */
-  readonly reads: Turns;
-  readonly orders: Turns;
+  readonly reads: Gate;
+  readonly orders: Gate;
 }
 
 interface Held {
@@ -42,12 +42,12 @@ export class Upkeep {
 
   /** Takes up what the storage holds. True if that is in use and not yet due, so that nothing is left to do. */
   async look(): Promise<boolean> {
-    return await this.supply.reads.take(() => this.takeUp("peek")) && Date.now() < this.renewAt;
+    return await this.supply.reads.run(() => this.takeUp("peek")) && Date.now() < this.renewAt;
   }
 
   /** Repairs the storage and orders, as needed. Gives the time to come back; null if another process is at it. */
   async attend(signal: AbortSignal): Promise<number | null> {
-    const done = await this.supply.orders.take(async () => {
+    const done = await this.supply.orders.run(async () => {
       signal.throwIfAborted();
       return await this.store.ifUnlocked(`name/${this.name}`, async () => {
         if (!await this.takeUp("load") && this.held !== null) {

@@ -1,6 +1,5 @@
 import { Buffer } from "node:buffer";
 import type { Socket } from "node:net";
-import { setImmediate } from "node:timers";
 import { TLSSocket } from "node:tls";
 import type { TlsFacts } from "../../http/connection.ts";
 import { messageOf } from "../../http/error.ts";
@@ -108,9 +107,6 @@ function accept(socket: Socket, bytes: Buffer, hello: ClientHello, { certificate
       stream.destroy();
     }
     function admit(): void {
-      if (stream.destroyed) return onEnd();
-      // Deno clears this only for a tls.Server, and node:http2 waits for as long as it is set.
-      Object.assign(stream, { secureConnecting: false });
       const raw = policy.clients === null ? undefined : stream.getPeerCertificate()?.raw;
       // Deno gives a plain Uint8Array.
       const shown = raw === undefined ? null : Buffer.from(raw);
@@ -124,15 +120,13 @@ function accept(socket: Socket, bytes: Buffer, hello: ClientHello, { certificate
     }
     socket.on("close", onEnd);
     stream.on("error", fail).on("close", onEnd).on("end", onEnd);
-    // Deno's HTTP/2 aborts the process if it is handed the stream from inside this event.
-    stream.once("secure", () =>
-      setImmediate(() => {
-        try {
-          admit();
-        } catch (error) {
-          fail(error);
-        }
-      }));
+    stream.once("secure", () => {
+      try {
+        admit();
+      } catch (error) {
+        fail(error);
+      }
+    });
   });
 }
 

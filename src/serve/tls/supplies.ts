@@ -1,5 +1,6 @@
 import { createHash } from "node:crypto";
 import type { Server } from "../../config/plan.ts";
+import { Gate } from "../../http/gate.ts";
 import type { Log } from "../../http/log.ts";
 import type { StorageSettings } from "../../storage/storage.ts";
 import { openStore, type Store } from "../../storage/store.ts";
@@ -12,12 +13,11 @@ import { LocalAuthority } from "../../tls/local_authority.ts";
 import { ManagedCertificate } from "../../tls/managed_certificate.ts";
 import { OnDemand } from "../../tls/on_demand.ts";
 import type { Automation, IssuerSettings } from "../../tls/settings.ts";
-import { Turns } from "../../tls/turns.ts";
 import type { Supply } from "../../tls/upkeep.ts";
 import { challengePorts } from "./challenge_answers.ts";
 import { Holdings } from "./holdings.ts";
 
-/** At once, in one process: names being read from the storage, and orders with one issuer. */
+/** At once, in one process: names being read from the storage, and orders with one issuer. A name waits only once. */
 const MAX_READS = 16;
 const MAX_ORDERS = 8;
 
@@ -90,8 +90,8 @@ export class Supplies {
     let supply = this.known.get(digest);
     if (supply === undefined) {
       const issuers = automation.issuers.map((settings) => this.issuerOf(settings));
-      const reads = this.take(["reads"], () => new Turns(MAX_READS));
-      const orders = this.take(["orders", issuers[0]!.id], () => new Turns(MAX_ORDERS));
+      const reads = this.take(["reads"], () => new Gate("reads", MAX_READS, Infinity));
+      const orders = this.take(["orders", issuers[0]!.id], () => new Gate("orders", MAX_ORDERS, Infinity));
       this.known.set(digest, supply = { ...automation, issuers, digest, reads, orders });
     }
     return supply;
