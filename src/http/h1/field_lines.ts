@@ -14,7 +14,7 @@ interface Name {
 }
 
 /** The names that were seen last, by a cheap hash. A hit saves cutting the name out, folding it and hashing its key. */
-const recentNames: Name[] = new Array(512).fill({ name: "", key: "" });
+const recentNames: Name[] = new Array(1024).fill({ name: "", key: "" });
 const LONGEST_KEPT = 64;
 
 /** The engine's one copy of a string. It compares by address, and keeps no head alive that it was cut from. */
@@ -24,12 +24,17 @@ function interned(text: string): string {
 
 function nameAt(text: string, from: number, to: number): Name {
   const size = to - from;
-  const middle = text.charCodeAt(from + (size >> 1));
-  const slot = size * 37 + text.charCodeAt(from) * 11 + middle * 5 + text.charCodeAt(to - 1) & 511;
-  const recent = recentNames[slot]!;
-  if (recent.name.length === size && text.startsWith(recent.name, from)) return recent;
+  const sample = size | text.charCodeAt(from) << 8 | text.charCodeAt(from + (size >> 1)) << 16 |
+    text.charCodeAt(to - 1) << 24;
+  // Two places a hash, or two names that every message has could keep evicting each other.
+  const slot = Math.imul(sample, 0x9e3779b1) >>> 23 << 1;
+  for (let place = slot; place < slot + 2; place++) {
+    const recent = recentNames[place]!;
+    if (recent.name.length === size && text.startsWith(recent.name, from)) return recent;
+  }
   const name = text.slice(from, to);
   if (size > LONGEST_KEPT) return { name, key: name.toLowerCase() };
+  recentNames[slot + 1] = recentNames[slot]!;
   return recentNames[slot] = { name: interned(name), key: interned(name.toLowerCase()) };
 }
 

@@ -30,7 +30,7 @@ export class Upload implements Feeder {
     this.watch.moved(chunk.length - from);
     try {
       const end = this.body.feed(chunk, from);
-      if (this.body.complete) this.watch.stop();
+      if (this.body.complete) this.release();
       return end;
     } catch (error) {
       if (!(error instanceof HttpError)) throw error;
@@ -79,14 +79,18 @@ export class Upload implements Feeder {
   }
 
   cancelled(): void {
+    this.release();
+  }
+
+  /** Nothing waits for the client any more, and nothing holds it back. */
+  private release(): void {
     this.watch.stop();
     this.socket.resume();
   }
 
   private fail(error: HttpError): void {
     this.broken = true;
-    this.watch.stop();
-    this.socket.resume();
+    this.release();
     this.body.fail(error);
   }
 }

@@ -259,7 +259,13 @@ export class H2Connection implements Receiver, FrameListener, Guest, Trunk {
   private flushed(): void {
     if (this.over) return;
     if (this.socket.backlog > MAX_BACKLOG) this.socket.pause();
-    this.proceed();
+    try {
+      this.proceed();
+    } catch (error) {
+      // Other connections are flushed in the same turn.
+      this.station.fault(error);
+      this.destroy();
+    }
   }
 
   /** A stream that must wait again goes to the back, so all take turns. */
