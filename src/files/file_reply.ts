@@ -1,4 +1,5 @@
 import { randomUUID } from "node:crypto";
+import { FieldLine } from "../http/field_line.ts";
 import type { Fields } from "../http/fields.ts";
 import type { Reply } from "../http/reply.ts";
 import { allowsRange, failedPrecondition, isConditional, type Validators } from "./conditions.ts";
@@ -6,24 +7,25 @@ import type { Facts, OpenFile, Span } from "./disk.ts";
 import { contentRange, multipart, parseRanges } from "./ranges.ts";
 
 interface Version extends Validators {
-  readonly lastModified: string | null;
+  /** ETag and Last-Modified. */
+  readonly lines: readonly FieldLine[];
 }
 
-/** A cached file keeps its `Facts`, so its date and tag are formatted once. */
+/** A cached file keeps its `Facts`, so its date and tag are formatted and checked once. */
 const versions = new WeakMap<Facts, Version>();
 
 /** Nix and other reproducible builds give every file a time of 0 or 1, which tells no two versions apart. */
-const TIMELESS: Version = { etag: null, modified: null, lastModified: null };
+const TIMELESS: Version = { etag: null, modified: null, lines: [] };
+
+const ACCEPT_RANGES = FieldLine.of("Accept-Ranges", "bytes");
 
 export function versionOf(facts: Facts): Version {
   let version = versions.get(facts);
   if (version === undefined) {
     const modified = Math.floor(facts.mtimeMs / 1000) * 1000;
-    version = modified === 0 || modified === 1000 ? TIMELESS : {
-      etag: `"${Math.round(facts.mtimeMs * 1000).toString(36)}-${facts.size.toString(36)}"`,
-      modified,
-      lastModified: new Date(modified).toUTCString(),
-    };
+    const etag = `"${Math.round(facts.mtimeMs * 1000).toString(36)}-${facts.size.toString(36)}"`;
+    const lines = [FieldLine.of("Etag", etag), FieldLine.of("Last-Modified", new Date(modified).toUTCString())];
+    version = modified === 0 || modified === 1000 ? TIMELESS : { etag, modified, lines };
     versions.set(facts, version);
   }
   return version;
@@ -36,14 +38,14 @@ export function versionOf(facts: Facts): Version {
 export function sendFile(method: string, request: Fields, file: OpenFile, reply: Reply): Reply {
   const { fields } = reply;
   const version = versionOf(file.facts);
-  const ownTag = fields.get("etag");
-  if (ownTag === undefined && version.etag !== null) fields.add("Etag", version.etag, "etag");
-  if (version.lastModified !== null) fields.set("Last-Modified", version.lastModified, "last-modified");
+  // Preconditions are judged by the file's own date, so no other may be sent.
+  if (version.modified !== null) fields.delete("last-modified");
+  for (const line of version.lines) if (!fields.has(line.key)) fields.addLine(line);
 
   if (reply.status === 200) {
-    fields.set("Accept-Ranges", "bytes", "accept-ranges");
+    if (!fields.has(ACCEPT_RANGES.key)) fields.addLine(ACCEPT_RANGES);
     if (isConditional(request)) {
-      const validators = { etag: ownTag ?? version.etag, modified: version.modified };
+      const validators = { etag: fields.get("etag") ?? null, modified: version.modified };
       const failed = failedPrecondition(request, validators);
       if (failed !== null) {
         file.close();

@@ -1,18 +1,22 @@
-export type MediaTypes = (path: string) => string | null;
+import { FieldLine } from "../http/field_line.ts";
+
+export type MediaTypes = (path: string) => FieldLine | null;
 
 /** The Content-Type for a file's extension, never for its content. The table is large, so it is loaded on demand. */
 export async function loadMediaTypes(): Promise<MediaTypes> {
   const { contentType } = await import("mime-types");
-  const known = new Map<string, string>();
+  const known = new Map<string, FieldLine>();
+
+  function lookUp(extension: string): FieldLine | null {
+    const type = !extension.includes("/") && contentType(extension);
+    if (!type) return null;
+    const line = FieldLine.of("Content-Type", type);
+    known.set(extension.toLowerCase(), line);
+    return line;
+  }
+
   return (path) => {
     const dot = path.lastIndexOf(".");
-    if (dot < 0 || path.includes("/", dot)) return null;
-    const extension = path.slice(dot).toLowerCase();
-    let type = known.get(extension);
-    if (type === undefined) {
-      type = contentType(extension) || undefined;
-      if (type !== undefined) known.set(extension, type);
-    }
-    return type ?? null;
+    return dot < 0 ? null : known.get(path.slice(dot)) ?? lookUp(path.slice(dot));
   };
 }

@@ -89,7 +89,7 @@ export function buildFileServer(data: FileServer, { world, plan }: Context): Ste
     const { fields } = reply;
     varyByCoding(fields);
     const type = mediaTypeOf!(path);
-    if (type !== null && !fields.has("content-type")) fields.add("Content-Type", type, "content-type");
+    if (type !== null && !fields.has(type.key)) fields.addLine(type);
     const file = openSidecar(exchange, path, fields) ?? open(path, facts, fields);
     return typeof file === "string" ? file : sendFile(exchange.method, exchange.fields, file, reply);
   }

@@ -1,4 +1,5 @@
 import Negotiator from "negotiator";
+import { FieldLine } from "../../http/field_line.ts";
 import type { Fields } from "../../http/fields.ts";
 
 export const CODINGS = ["br", "zstd", "gzip"] as const;
@@ -12,6 +13,7 @@ interface Ranking {
   encodings(available: string[], options: { readonly preferred: readonly string[] }): string[];
 }
 
+const VARY = FieldLine.of("Vary", "Accept-Encoding");
 const REMEMBERED_FIELDS = 64;
 const REMEMBERED_LENGTH = 128;
 
@@ -44,5 +46,5 @@ export function listsMember(fields: Fields, key: string, member: string): boolea
 /** Tells caches that the reply depends on Accept-Encoding, unless it says so already. */
 export function varyByCoding(reply: Fields): void {
   if (reply.has("vary") && (listsMember(reply, "vary", "accept-encoding") || listsMember(reply, "vary", "*"))) return;
-  reply.add("Vary", "Accept-Encoding", "vary");
+  reply.addLine(VARY);
 }
