@@ -7,7 +7,7 @@ import { ConnectionError, PREFACE } from "../../../../src/serve/front/h2/frames.
 import { HpackReader } from "../../../../src/serve/front/h2/hpack_reader.ts";
 import { responseBlock } from "../../../../src/serve/front/h2/hpack_writer.ts";
 import { checkProperty } from "../../../support/mod.ts";
-import * as raw from "../raw_h2.ts";
+import * as raw from "./raw_h2.ts";
 
 function decode(reader: HpackReader, block: Buffer): string[] {
   return reader.read(block, 0, block.length).map(({ field }) => `${field.key}: ${field.value}`);

@@ -2,9 +2,9 @@ import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { once } from "node:events";
 import { type ClientHttp2Stream, connect, type IncomingHttpHeaders, type OutgoingHttpHeaders } from "node:http2";
-import { LOOPBACK, request, within } from "../../support/mod.ts";
+import { LOOPBACK, request, within } from "../../../support/mod.ts";
 import * as raw from "./raw_h2.ts";
-import { SOCKETS, testScripted } from "./scripted.ts";
+import { SOCKETS, testScripted } from "../scripted.ts";
 
 const H2C = { kinds: SOCKETS, protocols: ["h1", "h2c"] };
 

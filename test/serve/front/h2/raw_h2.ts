@@ -1,7 +1,7 @@
 // HTTP/2 frames by hand, for what a well-behaved client will not send.
 
 import { Buffer } from "node:buffer";
-import { rawConnect, type RawConnection } from "../../support/mod.ts";
+import { rawConnect, type RawConnection } from "../../../support/mod.ts";
 
 export const [DATA, HEADERS, RESET, SETTINGS, PING, GOAWAY, WINDOW_UPDATE, CONTINUATION] = [0, 1, 3, 4, 6, 7, 8, 9];
 export const [END_STREAM, END_HEADERS] = [1, 4];
