@@ -67,8 +67,15 @@ const otherChange = pick(
   ["map", '{query.k} {mapped} {\n1 first\n~^(\\d)$ "no. ${1}"\ndefault none\n}'],
 );
 
+/** Only @m2 captures. Caddy tests the matchers of exclusive siblings that it skips, which would leave captures behind. */
+const plainMatcher = namedMatcher.filter(([first]) => !first.includes("_regexp"));
+
+function tokenFor(name: string, token: string): string {
+  return token === "@m2" && (name === "rewrite" || name === "handle") ? "@m1" : token;
+}
+
 function line(directive: fc.Arbitrary<string[]>): fc.Arbitrary<string> {
-  return fc.tuple(directive, matcher).map(([[name, rest], token]) => `${name} ${token} ${rest}`);
+  return fc.tuple(directive, matcher).map(([[name, rest], token]) => `${name} ${tokenFor(name, token)} ${rest}`);
 }
 
 function firstOfKind(lines: readonly string[], kind: RegExp): string[] {
@@ -92,7 +99,9 @@ function block(depth: number, rewrites: boolean): fc.Arbitrary<string[]> {
   const choices = [line(answer), line(otherChange)];
   if (rewrites) choices.push(line(targetChange));
   if (depth > 0) {
-    const opening = fc.tuple(pick("handle", "handle", "route"), matcher).map((words) => words.join(" "));
+    const opening = fc.tuple(pick("handle", "handle", "route"), matcher).map(([name, token]) =>
+      `${name} ${tokenFor(name, token)}`
+    );
     const stripping = pick(...PREFIXES).map((prefix) => `handle_path ${prefix}`);
     choices.push(
       fc.tuple(rewrites ? fc.oneof(opening, stripping) : opening, block(depth - 1, rewrites))
@@ -134,7 +143,7 @@ export interface GeneratedSite {
 export const site: fc.Arbitrary<GeneratedSite> = fc.oneof(
   ...[true, true, false].map((rewrites) =>
     fc.record({
-      body: fc.tuple(fc.tuple(namedMatcher, namedMatcher, namedMatcher), block(2, rewrites), block(0, rewrites))
+      body: fc.tuple(fc.tuple(plainMatcher, plainMatcher, namedMatcher), block(2, rewrites), block(0, rewrites))
         .map(([matchers, routes, errorRoutes]) =>
           [
             ...matchers.map((lines, index) => `@m${index} {\n${lines.join("\n")}\n}`),
