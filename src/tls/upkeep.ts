@@ -28,7 +28,6 @@ export class Upkeep {
   private held: Held | null = null;
   /** Kept here too, for a storage that takes no writes. */
   private pause: Pause = noPause("");
-  private readonly started = Date.now();
 
   constructor(readonly name: string, public supply: Supply, private readonly store: Store, private readonly log: Log) {}
 
@@ -58,7 +57,7 @@ export class Upkeep {
         if (Date.now() < this.renewAt) return this.renewAt;
         const stored = await this.store.load(this.pauseKey(), parsePause);
         const latest = stored !== null && stored.since >= this.pause.since ? stored : this.pause;
-        const pause = bindingPause(latest, this.supply.digest, this.started);
+        const pause = bindingPause(latest, this.supply.digest, performance.timeOrigin);
         return Date.now() < pause.until ? pause.until : await this.order(pause, signal);
       });
     });

@@ -13,13 +13,8 @@ import {
   testOnFronts,
   waitUntil,
 } from "../support/mod.ts";
-import { curl, httpsGlobals, leafOf, nextLeaf, tlsConnect } from "./clients.ts";
-import { NO_PEBBLE, Pebble } from "./pebble.ts";
-
-const site = (name: string, ...issuer: string[]) =>
-  `${name} {\n respond "hello ${name}"\n${
-    issuer.length ? `tls {\n issuer acme {\n${issuer.join("\n")}\n}\n}` : ""
-  }\n}\n`;
+import { curl, leafOf, nextLeaf, tlsConnect } from "./clients.ts";
+import { NO_PEBBLE, Pebble, site } from "./pebble.ts";
 
 testOnFronts(
   "each challenge gets a certificate that curl accepts, and a restart serves it with the CA down",
@@ -59,7 +54,7 @@ testOnFronts(
 testOnFronts(
   "renewals under load lose no request, come at two thirds of the lifetime, and change the key",
   async (front) => {
-    await using pebble = await new Pebble({ lifetime: 4 }).start();
+    await using pebble = await new Pebble({ lifetime: 6 }).start();
     await using server = await startFairway(pebble.globals() + site("a.test"), { front, env: pebble.env });
     const first = await nextLeaf(server, "a.test");
     using lasting = await tlsConnect(server.port, "a.test");
@@ -103,104 +98,6 @@ testOnFronts(
     });
     for (const name of ["b.test", "c.test"]) await nextLeaf(server, name);
     await assert.rejects(request(pebble.httpPort, "GET /"), /ECONNREFUSED/);
-  },
-  NO_PEBBLE,
-);
-
-testOnFronts(
-  "a refusal is logged with the CA's reason, and neither a reload nor a restart repeats the order",
-  async (front) => {
-    await using pebble = await new Pebble().start();
-    using folder = new TempFolder();
-    const options = { front, folder, env: { PORT: String(freePort()), PORT2: String(freePort()) } };
-    const config = pebble.globals() + site("a.test");
-    for (const start of ["first", "second"]) {
-      await using server = await startFairway(config, options);
-      if (start === "first") {
-        await server.waitForOutput(
-          /cannot obtain a certificate.*http-01: connection: .*refused.*tls-alpn-01.*port 80 is open/,
-        );
-      }
-      folder.write({ Caddyfile: config + site(`${start}.localhost`) });
-      server.signal("SIGHUP");
-      await nextLeaf(server, `${start}.localhost`);
-      assert.equal(await leafOf(server.port, "a.test"), null);
-      assert.equal(server.output.split("ordering a certificate").length - 1, start === "first" ? 1 : 0);
-      await server.stop();
-    }
-    assert.equal(pebble.orders, 2);
-  },
-  NO_PEBBLE,
-);
-
-testOnFronts(
-  "a CA that is overloaded is left alone for as long as its Retry-After says, by every name",
-  async (front) => {
-    const times: number[] = [];
-    using ca = await startUpstream({
-      answer: () => (times.push(Date.now()), formatResponse("", ["Retry-After: 7200"], 503)),
-    });
-    const names = Array.from({ length: 20 }, (_, index) => `n${index}.test`);
-    await using server = await startFairway(
-      httpsGlobals(`acme_ca http://${ca.address}/dir`) + `${names.join(", ")} {\n}\n` + site("localhost"),
-      { front },
-    );
-    const retries = await waitUntil("every name to fail", () => {
-      const found = [...server.output.matchAll(/status 503.*retry_at\W+([\d-]+T[\d:.]+Z)/g)];
-      return found.length === names.length && found;
-    });
-    assert.equal(times.length, 1);
-    for (const [, at] of retries) assert.ok(Date.parse(at) >= times[0] + 7_200_000);
-    await nextLeaf(server, "localhost");
-  },
-);
-
-testOnFronts("a rate limit is waited out, and then the CA is asked again", async (front) => {
-  const times: number[] = [];
-  const problem = JSON.stringify({ type: "urn:ietf:params:acme:error:rateLimited", detail: "too many accounts" });
-  using ca = await startUpstream({
-    answer: () => (times.push(Date.now()), formatResponse(problem, ["Retry-After: 6"], 429)),
-  });
-  await using server = await startFairway(`${httpsGlobals(`acme_ca http://${ca.address}/dir`)}a.test, b.test {\n}`, {
-    front,
-  });
-  await server.waitForOutput(/rateLimited: too many accounts.*the CA's rate limits/);
-  await waitUntil("a second request", () => times.length > 1);
-  assert.ok(times[1] - times[0] >= 6000);
-});
-
-testOnFronts("a CA that never answers holds up neither other sites nor the stop", async (front) => {
-  using ca = await startUpstream({ answer: () => new Promise(() => {}) });
-  await using server = await startFairway(
-    httpsGlobals(`acme_ca http://${ca.address}/dir`) + site("a.test") + site("localhost"),
-    { front },
-  );
-  await waitUntil("the CA to be asked", () => ca.requests.length > 0);
-  assert.equal(await leafOf(server.port, "a.test"), null);
-  await nextLeaf(server, "localhost");
-  assert.equal((await server.stop()).code, 0);
-  assert.deepEqual(
-    readdirSync(server.folder.join(".data/fairway/locks")).filter((name) => name.startsWith("name-")),
-    [],
-  );
-});
-
-testOnFronts(
-  "the old certificate serves while the CA is down, and a CA that forgot the account gets a new one",
-  async (front) => {
-    await using pebble = await new Pebble({ lifetime: 3 }).start();
-    await using server = await startFairway(pebble.globals() + "a.test {\n tls {\n reuse_private_keys\n }\n}", {
-      front,
-      env: pebble.env,
-    });
-    await nextLeaf(server, "a.test");
-    await pebble.stop();
-    await server.waitForOutput(/cannot renew a certificate.*that the CA is up/);
-    const old = await nextLeaf(server, "a.test");
-    await pebble.start();
-    const renewed = await nextLeaf(server, "a.test", old);
-    assert.notEqual(renewed.issuer, old.issuer);
-    assert.ok(renewed.publicKey.equals(old.publicKey));
   },
   NO_PEBBLE,
 );

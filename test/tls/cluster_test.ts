@@ -3,11 +3,9 @@ import { X509Certificate } from "node:crypto";
 import { NO_REDIS, RedisServer } from "../storage/redis_server.ts";
 import { startFairway, startUpstream, TempFolder, testOnFronts, waitUntil } from "../support/mod.ts";
 import { curl, httpsGlobals, leafOf, nextLeaf } from "./clients.ts";
-import { NO_PEBBLE, Pebble } from "./pebble.ts";
+import { NO_PEBBLE, Pebble, site } from "./pebble.ts";
 
 const NEEDS = { ignore: NO_PEBBLE.ignore || NO_REDIS.ignore };
-
-const site = (name: string, issuer = "") => `${name} {\n respond hello\n tls {\n issuer acme {\n${issuer}\n}\n}\n}\n`;
 
 for (const kind of ["redis", "file_system"]) {
   testOnFronts(`with ${kind}, two instances order once, and each answers the other's challenges`, async (front) => {
@@ -29,7 +27,7 @@ for (const kind of ["redis", "file_system"]) {
     }
     for (const name of ["http.test", "alpn.test"]) {
       await nextLeaf(hidden, name);
-      assert.equal(await curl(hidden.port, name, pebble.rootFile), "hello");
+      assert.equal(await curl(hidden.port, name, pebble.rootFile), `hello ${name}`);
     }
     assert.equal(pebble.orders, 6);
   }, NEEDS);
@@ -79,8 +77,8 @@ testOnFronts(
       server.signal("SIGHUP");
       await waitUntil("the reload", async () => {
         const body = await curl(server.port, "a.test", pebble.rootFile);
-        assert.match(body, /^(hello|again)$/);
-        return body === "again";
+        assert.match(body, /^(hello|again) a.test$/);
+        return body === "again a.test";
       });
       await nextLeaf(server, "localhost", await nextLeaf(server, "localhost"));
     }));

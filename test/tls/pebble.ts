@@ -88,3 +88,9 @@ export class Pebble {
     this.folder[Symbol.dispose]();
   }
 }
+
+/** A site that greets, with these lines for its ACME issuer. */
+export const site = (name: string, ...issuer: string[]) =>
+  `${name} {\n respond "hello ${name}"\n${
+    issuer.length ? `tls {\n issuer acme {\n${issuer.join("\n")}\n}\n}` : ""
+  }\n}\n`;
