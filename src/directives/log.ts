@@ -7,6 +7,7 @@ import { defineSetting, nodesOf, type Setting } from "../config/vocabulary.ts";
 import { hostName } from "../graph/site_table.ts";
 import type { FormatSettings, LogSettings, Sampling } from "../observe/log/settings.ts";
 import type { OutputSettings } from "../observe/output/settings.ts";
+import { fixedText } from "./log/fixed_text.ts";
 import { formatSyntax } from "./log/format_syntax.ts";
 import { outputSyntax } from "./log/output_syntax.ts";
 
@@ -32,7 +33,9 @@ export interface GlobalLog extends LogLines {
 
 const LEVELS = ["debug", "info", "warn", "error"] as const;
 
-const level: Argument<LogSettings["level"]> = value("a level such as INFO", (text) => {
+const level: Argument<LogSettings["level"]> = value("a level such as INFO", (written) => {
+  // An unset variable gives the default, as in Caddy.
+  const text = fixedText(written) || "info";
   return /^(panic|fatal)$/i.test(text) ? "off" : LEVELS.find((level) => level === text.toLowerCase());
 }, { choices: LEVELS.map((level) => level.toUpperCase()), hint: "write DEBUG, INFO, WARN or ERROR" });
 

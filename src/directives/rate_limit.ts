@@ -7,15 +7,18 @@ import { HttpError } from "../http/error.ts";
 import { Fields } from "../http/fields.ts";
 import { after, type Soon } from "../http/reply.ts";
 import { maskAddress } from "../observe/log/filters.ts";
-import { LocalRateStore, type RateStore } from "../observe/rate/rate_store.ts";
+import type { RateStore } from "../observe/rate/rate_store.ts";
 import type { RedisStorageSettings } from "../storage/storage.ts";
 import { toBytes } from "../uri/bytes.ts";
 import { storageOf } from "./options/storage.ts";
 import { type RateLimit, rateLimitSyntax, type Zone } from "./rate_limit/syntax.ts";
 import { filled } from "./tls/arguments.ts";
 
-/** A running server provides one that all its workers share. Any other world starts each config's counts afresh. */
-export const RATES: Service<RateStore> = { name: "rate limits", open: () => new LocalRateStore() };
+/** A running server provides one that counts. To `explain` and `fuzz`, each request is its key's first. */
+export const RATES: Service<RateStore> = {
+  name: "rate limits",
+  open: () => ({ take: (_zone, _key, { events, window }) => events === 0 ? window : 0 }),
+};
 
 /** The rates that each zone name has in this config, in the order that they were met. */
 const ZONE_RATES: Service<Map<string, string[]>> = { name: "rate limit zones", open: () => new Map() };
@@ -87,7 +90,7 @@ function counterName({ name, events, window }: Zone, world: World): string {
   return all.get(name)![0] === rate ? name : `${name} ${rate}`;
 }
 
-/** One connection for each Redis that a config names. Until the world starts, as in `explain`, counts are local. */
+/** One connection for each Redis that a config names. Until the world starts, as in `explain`, it is not used. */
 function sharedStore(settings: RedisStorageSettings, world: World): RateStore {
   const stores = world.use(SHARED_STORES);
   const id = JSON.stringify(settings);

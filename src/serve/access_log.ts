@@ -2,7 +2,7 @@ import type { Plan, Server, Site } from "../config/plan.ts";
 import type { Note, Notes } from "../directives/log/notes.ts";
 import { SKIP_VARIABLE } from "../directives/log_skip.ts";
 import type { Ending, Exchange, Handler } from "../graph/exchange.ts";
-import { formatValue } from "../graph/placeholders/placeholder.ts";
+import { formatDuration, formatValue } from "../graph/placeholders/placeholder.ts";
 import { hostName, type SiteEntry, SiteTable } from "../graph/site_table.ts";
 import { Fields } from "../http/fields.ts";
 import type { Access } from "../observe/log/access_entry.ts";
@@ -116,6 +116,7 @@ export class AccessLog {
 function appendedFields(note: Note, exchange: Exchange, status: number, size: number, milliseconds: number): Details {
   exchange.define("http.response.status", status);
   exchange.define("http.response.size", size);
+  exchange.define("http.response.duration", formatDuration(milliseconds));
   exchange.define("http.response.duration_ms", milliseconds);
   return Object.fromEntries(
     [...note.fields].map(([key, value]) => [key, typeof value === "function" ? value(exchange) : value]),

@@ -1,14 +1,14 @@
 import type { Plan, Site } from "../config/plan.ts";
 import { nodesOf, settingOf } from "../config/vocabulary.ts";
 import { debug, globalLog, log, type LogLines } from "../directives/log.ts";
+import { fixedText } from "../directives/log/fixed_text.ts";
 import type { Exchange } from "../graph/exchange.ts";
 import { compilePattern } from "../graph/pattern.ts";
 import { compileReplacement } from "../graph/placeholders/replacement.ts";
-import { compileTemplate } from "../graph/placeholders/template.ts";
 import { type Logging, openLogging } from "../observe/log/logging.ts";
 import { DEFAULT_LOG, type FormatTools, type LogSettings } from "../observe/log/settings.ts";
 import type { Outputs } from "../observe/output/line_sink.ts";
-import { toBytes, toText } from "../uri/bytes.ts";
+import { toBytes } from "../uri/bytes.ts";
 
 /** One `log` line of a site. */
 export interface AccessRoute {
@@ -33,7 +33,7 @@ export function planLogs(plan: Plan): LogPlan {
   const settle = (lines: LogLines, include: readonly string[], exclude: readonly string[] = []): LogSettings => {
     const output = lines.output ?? DEFAULT_LOG.output;
     return {
-      output: output.kind === "file" ? { ...output, path: expand(output.path) } : output,
+      output: output.kind === "file" ? { ...output, path: fixedText(output.path) } : output,
       format: lines.format ?? null,
       level: lines.level ?? fallbackLevel,
       sampling: lines.sampling ?? null,
@@ -62,14 +62,8 @@ export function planLogs(plan: Plan): LogPlan {
   return { logs: [{ ...main, exclude }, ...named.values()], routes };
 }
 
-/** Fills the placeholders that no request can change, such as {env.*}, and leaves the others as they are. */
-function expand(text: string): string {
-  const { parts } = compileTemplate(text, { unknown: "keep" });
-  return toText(parts.map((part) => typeof part === "string" ? part : `{${part.name}}`).join(""));
-}
-
 const TOOLS: FormatTools = {
-  expand,
+  expand: fixedText,
   replacer(source, text) {
     const pattern = compilePattern(source);
     const replacement = compileReplacement(text, pattern, (piece) => {

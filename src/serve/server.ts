@@ -37,6 +37,7 @@ export class Server implements Administered {
   private readonly admin: AdminEndpoint = new AdminEndpoint(this);
   private readonly turns = new Turns();
   private readonly reloads = { success: 0, failure: 0, lastOk: true, loadedAt: 0 };
+  private scraping: Promise<string> | null = null;
   private rereading = false;
   private draining: Promise<void> | null = null;
   private readonly end = Promise.withResolvers<void>();
@@ -100,7 +101,12 @@ export class Server implements Administered {
     return mergeReports(await this.engine.upstreams());
   }
 
-  async scrape(): Promise<string> {
+  /** Scrapes that overlap share one result, so that many at once cost no more than one. */
+  scrape(): Promise<string> {
+    return this.scraping ??= this.gather().finally(() => this.scraping = null);
+  }
+
+  private async gather(): Promise<string> {
     const { success, failure, lastOk, loadedAt } = this.reloads;
     const results = Object.entries({ success, failure }).map(([result, value]) => ({ labels: { result }, value }));
     return await expose([

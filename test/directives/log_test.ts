@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { existsSync, readFileSync } from "node:fs";
 import { loadConfig } from "../../src/config/load.ts";
 import { REGISTRY } from "../../src/directives/registry.ts";
+import { MAX_QUEUED } from "../../src/observe/output/batcher.ts";
 import {
   Child,
   fairwayCommand,
@@ -156,8 +157,8 @@ testOnFronts("a pipe that nobody reads holds up neither requests nor the exit", 
   const command = ["sh", "-c", 'exec "$@" run 2<>pipe', "sh", ...await fairwayCommand(front)];
   await using server = Object.assign(new Child(command, { cwd: folder.path }), { folder });
   await server.waitForListeners(port);
-  for (let n = 0; n < 130; n++) {
-    assert.equal((await request(port, "GET /", { headers: [`X-Long: ${"x".repeat(40_000)}`] })).body, "up");
+  for (let n = 0; n < MAX_QUEUED * 1.1 / 50_000; n++) {
+    assert.equal((await request(port, "GET /", { headers: [`X-Long: ${"x".repeat(50_000)}`] })).body, "up");
   }
   await waitUntil("lines to be dropped", async () => await dropped(server) > 0);
   assert.equal((await server.stop()).code, 0);

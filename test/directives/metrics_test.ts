@@ -3,7 +3,8 @@ import { request, startFairway, testOnFronts, waitUntil } from "../support/mod.t
 import { ADMIN, admin, bodyOf, config, load, sample, site } from "../serve/operator.ts";
 
 testOnFronts("requests are counted across a reload, and no label holds a client's text", async (front) => {
-  const sites = "http://*.a.test:{$PORT} {\nvars sent {http.request.body}\nerror /broken 500\nrespond hello\n}\n" + site("metrics /metrics");
+  const sites = "http://*.a.test:{$PORT} {\nvars sent {http.request.body}\nerror /broken 500\nrespond hello\n}\n" +
+    site("metrics /metrics");
   const text = config(sites, `${ADMIN}\nmetrics {\nper_host\n}`);
   await using server = await startFairway(text, { front });
   await request(server.port, "POST /chosen", { host: "chosen.a.test", body: "x".repeat(300) });

@@ -5,7 +5,8 @@ import { accessDetails, accessMembers } from "../../src/observe/log/access_entry
 import { createEncoder } from "../../src/observe/log/encoder.ts";
 import { maskAddress } from "../../src/observe/log/filters.ts";
 import { Duration } from "../../src/observe/log/json.ts";
-import { openLogging, takesLogger } from "../../src/observe/log/logging.ts";
+import { indexByLogger } from "../../src/observe/log/logger_names.ts";
+import { openLogging } from "../../src/observe/log/logging.ts";
 import { DEFAULT_LOG } from "../../src/observe/log/settings.ts";
 import { compileLayout } from "../../src/observe/log/time_layout.ts";
 import { checkProperty } from "../support/mod.ts";
@@ -138,7 +139,10 @@ Deno.test("ip_mask keeps the leading bits, and the port", () => {
 Deno.test("the longest of include and exclude decides, by whole names", () => {
   const rule = { include: ["http", "http.log.access.a"], exclude: ["http.log"] };
   const names = ["http", "httpx", "http.log.error", "http.log.access.a", "http.log.access.ab", "tls"];
-  assert.deepEqual(names.filter((name) => takesLogger(rule, name)), ["http", "http.log.access.a"]);
+  assert.deepEqual(names.filter((name) => indexByLogger([rule], (log) => log)(name).length > 0), [
+    "http",
+    "http.log.access.a",
+  ]);
 });
 
 Deno.test("sampling keeps the first entries of a kind and then every nth", async () => {

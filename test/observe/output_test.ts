@@ -51,11 +51,11 @@ Deno.test("a blocked output holds a bounded queue, and each line is either writt
   let dropped = 0;
   const write = (bytes) => gate.promise.then(() => (written += bytes.length, bytes.length));
   const batcher = new Batcher({ write }, (lines) => dropped += lines);
-  for (let n = 0; n < 10_000; n++) batcher.write("x".repeat(999) + "\n");
+  for (let n = 0; n < 20_000; n++) batcher.write("x".repeat(999) + "\n");
   gate.resolve();
   await batcher.flush();
   assert.ok(dropped > 0 && written < MAX_QUEUED * 1.1);
-  assert.equal(written / 1000 + dropped, 10_000);
+  assert.equal(written / 1000 + dropped, 20_000);
 });
 
 Deno.test("a line that a full disk cut short does not run into the next", async () => {

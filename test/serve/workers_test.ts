@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import process from "node:process";
+import { connect } from "node:tls";
 import { BUN, ROOT } from "../../scripts/build.ts";
 import {
   Child,
@@ -84,6 +85,22 @@ testOnFronts("a dead worker is replaced with the current config, and workers die
   server.signal("SIGKILL");
   await waitUntil("the workers to let go of the port", async () => !await isListening(server.port));
 }, needs);
+
+testOnFronts("all workers serve the same certificate", async (front) => {
+  const text = `{\n${workers(3)}\ndefault_bind 127.0.0.1\nauto_https disable_redirects\n}\nlocalhost:{$PORT} {\n}`;
+  await using server = await startFairway(text, { front });
+  const serial = () =>
+    new Promise((resolve) => {
+      const options = { host: "127.0.0.1", port: server.port, servername: "localhost", rejectUnauthorized: false };
+      const socket = connect(options, () => (resolve(socket.getPeerCertificate().serialNumber), socket.destroy()));
+      socket.on("error", () => resolve(null));
+    });
+  const serials = await waitUntil("every handshake to succeed", async () => {
+    const seen = await Promise.all(Array.from({ length: 24 }, serial));
+    return seen.every(Boolean) && new Set(seen);
+  });
+  assert.equal(serials.size, 1);
+});
 
 Deno.test("workers start under Bun from source", async () => {
   const port = freePort();

@@ -4,6 +4,7 @@ import { convert, either, flag, form, list, one } from "../../config/schema/form
 import { duration, integer, size } from "../../config/schema/quantities.ts";
 import type { Argument, Shape } from "../../config/schema/shape.ts";
 import type { FileSettings, NetSettings, OutputSettings } from "../../observe/output/settings.ts";
+import { fixedText } from "./fixed_text.ts";
 
 const DAY = 86_400_000;
 
@@ -80,7 +81,8 @@ function everyHour(minute: number): number[] {
 
 const socketAddress: Argument<NetSettings["address"]> = value(
   "HOST:PORT, udp/HOST:PORT or unix/PATH",
-  (text): NetSettings["address"] | undefined => {
+  (written): NetSettings["address"] | undefined => {
+    const text = fixedText(written);
     if (text.startsWith("unix/")) return { network: "unix", path: text.slice("unix/".length) };
     const [, network, bracketed, host, port] = /^(?:(tcp|udp)[46]?\/)?(?:\[(.+)\]|([^:/]*)):(\d+)$/.exec(text) ?? [];
     if (port === undefined || Number(port) < 1 || Number(port) > 65535) return undefined;

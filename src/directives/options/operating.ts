@@ -5,9 +5,8 @@ import { either, flag, form, ignored, lacking, list, one } from "../../config/sc
 import { duration } from "../../config/schema/quantities.ts";
 import type { Scope } from "../../config/schema/shape.ts";
 import { defineSetting, type Setting } from "../../config/vocabulary.ts";
-import { compileTemplate } from "../../graph/placeholders/template.ts";
-import { toText } from "../../uri/bytes.ts";
 import { debug, globalLog } from "../log.ts";
+import { fixedText } from "../log/fixed_text.ts";
 
 export interface AdminSettings {
   /** Null is a socket in the user's runtime folder. */
@@ -30,7 +29,7 @@ export function isLoopback(host: string): boolean {
 }
 
 function readAdminAddress(written: string, scope: Scope): ListenAddress | undefined {
-  const address = parseAdminAddress(toText(compileTemplate(written).constant ?? ""));
+  const address = parseAdminAddress(fixedText(written));
   if (address?.kind === "tcp" && !isLoopback(address.host)) {
     scope.warn("the admin endpoint is not on loopback", "whoever can reach it can replace the config");
   }

@@ -2,6 +2,7 @@ import type { Level, Log } from "../../http/log.ts";
 import type { LineSink, Outputs } from "../output/line_sink.ts";
 import { type Access, accessDetails, accessMembers } from "./access_entry.ts";
 import { createEncoder, type Encoder } from "./encoder.ts";
+import { indexByLogger } from "./logger_names.ts";
 import type { FormatTools, LogSettings, Sampling } from "./settings.ts";
 
 /** The logs of one config. */
@@ -41,8 +42,9 @@ export async function openLogging(all: readonly LogSettings[], outputs: Outputs,
     throw error;
   }
   const lowest = Math.min(...logs.map(({ settings }) => RANKS[settings.level]));
+  const logsFor = indexByLogger(logs, ({ settings }) => settings);
   const takers = (level: Level, logger: string): OpenLog[] =>
-    logs.filter(({ settings }) => RANKS[level] >= RANKS[settings.level] && takesLogger(settings, logger));
+    logsFor(logger).filter(({ settings }) => RANKS[level] >= RANKS[settings.level]);
   return {
     log(level, logger, message, details = {}): void {
       if (RANKS[level] < lowest) return;
@@ -74,14 +76,6 @@ function accessWriter({ encoder, sink, keeps }: OpenLog, level: Level, logger: s
     if (!keeps(level, ACCESS_MESSAGE, time)) return;
     sink.write(line(time, encoder.plain ? accessMembers(access) : encoder.members(accessDetails(access))));
   };
-}
-
-/** The longest name that covers the logger decides; a tie goes to `exclude`. */
-export function takesLogger({ include, exclude }: Pick<LogSettings, "include" | "exclude">, logger: string): boolean {
-  const longest = (names: readonly string[]): number =>
-    Math.max(0, ...names.filter((name) => (logger + ".").startsWith(name + ".")).map((name) => name.length));
-  if (logger !== "" && exclude.includes("*")) return false;
-  return include.length === 0 ? longest(exclude) === 0 : longest(include) > longest(exclude);
 }
 
 const MAX_SAMPLED_KINDS = 4096;

@@ -2,17 +2,15 @@
 
 import type { Level } from "../../http/log.ts";
 import type { OutputSettings } from "../output/settings.ts";
+import type { LoggerChoice } from "./logger_names.ts";
 
-export interface LogSettings {
+export interface LogSettings extends LoggerChoice {
   readonly output: OutputSettings;
   /** Null chooses by the output: console on a terminal, JSON elsewhere. */
   readonly format: FormatSettings | null;
   /** "off" stands for Caddy's PANIC and FATAL, at which nothing is ever written. */
   readonly level: Level | "off";
   readonly sampling: Sampling | null;
-  /** Dotted logger names. An empty `include` takes every name. */
-  readonly include: readonly string[];
-  readonly exclude: readonly string[];
 }
 
 export interface Sampling {

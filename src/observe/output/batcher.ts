@@ -5,7 +5,8 @@ import type { Outlet } from "./outlet.ts";
 
 const BATCH_SIZE = 64 * 1024;
 const BATCH_DELAY = 10;
-export const MAX_QUEUED = 4 * 1024 * 1024;
+export const MAX_QUEUED = 16 * 1024 * 1024;
+const BATCHES_A_WRITE = 32;
 const NEWLINE = 0x0a;
 
 /** Gathers lines and writes them in the background. What does not fit in the queue, or fails, is dropped and told. */
@@ -50,8 +51,8 @@ export class Batcher {
 
   private async drain(): Promise<void> {
     while (this.batches.length > 0) {
-      // All that waits goes in one write: a busy event loop may come by only once for many batches.
-      const waiting = this.batches.splice(0);
+      // A busy event loop may come by only once for many batches, so they go together.
+      const waiting = this.batches.splice(0, BATCHES_A_WRITE);
       const bytes = waiting.length === 1 ? waiting[0]! : Buffer.concat(waiting);
       await this.send(bytes);
       this.queued -= bytes.length;

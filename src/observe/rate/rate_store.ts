@@ -1,3 +1,4 @@
+import { setTimeout } from "node:timers";
 import type { Soon } from "../../http/reply.ts";
 import { type Rate, SlidingWindow } from "./sliding_window.ts";
 
@@ -12,21 +13,23 @@ const SWEEP_INTERVAL = 60_000;
 /** A zone that no config uses any more goes by itself, once its window has passed. */
 export class LocalRateStore implements RateStore {
   private readonly zones = new Map<string, SlidingWindow>();
-  private sweptAt = performance.now();
 
   take(zone: string, key: string, rate: Rate): number {
-    const now = performance.now();
-    if (now - this.sweptAt >= SWEEP_INTERVAL) this.sweep(now);
     let counter = this.zones.get(zone);
-    if (counter === undefined) this.zones.set(zone, counter = new SlidingWindow());
-    return counter.take(key, rate, now);
+    if (counter === undefined) {
+      if (this.zones.size === 0) this.sweepLater();
+      this.zones.set(zone, counter = new SlidingWindow());
+    }
+    return counter.take(key, rate, performance.now());
   }
 
-  sweep(now: number = performance.now()): void {
-    this.sweptAt = now;
-    for (const [zone, counter] of this.zones) {
-      counter.sweep(now);
-      if (counter.size === 0) this.zones.delete(zone);
-    }
+  private sweepLater(): void {
+    setTimeout(() => {
+      for (const [zone, counter] of this.zones) {
+        counter.sweep(performance.now());
+        if (counter.size === 0) this.zones.delete(zone);
+      }
+      if (this.zones.size > 0) this.sweepLater();
+    }, SWEEP_INTERVAL).unref();
   }
 }
