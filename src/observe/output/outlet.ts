@@ -1,7 +1,6 @@
+import { fstatSync, write } from "node:fs";
 import { open } from "node:fs/promises";
-import { write } from "node:fs";
 import process from "node:process";
-import { isatty } from "node:tty";
 import { promisify } from "node:util";
 import { appendUnderDeno, standardUnderDeno } from "./outlet_deno.ts";
 
@@ -21,8 +20,11 @@ export function standardOutlet(name: "stdout" | "stderr"): Outlet {
 
 function standardWriter(name: "stdout" | "stderr"): Outlet["write"] {
   const descriptor = name === "stdout" ? 1 : 2;
-  // The stream waits for a pipe without holding a thread, but would block on a terminal that is paused.
-  if (isatty(descriptor)) return async (bytes) => (await promisify(write)(descriptor, bytes)).bytesWritten;
+  const stats = fstatSync(descriptor);
+  // The stream waits for a pipe without holding a thread, but it would block on a slow disk or a paused terminal.
+  if (!stats.isFIFO() && !stats.isSocket()) {
+    return async (bytes) => (await promisify(write)(descriptor, bytes)).bytesWritten;
+  }
   const stream = process[name].on("error", () => {});
   return (bytes) =>
     new Promise((resolve, reject) => stream.write(bytes, (error) => error ? reject(error) : resolve(bytes.length)));
