@@ -82,6 +82,7 @@ function protocolsOf(written: readonly (Protocol | "h3")[], scope: Scope): reado
   const protocols = [...new Set(written)].filter((protocol) => protocol !== "h3");
   if (protocols.length === 0) scope.fail("HTTP/3 is a Caddy feature that Fairway does not have", "add h1 and h2");
   if (written.includes("h3")) scope.warn(`"h3" has no effect in Fairway`, "clients use HTTP/2 instead");
+  if (!protocols.includes("h1")) scope.warn(`leaving out "h1" has no effect in Fairway`, "HTTP/1.1 is always served");
   return protocols;
 }
 

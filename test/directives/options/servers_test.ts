@@ -44,6 +44,7 @@ Deno.test("what cannot be honoured is an error or a warning that names it", () =
     [block("listener_wrappers {\ntls\nproxy_protocol\n}"), "error", /before "tls"/],
     [block("expected_underscore_headers a_b"), "error", /expected_underscore_headers/],
     [block("protocols h1 h2 h3"), "warning", /"h3"/],
+    [block("protocols h2c"), "warning", /"h1"/],
     [block("keepalive_interval 30s"), "warning", /keepalive_interval/],
     [block("log_credentials", ":83"), "warning", /no site listens on :83/],
   ];

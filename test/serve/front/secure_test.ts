@@ -4,11 +4,14 @@ import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
+import { connect as connectH2 } from "node:http2";
+import { text } from "node:stream/consumers";
 import { connect } from "node:tls";
 import {
   formatRequest,
   formatResponse,
   lacking,
+  LOOPBACK,
   rawConnect,
   RawConnection,
   request,
@@ -17,7 +20,11 @@ import {
   startUpstream,
   testOnFronts,
   tool,
+  waitUntil,
+  withGlobals,
+  within,
 } from "../../support/mod.ts";
+import { tlsConnect } from "../../tls/clients.ts";
 import { pairFiles, serverPair } from "../../tls/pki.ts";
 
 const BULK = "0123456789abcdef".repeat(500_000);
@@ -95,3 +102,37 @@ testOnFronts("a TLS listener", async (front, { step }) => {
     assert.match(stdout, /protocol: h2\n.*2000 succeeded, 0 failed.*2000 2xx/s);
   });
 }, { ignore: lacking("openssl", "curl", "nghttp", "h2load") });
+
+testOnFronts("a reload can turn TLS on, and a connection from before it then reaches no site", async (front) => {
+  const files = pairFiles({ site: serverPair("site", "localhost") });
+  await using server = await startFairway(":{$PORT} {\nrespond plain\n}", { front, files });
+  using old = await rawConnect(server.port);
+  await old.write(formatRequest("GET /"));
+  assert.equal((await old.readResponse()).body, "plain");
+  server.folder.write({ Caddyfile: withGlobals("https://:{$PORT} {\ntls site.crt site.key\nrespond secret\n}") });
+  server.signal("SIGHUP");
+  using client = await waitUntil("a handshake", () => tlsConnect(server.port, "localhost").catch(() => null));
+  await client.write(formatRequest("GET /", { host: "localhost" }));
+  assert.equal((await client.readResponse()).body, "secret");
+  await old.write(formatRequest("GET /"));
+  assert.equal((await old.tryReadResponse())?.status ?? 400, 400);
+}, { ignore: lacking("openssl") });
+
+testOnFronts("a stop lets a large HTTP/2 download finish", async (front) => {
+  const files = { ...pairFiles({ site: serverPair("site", "localhost") }), bulk: BULK };
+  await using server = await startFairway("https://:{$PORT} {\ntls site.crt site.key\nfile_server\n}", {
+    front,
+    files,
+  });
+  const session = connectH2(`https://${LOOPBACK}:${server.port}`, {
+    servername: "localhost",
+    rejectUnauthorized: false,
+  });
+  const stream = session.request({ ":path": "/bulk" });
+  await once(stream, "response");
+  server.signal("SIGTERM");
+  await within("GOAWAY", once(session, "goaway"));
+  assert.ok(await within("the body", text(stream)) === BULK);
+  assert.equal((await server.exited()).code, 0);
+  session.destroy();
+}, { ignore: lacking("openssl") });
