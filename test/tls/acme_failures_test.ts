@@ -3,7 +3,6 @@ import { readdirSync } from "node:fs";
 import {
   formatResponse,
   freePort,
-  request,
   startFairway,
   startUpstream,
   TempFolder,
