@@ -26,7 +26,8 @@ export function compactKey(key: string): string {
 
 /** Counts events for each key over a sliding window, in bounded memory. A refused event does not count. */
 export class SlidingWindow {
-  private readonly histories = new Map<string, History>();
+  /** A key with one event has just its time: in a flood of keys nearly all are such, and it spares each an array. */
+  private readonly histories = new Map<string, History | number>();
   private window = 0;
 
   constructor(private readonly maxKeys: number = MAX_KEYS) {}
@@ -41,12 +42,13 @@ export class SlidingWindow {
     if (events === 0) return window;
     const long = key.length > MAX_KEY_LENGTH;
     if (long) key = compactKey(key);
-    const history = this.histories.get(key);
+    let history = this.histories.get(key);
     if (history === undefined) {
       if (this.histories.size >= this.maxKeys) this.makeRoom(now);
-      this.histories.set(long ? key : compactKey(key), [1, 1, now, 1]);
+      this.histories.set(long ? key : compactKey(key), now);
       return 0;
     }
+    if (typeof history === "number") this.histories.set(key, history = [1, 1, history, 1]);
     history[TRIED]!++;
     let live = GROUPS;
     for (; live < history.length && history[live]! + window <= now; live += 2) history[COUNTED]! -= history[live + 1]!;
@@ -66,7 +68,8 @@ export class SlidingWindow {
   /** Forgets the keys that have no event in the window. */
   sweep(now: number): void {
     for (const [key, history] of this.histories) {
-      if (history[history.length - 2]! + this.window <= now) this.histories.delete(key);
+      const latest = typeof history === "number" ? history : history[history.length - 2]!;
+      if (latest + this.window <= now) this.histories.delete(key);
     }
   }
 
@@ -76,7 +79,7 @@ export class SlidingWindow {
     const goal = Math.floor(this.maxKeys * 0.75);
     for (let quiet = 1; this.histories.size > goal; quiet *= 2) {
       for (const [key, history] of this.histories) {
-        if (history[TRIED]! <= quiet) this.histories.delete(key);
+        if (typeof history === "number" || history[TRIED]! <= quiet) this.histories.delete(key);
         if (this.histories.size <= goal) return;
       }
     }
