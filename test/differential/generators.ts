@@ -148,7 +148,8 @@ export const site: fc.Arbitrary<GeneratedSite> = fc.oneof(
           [
             ...matchers.map((lines, index) => `@m${index} {\n${lines.join("\n")}\n}`),
             ...routes,
-            `handle_errors {\n${errorRoutes.join("\n")}\n}`,
+            // There Caddy's {method} does not see what `method` does.
+            `handle_errors {\n${errorRoutes.filter((line) => !line.startsWith("method")).join("\n")}\n}`,
           ].join("\n")
         ),
       requests: fc.array(request(rewrites ? PLAIN_SEGMENTS : ODD_SEGMENTS), { minLength: 12, maxLength: 12 }),
