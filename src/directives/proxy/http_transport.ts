@@ -36,7 +36,8 @@ export const DEFAULT_HTTP: HttpTransportSettings = {
   writeTimeout: 0,
   keepAlive: 120_000,
   maxIdle: 10_000,
-  maxIdlePerHost: 32,
+  // With Caddy's 32, a few HTTP/2 clients are enough to have each burst close connections and dial them again.
+  maxIdlePerHost: 256,
   maxConnectionsPerHost: 0,
 };
 
@@ -73,7 +74,10 @@ export const HTTP_LINES = {
   ),
   keepalive_interval: single("Has no effect.", ignored("TCP keep-alive probes are always on")),
   keepalive_idle_conns: single("The most idle connections to keep in all. The default is 10000.", count),
-  keepalive_idle_conns_per_host: single("The most idle connections to keep to one upstream. The default is 32.", count),
+  keepalive_idle_conns_per_host: single(
+    "The most idle connections to keep to one upstream. The default is 256.",
+    count,
+  ),
   max_conns_per_host: single("The most connections to one upstream. Further requests wait.", count),
   compression: single("Accepted; Fairway never asks for compression on its own.", one("off", keyword("off"))),
   read_buffer: buffer,
