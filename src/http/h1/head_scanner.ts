@@ -49,6 +49,13 @@ export class HeadScanner {
     return text;
   }
 
+  /** Frees an unfinished head now. Left to the collector, thousands that are dropped at once pile up. */
+  abandon(): void {
+    (this.store?.buffer as ArrayBuffer | undefined)?.transfer(0);
+    this.store = null;
+    this.stored = 0;
+  }
+
   private gather(chunk: Buffer, from: number, limit: number): number {
     const before = this.stored;
     const head = this.append(chunk.subarray(from, from + Math.max(0, limit - before)), limit);

@@ -69,6 +69,16 @@ testOnFronts("a TLS listener", async (front, { step }) => {
     assert.equal((await client.readResponse()).body, "192.0.2.1");
   });
 
+  await step("lets go of a head that its client never finishes", async () => {
+    for (const size of [10, 16_000, 50_000]) {
+      using client = await secure();
+      await client.write(`GET /${"a".repeat(size)}`);
+      client.end();
+      assert.equal(await client.readToEnd(), "");
+    }
+    assert.doesNotMatch(server.output, /internal error/);
+  });
+
   await step("redirects plain HTTP, which reaches no site", async () => {
     const response = await request(server.port, "GET //a%2f?", { host: `localhost:${server.port}` });
     assert.deepEqual([response.status, response.get("location"), upstream.accepted], [308, `${url}//a%2f?`, 0]);

@@ -210,6 +210,7 @@ export class H1Connection implements Receiver, Guest, Line {
     this.over = true;
     this.unread = this.call = null;
     this.deadline.clear();
+    this.scanner.abandon();
     releaseHead(this);
     return true;
   }
