@@ -65,7 +65,9 @@ function adminOption(source: ConfigSource, env: Environment): AdminSettings | "o
   const read = readDocument(source, { env });
   const globals = read.document.globals.filter(({ name }) => name.text === admin.name);
   const { plan, diagnostics } = lowerDocument({ globals, sites: [], namedRoutes: [], files: [] }, REGISTRY, env);
-  const errors = (read.broken ? read.diagnostics : diagnostics).filter(({ severity }) => severity === "error");
+  const errors = (read.broken && globals.length === 0 ? read.diagnostics : diagnostics).filter(({ severity }) =>
+    severity === "error"
+  );
   if (errors.length === 0) return settingOf(plan.options, admin);
   const report = renderDiagnostics(errors, read.sources, { color: wantsColor(process.stderr) });
   throw new CommandFailure("the config has errors", report);
@@ -90,14 +92,14 @@ export async function findServer({ address, source, path, anyFile }: Search): Pr
     }
     return { address: parsed };
   }
+  const running = await runningServers();
+  const same = running.filter(({ status }) => path !== null && status.config === path);
+  // This goes before what the file says now, which may be broken, or name an address that is not in use yet.
+  if (same.length === 1) return same[0]!;
   const option = source === null ? undefined : adminOption(source, (name) => process.env[name]);
   const named = typeof option === "object" && option.address
     ? { address: option.address, origin: option.origins[0] }
     : null;
-  const running = await runningServers();
-  const same = running.filter(({ status }) => path !== null && status.config === path);
-  // A server on a default socket that runs this very file was started before the file named another address.
-  if (same.length === 1) return same[0]!;
   if (named !== null) return named;
   if (same.length === 0 && running.length === 1 && anyFile && option !== "off") return running[0]!;
   if (running.length > 0 && option !== "off") {

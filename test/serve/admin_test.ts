@@ -22,7 +22,8 @@ testOnFronts(
     assert.equal((await command(b, front, ["reload", "-c", "b"])).code, 0);
     assert.deepEqual([await bodyOf(a.port), await bodyOf(b.port)], ["a", "b2"]);
     assert.match((await command(a, front, ["stop"])).stderr, /cannot tell which server[^]*admin-2\.sock/);
-    assert.equal((await command(a, front, ["stop", "-c", "a"])).code, 0);
+    folder.write({ a: "half an edit {" });
+  assert.equal((await command(a, front, ["stop", "-c", "a"])).code, 0);
     assert.equal((await a.exited()).code, 0);
     assert.equal(await bodyOf(b.port), "b2");
   },

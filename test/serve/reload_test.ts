@@ -81,6 +81,9 @@ testOnFronts("a broken config, a taken port or a log that cannot be opened chang
   assert.equal(broken.code, 1);
   assert.match(broken.stderr, /Caddyfile:7:1[^]*did you mean "respond"/);
 
+  server.folder.write({ Caddyfile: config(site("respond new")) + "}" });
+  assert.match((await command(server, front, ["reload"])).stderr, /Caddyfile:10:1/);
+
   const ports = await load(server, config(site("respond new") + site("", server.port2) + site("", taken.port)));
   assert.match(ports.body, new RegExp(`cannot listen on 127.0.0.1:${taken.port}: the address is already in use`));
   await waitUntil("the half-opened port to close", async () => !await isListening(server.port2));
