@@ -85,8 +85,10 @@ function firstOfKind(lines: readonly string[], kind: RegExp): string[] {
 
 /** Twins are joined, and the second can strip the whole path, which Caddy leaves empty and Fairway makes "/". */
 function withoutTwinPrefixes(lines: readonly string[]): string[] {
-  const heads = lines.map((line) => line.split("\n")[0]);
-  return lines.filter((line, index) => !line.startsWith("handle_path") || heads.indexOf(heads[index]) === index);
+  const heads = lines.map((line) => line.split("\n")[0].replace("handle_path", "handle"));
+  return lines.filter((line, index) =>
+    !line.startsWith("handle_path") || heads.indexOf(heads[index]) === heads.lastIndexOf(heads[index])
+  );
 }
 
 /** In a `route`, 2.6.2 neither keeps siblings exclusive nor joins neighbours with equal matchers. */
