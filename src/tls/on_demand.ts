@@ -27,7 +27,11 @@ export class OnDemand {
     private supply: Supply,
     private readonly store: Store,
     private readonly log: Log,
-  ) {}
+  ) {
+    if (!/^https?:/.test(ask) || !URL.canParse(ask)) {
+      throw new Error(`"ask" needs an http:// or https:// address, not "${ask}"`);
+    }
+  }
 
   /** Goes on with the issuers of a new config. */
   start(supply: Supply): void {

@@ -110,6 +110,8 @@ testOnFronts("validate says what keeps a site from having a certificate", async 
       "a.test {\n tls a.crt a.key {\n client_auth {\n trust_pool file a.key\n }\n }\n}",
       /a.key: there is no certificate/,
     ],
+    ["{\n storage file_system {file.missing}\n}\nlocalhost {\n}", /cannot open the storage.*ENOENT[^]*Caddyfile:2:/],
+    ["{\n on_demand_tls {\n ask {env.UNSET}\n }\n}\n:443 {\n tls {\n on_demand\n }\n}", /"ask" needs an http/],
     ["*.example.com {\n}", /needs the DNS challenge[^]*Caddyfile:1:1/],
     ["a.test/in {\n tls a.crt a.key {\n client_auth {\n mode require\n }\n }\n}\na.test {\n}", /address with a path/],
   ];

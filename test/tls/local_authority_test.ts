@@ -86,7 +86,7 @@ testOnFronts("damaged entries are set aside, reported and replaced", async (fron
   );
 }, NEEDS);
 
-testOnFronts("a storage that cannot be written is reported, and the plain sites serve on", async (front) => {
+testOnFronts("a storage that cannot be written is reported, and the process lives on", async (front) => {
   await using server = await startFairway(`${globals()}localhost {\n}`, { front, files: { store: "a file" } });
   await server.waitForOutput(/cannot use the storage.*store/);
   assert.equal(await leafOf(server.port, "localhost"), null);

@@ -1,8 +1,9 @@
-import type { Plan, Server } from "../../config/plan.ts";
-import { settingOf } from "../../config/vocabulary.ts";
+import { ConfigError, formatPlace, type Plan, type Server } from "../../config/plan.ts";
+import { nodesOf, settingOf } from "../../config/vocabulary.ts";
 import { serverOptionsOf } from "../../directives/options/servers.ts";
-import { storageCleanInterval, storageOf } from "../../directives/options/storage.ts";
+import { storage, storageCleanInterval, storageOf } from "../../directives/options/storage.ts";
 import type { Handler } from "../../graph/exchange.ts";
+import { messageOf } from "../../http/error.ts";
 import type { Log } from "../../http/log.ts";
 import { Certificates } from "./certificates.ts";
 import { withChallenges } from "./challenge_answers.ts";
@@ -15,12 +16,21 @@ import { TlsServer } from "./tls_server.ts";
 const DAY = 86_400_000;
 
 export async function assemble(plan: Plan, log: Log): Promise<Https> {
-  const supplies = await Supplies.open(storageOf(plan), [...plan.servers, ...redirectServers(plan)], log);
+  const supplies = await openSupplies(plan, log);
   try {
     return join(plan, supplies, new Certificates(plan, supplies, log), log);
   } catch (error) {
     await supplies.close();
     throw error;
+  }
+}
+
+async function openSupplies(plan: Plan, log: Log): Promise<Supplies> {
+  try {
+    return await Supplies.open(storageOf(plan), [...plan.servers, ...redirectServers(plan)], log);
+  } catch (error) {
+    const line = nodesOf(plan.options, storage).at(-1);
+    throw line === undefined ? error : new ConfigError(`cannot open the storage: ${messageOf(error)}`, line.at);
   }
 }
 
@@ -56,6 +66,11 @@ function join(plan: Plan, supplies: Supplies, certificates: Certificates, log: L
       if (uncovered.size > 0) {
         log("warn", "tls", 'these names have no certificate, so their handshakes fail; see "auto_https" and "tls"', {
           names: [...uncovered],
+        });
+      }
+      for (const at of certificates.nameless) {
+        log("warn", "tls", 'a site without a name gets no certificate; give it one, or use "on_demand"', {
+          at: formatPlace(at),
         });
       }
       loaded.start();

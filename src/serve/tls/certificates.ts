@@ -44,6 +44,8 @@ export class Certificates {
   readonly sites = new Map<number, TlsSite>();
   /** Hosts for which the config provides nothing. */
   readonly uncovered = new Set<string>();
+  /** The `tls` lines that name an issuer, in sites that give it no name to sign for. */
+  readonly nameless: readonly Place[];
   private readonly automations = new Map<string, string>();
   private readonly fallback: string | null;
 
@@ -52,6 +54,11 @@ export class Certificates {
     this.fallback = optionOf(plan, fallbackSni)?.toLowerCase() ?? null;
     const hosts = plan.servers.flatMap((server) => server.tls ? server.hosts : []);
     for (const { site } of hosts) if (!this.sites.has(site)) this.sites.set(site, this.readSite(site));
+    const named = new Set(hosts.filter(({ host }) => host !== "").map(({ site }) => site));
+    this.nameless = [...this.sites].filter(([index, site]) =>
+      !named.has(index) && site.onDemand === null && setsAutomation(site.line)
+    )
+      .map(([, site]) => site.at);
     // Wildcards come first, as they spare the names below them. Then come the sites that say what they want.
     const rank = ({ host, site }: ServedHost): number =>
       (host.startsWith("*") ? 0 : 2) + (setsAutomation(this.sites.get(site)!.line) ? 0 : 1);

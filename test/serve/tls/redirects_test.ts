@@ -98,3 +98,9 @@ testOnFronts("each mode of auto_https turns its own part off", async (front) => 
     assert.equal(existsSync(server.folder.join(".data/fairway")), wanted[1] !== undefined);
   }
 }, { ignore: lacking("openssl") });
+
+testOnFronts("sites that can have no certificate are pointed out at the start", async (front) => {
+  await using server = await startFairway("a.test:{$PORT} {\n}\n:{$PORT} {\n tls internal\n}", { front });
+  await server.waitForOutput(/these names have no certificate.*a\.test/);
+  await server.waitForOutput(/a site without a name gets no certificate.*Caddyfile:10:/);
+});
