@@ -18,6 +18,8 @@ export interface Listener {
   readonly connections: number;
   /** New requests, on open connections too, get the new frontage at once. Those in flight and tunnels go on. */
   swap(frontage: Frontage): Promise<void>;
+  /** Stops accepting, and resolves when the last connection has gone, tunnels included. `close` can hasten that. */
+  retire(): Promise<void>;
   /** Stops accepting, and gives what is in flight `grace` milliseconds. Tunnels are closed when the rest is done. */
   close(grace: number): Promise<void>;
 }
@@ -90,11 +92,16 @@ class OpenListener implements Listener {
     await this.reopen(REOPEN_TRIES);
   }
 
-  async close(grace: number): Promise<void> {
+  retire(): Promise<void> {
     clearInterval(this.probe);
     this.station.closing = true;
     this.stopAccepting();
-    await this.station.close(grace);
+    return this.station.retire();
+  }
+
+  close(grace: number): Promise<void> {
+    this.retire();
+    return this.station.close(grace);
   }
 
   private stopAccepting(): void {

@@ -26,6 +26,8 @@ export class Station {
   limits: Limits = DEFAULT_LIMITS;
   closing = false;
   readonly guests = new Set<Guest>();
+  private retired: Promise<void> | null = null;
+  private onEmpty: (() => void) | null = null;
   private onQuiet: (() => void) | null = null;
 
   constructor(public frontage: Frontage) {
@@ -77,12 +79,21 @@ export class Station {
     this.review();
   }
 
+  /** Asks every connection to go, and resolves when the last one has. Tunnels stay for as long as they like. */
+  retire(): Promise<void> {
+    if (this.retired !== null) return this.retired;
+    this.closing = true;
+    this.retired = new Promise((resolve) => this.onEmpty = resolve);
+    for (const guest of [...this.guests]) guest.dismiss();
+    this.review();
+    return this.retired;
+  }
+
   /** Resolves when nothing is left in flight, or the grace is over. No connection is left then. */
   async close(grace: number): Promise<void> {
-    this.closing = true;
     let timer: ReturnType<typeof setTimeout> | undefined;
+    this.retire();
     await new Promise<void>((resolve) => {
-      for (const guest of [...this.guests]) guest.dismiss();
       // The timer also keeps the process alive, which a paused socket does not.
       timer = setTimeout(resolve, Math.min(grace, 2 ** 31 - 1));
       this.onQuiet = resolve;
@@ -93,8 +104,9 @@ export class Station {
     for (const guest of [...this.guests]) guest.destroy();
   }
 
-  /** For a guest that has become a tunnel. */
+  /** For when a guest has left, or become a tunnel. */
   review(): void {
+    if (this.guests.size === 0) this.onEmpty?.();
     if (this.onQuiet === null) return;
     for (const guest of this.guests) if (!guest.tunnelled) return;
     this.onQuiet();

@@ -57,15 +57,23 @@ testScripted("a close cuts what outlasts the grace", {}, async (server) => {
   assert.equal((await server.event({ ended: "/wait" })).complete, false);
 });
 
-testScripted("a tunnel outlives a swap, and does not hold up a close", { kinds: SOCKETS }, async (server) => {
-  using tunnel = await begin(server.port, UPGRADE);
-  await tunnel.readResponse();
-  await server.order({ swap: { name: "second" } });
-  await tunnel.write("alive");
-  assert.equal(await tunnel.read(5), "alive");
-  await server.order({ close: 600_000 });
-  assert.equal(await tunnel.readToEnd(), "");
-});
+testScripted(
+  "a tunnel outlives a swap and its port, and does not hold up a close",
+  { kinds: SOCKETS },
+  async (server) => {
+    using tunnel = await begin(server.port, UPGRADE);
+    await tunnel.readResponse();
+    await server.order({ swap: { name: "second" } });
+    const retired = server.order({ retire: true });
+    await server.event({ closing: true });
+    await waitUntil("the port to close", async () => !await isListening(server.port));
+    await tunnel.write("alive");
+    assert.equal(await tunnel.read(5), "alive");
+    await server.order({ close: 600_000 });
+    assert.equal((await retired).connections, 0);
+    assert.equal(await tunnel.readToEnd(), "");
+  },
+);
 
 for (const kind of [...SOCKETS, "Deno.serve" as const]) {
   Deno.test(`a Unix socket gets its mode, replaces a stale one only, and is removed [${kind}]`, async () => {

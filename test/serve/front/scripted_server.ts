@@ -1,5 +1,5 @@
 // A listener whose handler does what the path says, for Bun and Deno alike. It prints each event as a line of JSON, and
-// takes `{ "swap": settings }` and `{ "close": grace }` on its input.
+// takes `{ "swap": settings }`, `{ "retire": true }` and `{ "close": grace }` on its input.
 
 import { Buffer } from "node:buffer";
 import process from "node:process";
@@ -123,6 +123,7 @@ const listener = await listen(JSON.parse(process.argv[2]!), frontage(JSON.parse(
 createInterface({ input: process.stdin }).on("line", async (line) => {
   const order = JSON.parse(line);
   if (order.swap) await listener.swap(frontage(order.swap));
+  else if (order.retire) await Promise.all([listener.retire(), print({ closing: true })]);
   else if (order.close) await Promise.all([listener.close(order.close), print({ closing: true })]);
   print({ done: Object.keys(order)[0], connections: listener.connections });
 });
