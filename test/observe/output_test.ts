@@ -3,11 +3,13 @@ import { Buffer } from "node:buffer";
 import { once } from "node:events";
 import { existsSync, readdirSync, readFileSync, renameSync, statSync } from "node:fs";
 import { createServer } from "node:net";
+import { setImmediate } from "node:timers/promises";
 import { gunzipSync } from "node:zlib";
+import fc from "fast-check";
 import { Batcher, MAX_QUEUED } from "../../src/observe/output/batcher.ts";
 import { isDue } from "../../src/observe/output/log_file.ts";
 import { OutputPool } from "../../src/observe/output/output_pool.ts";
-import { freePort, TempFolder, waitUntil } from "../support/mod.ts";
+import { checkProperty, freePort, TempFolder, waitUntil } from "../support/mod.ts";
 
 const ROLL = {
   size: 1000,
@@ -43,6 +45,26 @@ Deno.test("lines are written in few calls, in order, whatever part of a write is
   await batcher.flush();
   assert.equal(writes.length, 2);
   assert.equal(Buffer.concat(writes).toString(), LINES.join(""));
+});
+
+Deno.test("lines of any size and alphabet come out whole and in order, across pages and slow writes", async () => {
+  const line = fc.tuple(fc.constantFrom("x", "é", "€", "😀"), fc.oneof(fc.nat(100), fc.nat(120_000)), fc.boolean());
+  await checkProperty(
+    fc.asyncProperty(fc.array(line, { maxLength: 12 }), async (lines) => {
+      const writes = [];
+      const write = async (bytes) => (await setImmediate(), writes.push(Buffer.from(bytes)), bytes.length);
+      const batcher = new Batcher({ write }, () => assert.fail("a line was dropped"));
+      let expected = "";
+      for (const [unit, count, pause] of lines) {
+        expected += unit.repeat(count) + "\n";
+        batcher.write(unit.repeat(count) + "\n");
+        if (pause) await setImmediate();
+      }
+      await batcher.flush();
+      assert.ok(Buffer.concat(writes).toString() === expected);
+    }),
+    40,
+  );
 });
 
 Deno.test("a blocked output holds a bounded queue, and each line is either written or counted", async () => {

@@ -23,7 +23,7 @@ testOnFronts(
     assert.deepEqual([await bodyOf(a.port), await bodyOf(b.port)], ["a", "b2"]);
     assert.match((await command(a, front, ["stop"])).stderr, /cannot tell which server[^]*admin-2\.sock/);
     folder.write({ a: "half an edit {" });
-  assert.equal((await command(a, front, ["stop", "-c", "a"])).code, 0);
+    assert.equal((await command(a, front, ["stop", "-c", "a"])).code, 0);
     assert.equal((await a.exited()).code, 0);
     assert.equal(await bodyOf(b.port), "b2");
   },

@@ -64,8 +64,7 @@ export class Batcher {
 
   /** A page that is still filling is left to the timer, or a busy log would be written a few lines at a time. */
   private async drain(): Promise<void> {
-    do await this.sendPages();
-    while (this.batches.length > (this.timer === null ? 0 : 1));
+    do await this.sendPages(); while (this.batches.length > (this.timer === null ? 0 : 1));
     this.writing = null;
   }
 
