@@ -6,6 +6,7 @@ import { withBodyFor } from "../graph/placeholders/body.ts";
 import { compileTemplate } from "../graph/placeholders/template.ts";
 import { type Body, bytesBody } from "../http/body.ts";
 import { Fields } from "../http/fields.ts";
+import { hasBody } from "../http/status.ts";
 import { compileStatus, textAndStatus } from "./status.ts";
 
 /** 100 and 101 belong to the connection. */
@@ -52,7 +53,7 @@ export const respond: Directive<{ body: string; status: string | null; close: bo
         }
         const reply = exchange.reply(status);
         const content = fixed === undefined ? describe(template.render(exchange)) : fixed;
-        if (content !== null && status !== 204 && status !== 304) {
+        if (content !== null && hasBody(status)) {
           reply.body = content.body;
           if (!reply.fields.get("content-type")) reply.fields.set("Content-Type", content.type, "content-type");
         }

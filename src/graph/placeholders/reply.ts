@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
-import { STATUS_CODES } from "node:http";
 import type { HttpError } from "../../http/error.ts";
 import type { Reply } from "../../http/reply.ts";
+import { statusText } from "../../http/status.ts";
 import { splitAuthority } from "../../uri/authority.ts";
 import { toBytes } from "../../uri/bytes.ts";
 import type { Value } from "../exchange.ts";
@@ -17,10 +17,6 @@ export function errorId(error: HttpError): string {
 
 function ofError(read: (error: HttpError) => Value): Read {
   return ({ error }) => error === null ? undefined : read(error);
-}
-
-function statusText(status: number): string {
-  return STATUS_CODES[status] ?? "";
 }
 
 function message(error: HttpError): string {

@@ -3,7 +3,7 @@ import { createHash, X509Certificate } from "node:crypto";
 import type { TlsFacts } from "../../http/connection.ts";
 import { toBytes } from "../../uri/bytes.ts";
 import type { Value } from "../exchange.ts";
-import { canonicalAddress } from "../ip_ranges.ts";
+import { alternativeNames, distinguishedName, NAME_KINDS } from "./certificate_names.ts";
 import { define, defineFamily, type Definition, type Read } from "./placeholder.ts";
 
 const TLS = "http.request.tls";
@@ -29,11 +29,6 @@ function sha256(content: Uint8Array): string {
   return createHash("sha256").update(content).digest("hex");
 }
 
-/** RFC 4514 puts the most specific part first. An empty name comes as undefined. */
-function distinguishedName(lines: string | undefined): string {
-  return (lines ?? "").split("\n").reverse().join(",");
-}
-
 /** The key without the algorithm around it: PKCS #1 for RSA, an uncompressed point for a curve. */
 function publicKey({ publicKey: key }: X509Certificate): Buffer {
   if (key.asymmetricKeyType === "rsa") return key.export({ type: "pkcs1", format: "der" });
@@ -42,15 +37,8 @@ function publicKey({ publicKey: key }: X509Certificate): Buffer {
   return y === undefined ? first : Buffer.concat([Buffer.of(4), first, Buffer.from(y, "base64url")]);
 }
 
-/** A name that holds a comma or a quote comes as a JSON string, so that it cannot pass for two. */
-const ALTERNATIVE_NAME = /(?:^|, )([^:]+):("(?:[^"\\]|\\.)*"|[^,]*)/g;
-
-function alternativeNames(part: string, kind: string, what: string): Definition[] {
-  const list = (certificate: X509Certificate): string[] =>
-    [...(certificate.subjectAltName ?? "").matchAll(ALTERNATIVE_NAME)]
-      .filter((found) => found[1] === kind)
-      .map(([, , name = ""]) => name.startsWith('"') ? String(JSON.parse(name)) : name)
-      .map((name) => kind === "IP Address" ? canonicalAddress(name) ?? name : name);
+function namesOfKind(part: string, kind: number, what: string): Definition[] {
+  const list = ({ raw }: X509Certificate): string[] => alternativeNames(raw, kind);
   return [
     client(`san.${part}`, null, `The ${what} in the client's certificate`, (from) => `[${list(from).join(" ")}]`),
     defineFamily(
@@ -71,8 +59,8 @@ export const TLS_PLACEHOLDERS: readonly Definition[] = [
   define(`${TLS}.resumed`, null, "Whether the session was resumed", ofTls((tls) => tls.resumed)),
   define(`${TLS}.ech`, null, "Always false: Encrypted Client Hello is not offered", ofTls(() => false)),
   client("fingerprint", "tls_client_fingerprint", "The SHA-256 of the client's certificate", ({ raw }) => sha256(raw)),
-  client("subject", "tls_client_subject", "Its subject", ({ subject }) => distinguishedName(subject)),
-  client("issuer", "tls_client_issuer", "Its issuer", ({ issuer }) => distinguishedName(issuer)),
+  client("subject", "tls_client_subject", "Its subject", ({ raw }) => distinguishedName(raw, "subject")),
+  client("issuer", "tls_client_issuer", "Its issuer", ({ raw }) => distinguishedName(raw, "issuer")),
   client("serial", "tls_client_serial", "Its serial number, in decimal", ({ serialNumber }) => {
     return serialNumber.replace(/[0-9a-f]+/i, (digits) => BigInt(`0x${digits}`).toString());
   }),
@@ -85,8 +73,8 @@ export const TLS_PLACEHOLDERS: readonly Definition[] = [
   ),
   client("public_key", null, "Its public key, in hexadecimal", (from) => publicKey(from).toString("hex")),
   client("public_key_sha256", null, "The SHA-256 of that key", (from) => sha256(publicKey(from))),
-  ...alternativeNames("dns_names", "DNS", "DNS names"),
-  ...alternativeNames("emails", "email", "email addresses"),
-  ...alternativeNames("ips", "IP Address", "IP addresses"),
-  ...alternativeNames("uris", "URI", "URIs"),
+  ...namesOfKind("dns_names", NAME_KINDS.dns, "DNS names"),
+  ...namesOfKind("emails", NAME_KINDS.email, "email addresses"),
+  ...namesOfKind("ips", NAME_KINDS.ip, "IP addresses"),
+  ...namesOfKind("uris", NAME_KINDS.uri, "URIs"),
 ];
