@@ -94,7 +94,7 @@ export class Listeners {
         for (const [other, old] of rivalsOf(offer)) {
           this.bound.delete(other);
           staged.displaced.push([other, old]);
-          this.drain(old.listener, Infinity);
+          this.drain(old.listener);
         }
       });
       staged.next.set(key, { ...offer, listener });
@@ -104,7 +104,7 @@ export class Listeners {
   async commit(): Promise<void> {
     const { next, decided } = this.staged!;
     this.staged = null;
-    for (const [key, { listener }] of this.bound) if (!next.has(key)) this.drain(listener, Infinity);
+    for (const [key, { listener }] of this.bound) if (!next.has(key)) this.drain(listener);
     this.bound = next;
     decided.resolve(true);
     await Promise.all(
@@ -119,7 +119,7 @@ export class Listeners {
     const { next, displaced, decided } = this.staged;
     this.staged = null;
     decided.resolve(false);
-    for (const [key, { listener }] of next) if (!this.bound.has(key)) this.drain(listener, 0);
+    for (const [key, { listener }] of next) if (!this.bound.has(key)) this.drain(listener);
     for (const [key, old] of displaced) {
       try {
         this.bound.set(key, { ...old, listener: await this.bind(key, old.server, old.frontage) });
@@ -158,10 +158,11 @@ export class Listeners {
     }
   }
 
-  private drain(listener: Listener, grace: number): void {
+  /** Requests and tunnels on an address that is given up run to their end, as those on any other do. */
+  private drain(listener: Listener): void {
     this.closedAt = performance.now();
     this.draining.add(listener);
-    listener.close(grace).finally(() => this.draining.delete(listener));
+    listener.retire().finally(() => this.draining.delete(listener));
   }
 
   private report(server: Server, error: unknown): void {

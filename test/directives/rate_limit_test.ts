@@ -68,7 +68,7 @@ Deno.test("a zone without a rate, and sharing without Redis, are errors", () => 
   assert.match(errorOf("rate_limit"), /no zone/);
 });
 
-testOnFronts("servers share counts through Redis, and each counts alone while it is down", async (front) => {
+testOnFronts("servers share counts through Redis, and each counts alone while it is down or stuck", async (front) => {
   await using redis = await new RedisServer().start();
   const storage = `storage redis ${redis.address}`;
   await using one = await startFairway(site(limit(zone("z", 2), "distributed")), { front, globals: storage });
@@ -88,4 +88,7 @@ testOnFronts("servers share counts through Redis, and each counts alone while it
   await one.waitForOutput("counting on this server alone");
   await redis.start();
   await waitUntil("a shared count again", shared);
+
+  await redis.ask("CLIENT", "PAUSE", "600000", "WRITE");
+  assert.deepEqual(await statuses(one, "stuck", "stuck", "stuck"), [200, 200, 429]);
 }, NO_REDIS);

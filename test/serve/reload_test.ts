@@ -93,15 +93,23 @@ testOnFronts("a broken config, a taken port or a log that cannot be opened chang
   assert.equal(await bodyOf(server.port), "old");
 });
 
-testOnFronts("a reload opens new ports, closes dropped ones, and can change a port's interface", async (front) => {
-  await using server = await startFairway(config(site("respond one")), { front });
-  assert.equal((await load(server, config(site("respond two", server.port2)))).status, 200);
-  assert.equal(await bodyOf(server.port2), "two");
-  await waitUntil("the old port to close", async () => !await isListening(server.port));
-  const moved = await load(server, config(site("bind localhost\nrespond three", server.port2)));
-  assert.equal(moved.status, 200, moved.body);
-  assert.equal(await (await fetch(`http://localhost:${server.port2}/`)).text(), "three");
-});
+testOnFronts(
+  "a reload opens new ports, closes dropped ones but not their tunnels, and can change a port's interface",
+  async (front) => {
+    using upstream = await startPatientUpstream();
+    await using server = await startFairway(config(site(`reverse_proxy ${upstream.address}`)), { front });
+    using tunnel = await openTunnel(server.port);
+    assert.equal((await load(server, config(site("respond two", server.port2)))).status, 200);
+    assert.equal(await bodyOf(server.port2), "two");
+    await waitUntil("the old port to close", async () => !await isListening(server.port));
+    const moved = await load(server, config(site("bind localhost\nrespond three", server.port2)));
+    assert.equal(moved.status, 200, moved.body);
+    assert.equal(await (await fetch(`http://localhost:${server.port2}/`)).text(), "three");
+    // Deno.serve closes its WebSockets along with its port.
+    if (front === "executable") assert.equal(await tunnel.ping(), "ping");
+    assert.equal((await server.stop()).code, 0);
+  },
+);
 
 testOnFronts("reload finds imports beside the file, and the command's variables before the server's", async (front) => {
   await using server = await startFairway(config(site("respond old"), ""), { front, env: { A: "a1", B: "b1" } });
