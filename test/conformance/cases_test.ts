@@ -20,6 +20,6 @@ for (const [index, run] of runs.entries()) {
   Deno.test(run.name, async () => {
     for (const next of runs.slice(index, index + SIDE_BY_SIDE)) next.start();
     const faults = await run.start();
-    if (faults.length > 0) throw Object.assign(new Error(), { stack: faults.join("\n") });
+    assert.ok(faults.length === 0, faults.join("\n"));
   });
 }
