@@ -54,8 +54,8 @@ export interface Disk {
   open(path: string, facts: Facts): OpenFile | Miss;
   /** The `wanted` entries of a folder in no order, and no more than `limit` of them. */
   list(folder: string, wanted: (name: string) => boolean, limit: number): Promise<Entry[] | Miss>;
-  /** Takes in all of a request's body, and gives it back with its length known. */
-  spool(body: Body): Promise<Body>;
+  /** Takes in all of a request's body, and gives it back with its length known. Past `limit` bytes it is a 413. */
+  spool(body: Body, limit: number): Promise<Body>;
 }
 
 const TYPE_BITS = 0o170000;

@@ -81,8 +81,8 @@ export class LocalDisk implements Disk {
     return entries;
   }
 
-  spool(body: Body): Promise<Body> {
-    return this.spooler.take(body);
+  spool(body: Body, limit: number): Promise<Body> {
+    return this.spooler.take(body, limit);
   }
 
   private openAnew(path: string): OpenFile | Miss {

@@ -10,12 +10,11 @@ import { FileBody } from "./file_body.ts";
 export interface SpoolLimits {
   /** A body up to this size stays in memory. */
   readonly memory: number;
-  readonly each: number;
-  /** Of all bodies that are being read or lie on disk. */
+  /** Of all bodies that are being read or lie on disk. It grows to hold two of the largest that a config allows. */
   readonly total: number;
 }
 
-export const SPOOL_LIMITS: SpoolLimits = { memory: 256 * 1024, each: 512 * 1024 ** 2, total: 2 * 1024 ** 3 };
+export const SPOOL_LIMITS: SpoolLimits = { memory: 256 * 1024, total: 2 * 1024 ** 3 };
 
 /** A short chunk costs more memory than its bytes. */
 const MAX_CHUNKS = 256;
@@ -26,8 +25,9 @@ export class Spooler {
 
   constructor(private readonly limits: SpoolLimits = SPOOL_LIMITS) {}
 
-  take(body: Body): Promise<Body> {
+  take(body: Body, limit: number): Promise<Body> {
     if (body.whole !== null) return Promise.resolve(body);
+    const total = Math.max(this.limits.total, 2 * limit);
     let chunks: Uint8Array[] = [];
     let descriptor: number | null = null;
     let size = 0;
@@ -39,10 +39,11 @@ export class Spooler {
     const store = (chunk: Uint8Array): void => {
       size += chunk.length;
       this.held += chunk.length;
-      if (size > this.limits.each) throw new HttpError(413, "http: request body too large");
-      if (this.held > this.limits.total) throw new HttpError(503, "the spool for request bodies is full");
+      if (size > limit) throw tooLarge();
       if (chunks.push(chunk) === MAX_CHUNKS) chunks = [Buffer.concat(chunks)];
       if (size <= this.limits.memory) return;
+      // Only now, so that a full spool stops no login form.
+      if (this.held > total) throw new HttpError(503, "the spool for request bodies is full");
       descriptor ??= openNameless();
       for (const piece of chunks.splice(0)) writeFileSync(descriptor, piece);
     };
@@ -72,6 +73,10 @@ export class Spooler {
       });
     });
   }
+}
+
+export function tooLarge(): HttpError {
+  return new HttpError(413, "http: request body too large");
 }
 
 /** Its space is freed when it is closed, however the process ends. */

@@ -30,6 +30,9 @@ const FILES = {
   "www/long.php": `<?php header("Content-Length: 4"); echo "longer";`,
   "www/dies.php": `<?php echo "start"; flush(); exec("kill -9 " . getmypid());`,
   "www/mark.php": `<?php touch(__DIR__ . "/ran-" . $_SERVER["QUERY_STRING"]);`,
+  "www/late.php": `<?php echo "early;"; flush();
+    for ($i = 0; $i < 3000 && !file_exists(__DIR__ . "/late-go"); $i++) usleep(10000);
+    error_log("read " . strlen(file_get_contents("php://input")) . " bytes");`,
   "www/waits.php": `<?php if (isset($_GET["early"])) { echo "early;"; flush(); }
     for ($i = 0; $i < 3000 && !file_exists(__DIR__ . "/go"); $i++) usleep(10000);`,
 };
@@ -71,6 +74,7 @@ const SITE = `:{$PORT} {
   handle_path /hasty/* {
     php_fastcgi unix/{$SOCKET} {
       read_timeout 100ms
+      spool_limit 1000
     }
   }
   handle_path /other/* {
@@ -185,11 +189,31 @@ testOnFronts("PHP on php-fpm", async (front, test) => {
     assert.equal((await send("POST /limited", { body, chunked: true })).status, 413);
   });
 
-  await test.step("no script runs on part of a form", async () => {
+  await test.step("a body over spool_limit is a 413, declared or not", async () => {
+    for (const chunked of [false, true]) {
+      assert.equal((await send("POST /hasty/", { body: "x".repeat(1001), chunked })).status, 413);
+    }
+  });
+
+  await test.step("a script gets all of a body whose client left after sending it", async () => {
     using leaving = await rawConnect(server.port);
-    await leaving.write(formatRequest("POST /mark.php?part", { body: "a=1&b=2" }).slice(0, -3));
-    leaving.end();
-    await leaving.readToEnd();
+    // More than the sockets hold, and with PUT, PHP reads none of it until the script asks.
+    await leaving.write(formatRequest("PUT /late.php", { body: "x".repeat(12_000_000) }));
+    await leaving.readUntil("early;");
+    leaving.reset();
+    await send("GET /style.css");
+    folder.write({ "www/late-go": "" });
+    await server.waitForOutput(/read \d+ bytes/);
+    assert.match(server.output, /read 12000000 bytes/);
+  });
+
+  await test.step("no script runs on part of a body", async () => {
+    for (const size of [10, 1_000_000]) {
+      using leaving = await rawConnect(server.port);
+      await leaving.write(formatRequest("POST /mark.php?part", { body: "x".repeat(size) }).slice(0, -3));
+      leaving.end();
+      await leaving.readToEnd();
+    }
     await send("POST /mark.php?whole", { body: "a=1" });
     assert.deepEqual(["part", "whole"].map((name) => existsSync(folder.join(`www/ran-${name}`))), [false, true]);
   });

@@ -79,20 +79,23 @@ function upload(content: Buffer): FedBody {
 }
 
 Deno.test("a spooled body comes back whole, from memory or from disk, with its length", async () => {
-  const spooler = new Spooler({ memory: 1000, each: 5000, total: 5000 });
+  const spooler = new Spooler({ memory: 1000, total: 5000 });
   for (const size of [0, 1000, 1001, 5000, 5000]) {
     const content = randomBytes(size);
-    const body = await spooler.take(upload(content));
+    const body = await spooler.take(upload(content), 5000);
     assert.deepEqual([body.length, body.whole === null], [size, size > 1000]);
     assert.deepEqual(await collectBody(body, Infinity), content);
   }
 });
 
 Deno.test("the spool refuses a body that is too large, and one that it has no room for just now", async () => {
-  const spooler = new Spooler({ memory: 10, each: 100, total: 150 });
-  await assert.rejects(spooler.take(upload(randomBytes(101))), { status: 413 });
-  const held = await spooler.take(upload(randomBytes(100)));
-  await assert.rejects(spooler.take(upload(randomBytes(100))), { status: 503 });
-  held.cancel();
-  (await spooler.take(upload(randomBytes(100)))).cancel();
+  const spooler = new Spooler({ memory: 10, total: 200 });
+  const take = (size: number, limit = 100) => spooler.take(upload(randomBytes(size)), limit);
+  await assert.rejects(take(101), { status: 413 });
+  const held = [await take(100), await take(100)];
+  await assert.rejects(take(11), { status: 503 });
+  assert.equal((await take(10)).length, 10);
+  (await take(300, 300)).cancel();
+  for (const body of held) body.cancel();
+  (await take(100)).cancel();
 });

@@ -1,7 +1,7 @@
 import { text } from "../../config/schema/arguments.ts";
 import { repeated, single, subdirectives } from "../../config/schema/blocks.ts";
 import { flag, form, list, one } from "../../config/schema/forms.ts";
-import { duration } from "../../config/schema/quantities.ts";
+import { duration, size } from "../../config/schema/quantities.ts";
 import type { Block, Lowered } from "../../config/schema/shape.ts";
 import { type Disk, isFolder } from "../../files/disk.ts";
 import { confine } from "../../files/paths.ts";
@@ -9,9 +9,8 @@ import type { Context } from "../../graph/directive.ts";
 import type { Exchange } from "../../graph/exchange.ts";
 import { formatValue } from "../../graph/placeholders/placeholder.ts";
 import { compileTemplate } from "../../graph/placeholders/template.ts";
-import type { Body } from "../../http/body.ts";
 import { HttpError } from "../../http/error.ts";
-import { after, type Soon } from "../../http/reply.ts";
+import { after } from "../../http/reply.ts";
 import { compileRoot, DISK } from "../../matchers/file/site_files.ts";
 import { DEFAULT_DIAL } from "../../upstream/dial.ts";
 import type { Timeouts } from "../../upstream/fastcgi/call.ts";
@@ -21,7 +20,7 @@ import { toBytes } from "../../uri/bytes.ts";
 import { formatTarget } from "../../uri/target.ts";
 import type { Binding } from "./binding.ts";
 import { addClientVariables, findScript, requestVariables } from "./cgi_variables.ts";
-import { SPENT_BODY } from "./spent_body.ts";
+import { readFirst } from "./read_first.ts";
 
 export interface FastcgiTransport {
   readonly protocol: "fastcgi";
@@ -30,6 +29,8 @@ export interface FastcgiTransport {
   readonly resolveRootSymlink: boolean;
   readonly splits: readonly string[];
   readonly env: readonly { readonly name: string; readonly value: string }[];
+  /** The largest request body, in bytes. */
+  readonly spoolLimit: number;
   readonly timeouts: Timeouts;
 }
 
@@ -40,6 +41,7 @@ export const FASTCGI_LINES = {
   env: repeated("Sets a variable.", form({ name: text, value: text }, ({ name, value }) => ({ name, value }))),
   resolve_root_symlink: single("Sends the root with its symbolic links resolved.", flag),
   capture_stderr: single("Logs the application's stderr, which is always done.", flag),
+  spool_limit: single("The largest request body, as each is read first. The default is 1GiB.", one("size", size)),
   dial_timeout: single("How long to wait for a connection. The default is 3s.", one("duration", duration)),
   read_timeout: single("How long the application may be silent. The default is no limit.", one("duration", duration)),
   write_timeout: single("How long it may take none of a body. The default is no limit.", one("duration", duration)),
@@ -56,6 +58,7 @@ export function lowerFastcgi(lines: Lines): FastcgiTransport {
     resolveRootSymlink: lines.resolve_root_symlink ?? false,
     splits: lines.split ?? [],
     env: lines.env,
+    spoolLimit: lines.spool_limit || 1024 ** 3,
     timeouts: {
       dial: lines.dial_timeout || DEFAULT_DIAL.timeout,
       read: lines.read_timeout ?? 0,
@@ -63,9 +66,6 @@ export function lowerFastcgi(lines: Lines): FastcgiTransport {
     },
   };
 }
-
-/** PHP runs a script on as much of a body as came, and a slow client holds its worker. So a form is read first. */
-const READ_FIRST_BYTES = 256 * 1024;
 
 export function bindFastcgi(data: FastcgiTransport, { world }: Context): Binding {
   const disk = world.use(DISK);
@@ -94,17 +94,6 @@ export function bindFastcgi(data: FastcgiTransport, { world }: Context): Binding
     return variables;
   }
 
-  /** CGI must state a body's length before the body. */
-  function measured(exchange: Exchange, body: Body | null): Soon<Body | null> {
-    if (body === null || body.whole !== null || (body.length ?? 0) > READ_FIRST_BYTES) return body;
-    // What was read is gone, so neither a retry nor an error route may take the rest for the body.
-    exchange.body = SPENT_BODY;
-    return disk.spool(body).then((spooled) => {
-      exchange.onEnd(() => spooled.cancel());
-      return exchange.body = spooled;
-    });
-  }
-
   return {
     transport: {
       ...transport,
@@ -114,7 +103,7 @@ export function bindFastcgi(data: FastcgiTransport, { world }: Context): Binding
       },
     },
     prepare: (exchange, request) =>
-      after(measured(exchange, request.body), (body) => {
+      after(readFirst(exchange, request.body, disk, data.spoolLimit), (body) => {
         request.body = body;
         request.variables = variablesFor(exchange, request);
       }),

@@ -24,6 +24,10 @@ export interface Timeouts {
 const MAX_STDERR = 16 * 1024;
 /** Where END_REQUEST says whether the application took the request on. */
 const PROTOCOL_STATUS = 4;
+/** A body up to this size lies in the application's socket as soon as it is written. */
+const DELIVERED_AT_ONCE = 16 * 1024;
+/** How long a script whose client has left may go without taking more of its body, in ms. */
+const LINGER = 60_000;
 
 /** One request on a connection of its own. */
 export class FastcgiCall implements Call, SocketReceiver, Feeder {
@@ -38,6 +42,8 @@ export class FastcgiCall implements Call, SocketReceiver, Feeder {
   private owed = Infinity;
   private stderr = "";
   private verdict = "";
+  /** Nobody waits for the answer, but the body is still being delivered. */
+  private lingering = false;
   private over = false;
 
   constructor(
@@ -53,7 +59,9 @@ export class FastcgiCall implements Call, SocketReceiver, Feeder {
   }
 
   abort(): void {
-    if (this.finish()) this.download?.fail(this.error(502, "the request was abandoned"));
+    if (this.over) return;
+    this.cancelled();
+    this.download?.fail(this.error(502, "the request was abandoned"));
   }
 
   received(chunk: Buffer): void {
@@ -75,6 +83,7 @@ export class FastcgiCall implements Call, SocketReceiver, Feeder {
   }
 
   drained(): void {
+    if (this.lingering) this.deadline.set(LINGER);
     this.upload?.resume();
   }
 
@@ -92,8 +101,13 @@ export class FastcgiCall implements Call, SocketReceiver, Feeder {
 
   wanted(): void {}
 
+  /** Hanging up with a body under way would have the script run on a part of it. */
   cancelled(): void {
-    this.finish();
+    if (this.over || this.lingering) return;
+    if ((this.upload?.length ?? 0) <= DELIVERED_AT_ONCE) return void this.finish();
+    this.lingering = true;
+    this.deadline.set(LINGER);
+    this.socket!.resume();
   }
 
   private async connect(): Promise<void> {
@@ -128,11 +142,11 @@ export class FastcgiCall implements Call, SocketReceiver, Feeder {
 
   private endUpload(socket: Socket, before: string): void {
     socket.writeText(before + records.recordHeader(records.STDIN, 0));
-    if (this.timeouts.read > 0 && this.status === null) this.deadline.set(this.timeouts.read);
+    if (this.timeouts.read > 0 && this.status === null && !this.lingering) this.deadline.set(this.timeouts.read);
   }
 
   private take(type: number, piece: Buffer, last: boolean): void {
-    if (this.over) return;
+    if (this.over || (this.lingering && type === records.STDOUT)) return;
     if (type === records.STDOUT && this.status !== null) this.pass(piece);
     else if (type === records.STDOUT) {
       const head = this.headReader.read(piece);
@@ -167,6 +181,7 @@ export class FastcgiCall implements Call, SocketReceiver, Feeder {
   }
 
   private complete(): void {
+    if (this.lingering) return void this.finish();
     if (this.verdict[PROTOCOL_STATUS] !== "\0") throw new Error("the application refused the request");
     if (this.status === null) throw new Error("the script ended before its head");
     if (this.owed > 0 && this.owed !== Infinity) throw new Error("the script sent less than its Content-Length");
@@ -175,7 +190,7 @@ export class FastcgiCall implements Call, SocketReceiver, Feeder {
   }
 
   private fail(error: HttpError): void {
-    if (!this.finish()) return;
+    if (!this.finish() || this.lingering) return;
     if (this.status === null) this.receiver.fail(error);
     else this.download?.fail(error);
   }
