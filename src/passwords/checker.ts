@@ -52,10 +52,13 @@ export class PasswordChecker implements Passwords {
     return check.verdict;
   }
 
-  /** A stranger costs what some real user does, and always the same one, so timing tells nobody who has an account. */
+  /**
+   * A stranger costs what some real user does, and always the same one, so timing tells nobody who has an account. A
+   * hash is the secret behind the choice, as our own salt would differ between workers and after a restart.
+   */
   private decoy(accounts: Accounts, user: string): string {
     const hashes = [...accounts.values()];
-    return hashes[parseInt(digest("sha256", this.salt + user).slice(0, 8), 16) % hashes.length]!;
+    return hashes[parseInt(digest("sha256", hashes[0] + user).slice(0, 8), 16) % hashes.length]!;
   }
 
   private remember(key: string): void {

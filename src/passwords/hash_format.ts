@@ -11,5 +11,11 @@ const FORMS: Readonly<Record<Algorithm, RegExp>> = {
 /** A hash as a config gives it, or null if it is none of this algorithm. Caddy before 2.6 wrapped them in base64. */
 export function readHash(text: string, algorithm: Algorithm): string | null {
   const hash = text.startsWith("$") ? text : Buffer.from(text, "base64").toString("latin1");
-  return FORMS[algorithm].test(hash) ? hash : null;
+  return FORMS[algorithm].test(hash) && hasWorkableCost(hash) ? hash : null;
+}
+
+/** RFC 9106 3.1 wants 8 KiB for each lane. */
+function hasWorkableCost(hash: string): boolean {
+  const [, memory, lanes] = /m=(\d+),t=\d+,p=(\d+)/.exec(hash) ?? [];
+  return memory === undefined || Number(memory) >= 8 * Number(lanes);
 }

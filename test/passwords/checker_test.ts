@@ -39,6 +39,13 @@ Deno.test("a stranger costs the check of a real hash, and is refused even with i
   assert.ok(asked[0] === asked[1] && [...ACCOUNTS.values()].includes(asked[0]!));
 });
 
+Deno.test("every process gives a stranger the same cost, and strangers have the costs of all users", async () => {
+  const [first, second] = [setUp(), setUp()];
+  for (const { check } of [first, second]) for (let at = 0; at < 40; at++) await check(`stranger${at}`, "guess");
+  assert.deepEqual(first.asked, second.asked);
+  assert.equal(new Set(first.asked).size, ACCOUNTS.size);
+});
+
 Deno.test("checks beyond the queue's bound get a 503, and those whose clients left are skipped", async () => {
   const { asked, check } = setUp();
   const outcomes = await Promise.allSettled(Array.from({ length: 70 }, (_, at) => check("ada", `guess ${at}`, at < 3)));
@@ -70,4 +77,9 @@ Deno.test("bcrypt reads 72 bytes, and takes neither an empty password nor a NUL 
   for (const password of ["", "a\0a"]) assert.equal(await verifyPassword(short, Buffer.from(password)), false);
   assert.equal(readHash(btoa(short), "bcrypt"), short);
   assert.equal(readHash(short, "argon2id"), null);
+});
+
+Deno.test("an argon2id hash with too little memory for its lanes is no hash", () => {
+  const withLanes = (lanes: number) => `$argon2id$v=19$m=16,t=1,p=${lanes}$${"a".repeat(22)}$${"a".repeat(43)}`;
+  assert.deepEqual([2, 3].map((lanes) => readHash(withLanes(lanes), "argon2id")), [withLanes(2), null]);
 });
