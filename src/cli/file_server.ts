@@ -1,4 +1,4 @@
-import { statSync } from "node:fs";
+import { existsSync, statSync } from "node:fs";
 import type { Command } from "commander";
 import { splitAuthority } from "../uri/authority.ts";
 import { CommandFailure } from "./failure.ts";
@@ -34,7 +34,7 @@ export function addFileServer(program: Command): void {
     .option("-a, --access-log", "log each request")
     .option("-v, --debug", "log details")
     .action(async (flags: FileServerFlags) => {
-      if (flags.root !== undefined && !statSync(flags.root, { throwIfNoEntry: false })?.isDirectory()) {
+      if (flags.root !== undefined && !(existsSync(flags.root) && statSync(flags.root).isDirectory())) {
         throw new CommandFailure(`--root ${flags.root} is not a folder`);
       }
       await runConfig({ name: "<flags>", content: fileServerConfig(flags) });

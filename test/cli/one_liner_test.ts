@@ -89,7 +89,7 @@ testOnFronts("reverse-proxy passes targets on untouched, with the fields that it
 
 Deno.test("a mistaken flag is named", async () => {
   const cases = [
-    [["file-server", "--root", "absent"], /absent is not a folder/],
+    [["file-server", "--root", "/dev/null/absent"], /absent is not a folder/],
     [["file-server", "--listen", "localhost"], /has no port/],
     [["file-server", "--templates"], /"templates" is a Caddy feature/],
     [["reverse-proxy", "--from", ":8080"], /--to/],
