@@ -86,5 +86,7 @@ testOnFronts("a short body of unknown length stays plain, and a broken one gets 
   const headers = ["Accept-Encoding: gzip"];
   const short = await request(server.port, "GET /short", { headers });
   assert.deepEqual([short.body, short.get("content-encoding")], ["brief", undefined]);
-  await assert.rejects(request(server.port, "GET /broken", { headers }));
+  // If the break is known before the head has left, it can still be a status.
+  const outcome = await request(server.port, "GET /broken", { headers }).then(({ status }) => status, () => "cut");
+  assert.ok(outcome === "cut" || outcome === 502, `got ${outcome}`);
 });

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
-import { existsSync, readdirSync, readlinkSync, symlinkSync, truncateSync } from "node:fs";
+import { existsSync, readdirSync, readlinkSync, renameSync, symlinkSync, truncateSync, utimesSync } from "node:fs";
 import { posix } from "node:path";
 import fc from "fast-check";
 import {
@@ -95,12 +95,15 @@ testOnFronts("nothing outside the root, and nothing hidden, is ever served or li
   for (const outcome of ["file", "listing", "308", "404"]) assert.ok(seen.has(outcome), `no request got a ${outcome}`);
 });
 
-testOnFronts("a Caddyfile stays hidden when it was named through a symbolic link", async (front) => {
+testOnFronts("a Caddyfile stays hidden when it is named or reached through a symbolic link", async (front) => {
   using folder = new TempFolder();
   symlinkSync(".", folder.join("alias"));
   const args = ["run", "--config", "alias/Caddyfile"];
   await using server = await startFairway(":{$PORT} {\n file_server\n}", { front, folder, args });
-  assert.equal((await request(server.port, "GET /Caddyfile")).status, 404);
+  symlinkSync(".", folder.join("current"));
+  for (const path of ["/Caddyfile", "/current/Caddyfile"]) {
+    assert.equal((await request(server.port, `GET ${path}`)).status, 404);
+  }
 });
 
 testOnFronts("a large file arrives whole and in ranges, and anew once it has changed", async (front) => {
@@ -117,10 +120,10 @@ testOnFronts("a large file arrives whole and in ranges, and anew once it has cha
   assert.ok(after.body === second.toString("latin1"));
 });
 
-/** Far more than the sockets between the two ends can hold, and sparse. */
+/** Far more than the sockets between the two ends can hold, even compressed; and sparse. */
 function makeHuge(folder: TempFolder): string {
   folder.write({ "www/huge": "" });
-  truncateSync(folder.join("www/huge"), 2 ** 30);
+  truncateSync(folder.join("www/huge"), 2 ** 33);
   return folder.join("www/huge");
 }
 
@@ -129,9 +132,9 @@ testOnFronts("a file that shrinks while it is sent cuts the connection", async (
   const huge = makeHuge(server.folder);
   using connection = await rawConnect(server.port);
   await connection.write(formatRequest("GET /huge"));
-  assert.equal((await connection.readHead())?.get("content-length"), String(2 ** 30));
+  assert.equal((await connection.readHead())?.get("content-length"), String(2 ** 33));
   truncateSync(huge, 1000);
-  assert.ok((await connection.readToEnd()).length < 2 ** 30);
+  assert.ok((await connection.readToEnd()).length < 2 ** 33);
   assert.equal((await request(server.port, "GET /huge")).body.length, 1000);
 });
 
@@ -187,12 +190,13 @@ testOnFronts(
       front,
       files: Object.fromEntries(names.map((name) => [`www/${name}`, ""])),
     });
+    utimesSync(server.folder.join("www/entry0"), 2 ** 31 - 1, 2 ** 31 - 1);
     const list = (...headers: string[]) =>
       request(server.port, "GET /", { headers: ["Accept: application/json", ...headers] });
     const first = await list();
     assert.deepEqual(JSON.parse(first.body).map(({ name }: { name: string }) => name), names);
     assert.equal((await list(`If-None-Match: ${first.get("etag")}`)).status, 304);
-    server.folder.write({ "www/late": "" });
+    renameSync(server.folder.join("www/entry1"), server.folder.join("www/late"));
     assert.match((await list(`If-None-Match: ${first.get("etag")}`)).body, /"late"/);
   },
 );

@@ -5,6 +5,7 @@ import { integer } from "../../config/schema/quantities.ts";
 import type { Shape } from "../../config/schema/shape.ts";
 import type { Disk, Miss } from "../../files/disk.ts";
 import type { Hiding } from "../../files/hiding.ts";
+import { EntryAllowance } from "../../files/listing/allowance.ts";
 import { COLLATIONS } from "../../files/listing/collation.ts";
 import { type ListingOptions, readListing, readView } from "../../files/listing/listing.ts";
 import { DIRECTIONS, SORTS } from "../../files/listing/order.ts";
@@ -45,12 +46,21 @@ export const browseSyntax: Shape<ListingOptions> = either(
   lacking("a listing takes no template file; for a page of your own, ask for the listing as JSON", { template: text }),
 );
 
-/** A folder's entries are all in memory while they are sorted, so few are at once. */
-export const LISTINGS: Service<Gate> = { name: "listings", lasting: true, open: () => new Gate("listings", 4, 1000) };
+interface Bounds {
+  /** A folder's entries are all in memory while they are sorted, so few are at once. */
+  readonly gate: Gate;
+  readonly allowance: EntryAllowance;
+}
+
+export const LISTINGS: Service<Bounds> = {
+  name: "listings",
+  lasting: true,
+  open: () => ({ gate: new Gate("listings", 4, 1000), allowance: new EntryAllowance() }),
+};
 
 export type Browse = (exchange: Exchange, folder: string, hidden: Hiding, status: number) => Promise<Reply | Miss>;
 
-export function compileBrowse(options: ListingOptions, disk: Disk, gate: Gate): Browse {
+export function compileBrowse(options: ListingOptions, disk: Disk, { gate, allowance }: Bounds): Browse {
   return (exchange, folder, hidden, status) =>
     gate.run(async () => {
       if (exchange.ending !== null) return "absent";
@@ -58,6 +68,7 @@ export function compileBrowse(options: ListingOptions, disk: Disk, gate: Gate): 
       const view = readView((name) => queryValues(exchange.target.query, name)[0] ?? "", options);
       const listing = await readListing(disk, folder, hidden, options, view);
       if (typeof listing === "string") return listing;
+      exchange.onEnd(allowance.hold(listing.entries.length));
       return sendListing(exchange.fields, listing, trailOf(exchange), exchange.reply(status));
     });
 }

@@ -16,7 +16,7 @@ import { toBytes } from "../../uri/bytes.ts";
 import { decodePath } from "../../uri/view.ts";
 import { compileBrowse, LISTINGS } from "./browse.ts";
 import { isCanonical, isNamedByClient, redirectToCanonical } from "./canonical.ts";
-import { compileHide, CONFIG_FILES, noteConfigFiles } from "./hide.ts";
+import { compileHide, CONFIG_FILES, hideConfigFiles } from "./hide.ts";
 
 export interface FileServer {
   /** Null for the site's root. */
@@ -44,7 +44,7 @@ let mediaTypeOf: MediaTypes | null = null;
 export function buildFileServer(data: FileServer, { world, plan }: Context): Step {
   const disk = world.use(DISK);
   const rootOf = compileRoot(data.root);
-  const hidingFor = compileHide(data.hide, noteConfigFiles(world.use(CONFIG_FILES), plan.files, disk));
+  const hidingFor = compileHide(data.hide, hideConfigFiles(world.use(CONFIG_FILES), plan.files, disk));
   const indexNames = data.index.map((name) => compileTemplate(name));
   const browse = data.browse && compileBrowse(data.browse, disk, world.use(LISTINGS));
   const codingsFor = data.precompressed.length === 0 ? null : compileNegotiation(data.precompressed);

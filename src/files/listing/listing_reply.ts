@@ -16,9 +16,9 @@ type Format = keyof typeof FORMATS;
 export function sendListing(request: Fields, listing: Listing, trail: Trail, reply: Reply): Reply {
   const { fields } = reply;
   const format = formatFor(request);
-  const { lastChangeMs, folders, files, view } = listing;
+  const { lastChangeMs, versionMs, folders, files, view } = listing;
   const modified = Math.floor(lastChangeMs / 1000) * 1000;
-  const etag = `W/"${[lastChangeMs, folders + files, format, view.sort, view.order, view.collation].join("-")}"`;
+  const etag = `W/"${[versionMs, folders + files, format, view.sort, view.order, view.collation].join("-")}"`;
 
   fields.add("Vary", "Accept, Accept-Encoding");
   fields.set("Etag", etag);
