@@ -16,6 +16,8 @@ import type { Site, Workload } from "./workloads.ts";
 export interface Pace {
   readonly rounds: number;
   readonly seconds: number;
+  /** The longest warm-up, in seconds. */
+  readonly warmUp: number;
 }
 
 export interface Entrant {
@@ -77,18 +79,26 @@ export async function start(
   return { ...entrant, child, load };
 }
 
+/** A JavaScript engine's compiler threads are at work until about here. The peers only have pools to fill. */
+const WARM_AFTER = 100_000;
+
+export async function warmUp({ server, load }: Running, pace: Pace): Promise<void> {
+  let left = server === "fairway" || server === "deno" ? WARM_AFTER : 1;
+  for (let second = 0; second < pace.warmUp && left > 0; second++) left -= (await load(1))?.requests ?? 0;
+}
+
 function nameOf({ server, workload }: Entrant): string {
   return `${workload.title}, ${SERVERS[server]}`;
 }
 
 /** Gives each entrant a turn in every round, so that a slow spell of the machine falls on all alike. */
-export async function measure(entrants: readonly Entrant[], { rounds, seconds }: Pace): Promise<Result[]> {
+export async function measure(entrants: readonly Entrant[], pace: Pace): Promise<Result[]> {
+  const { rounds, seconds } = pace;
   await using stack = new AsyncDisposableStack();
   const origin = await startOrigin(stack);
   const runners: (Running & { samples: (Tally & { microseconds: number })[] })[] = [];
   for (const entrant of entrants) runners.push({ ...await start(stack, entrant, origin), samples: [] });
-  // Compilers warm up, and pools fill.
-  for (const runner of runners) await runner.load(Math.min(seconds, 2));
+  for (const runner of runners) await warmUp(runner, pace);
   for (let round = 0; round < rounds; round++) {
     for (const { child, load, samples } of runners) {
       const before = cpuMicroseconds(child.pid);

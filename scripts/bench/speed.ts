@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { Child, ROOT, TempFolder, tool } from "../../test/support/mod.ts";
 import { drawChart } from "./chart.ts";
 import { figure, machine, table } from "./figures.ts";
-import { type Entrant, measure, type Pace, type Result, start } from "./measure.ts";
+import { type Entrant, measure, type Pace, type Result, start, warmUp } from "./measure.ts";
 import { canServe, type ServerName, SERVERS, startOrigin, versions } from "./servers.ts";
 import { type Workload, type WorkloadName, WORKLOADS } from "./workloads.ts";
 
@@ -71,14 +71,15 @@ export async function growth(choices: Choices): Promise<string> {
 }
 
 /** Calls a request, by name, the commonest first. */
-async function countCalls(server: ServerName, workload: Workload, seconds: number): Promise<[string, number][]> {
+async function countCalls(server: ServerName, workload: Workload, pace: Pace): Promise<[string, number][]> {
   await using stack = new AsyncDisposableStack();
-  const { child, load } = await start(stack, { server, workload }, await startOrigin(stack));
-  await load(1);
+  const running = await start(stack, { server, workload }, await startOrigin(stack));
+  const { child, load } = running;
+  await warmUp(running, pace);
   const report = stack.use(new TempFolder()).join("calls");
   const strace = stack.use(new Child([tool("strace"), "-f", "-c", "-U", "calls,name", "-o", report, `-p${child.pid}`]));
   await strace.waitForOutput("attached");
-  const tally = await load(seconds);
+  const tally = await load(pace.seconds);
   await strace.stop("SIGINT");
   if (tally === null) throw new Error(`${SERVERS[server]} failed a request while its system calls were counted`);
   return [...readFileSync(report, "utf8").matchAll(/^ *(\d+) (\w+)$/gm)]
@@ -90,7 +91,7 @@ export async function calls(choices: Choices): Promise<string> {
   const rows: string[][] = [];
   for (const name of choices.workloads ?? ["small", "file", "http2"] as const) {
     for (const [index, { server, workload }] of entrants(name, choices.servers ?? ["fairway", "nginx"]).entries()) {
-      const counts = await countCalls(server, workload, Math.min(choices.seconds, 2));
+      const counts = await countCalls(server, workload, choices);
       const common = counts.filter(([call, count]) => call !== "total" && count >= 0.1);
       rows.push([
         index === 0 ? workload.title : "",

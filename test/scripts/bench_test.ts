@@ -6,7 +6,7 @@ import { WORKLOADS } from "../../scripts/bench/workloads.ts";
 import { lacking } from "../support/mod.ts";
 
 const ignore = lacking("wrk", "nginx", "taskset", "openssl") || availableParallelism() < 2;
-const BRIEFLY = { rounds: 1, seconds: 1 };
+const BRIEFLY = { rounds: 1, seconds: 2, warmUp: 1 };
 
 Deno.test("figures replace those of their own part, and nothing else", () => {
   const page = "a\n<!-- figures: x -->\nold\n<!-- end -->\n<!-- figures: y -->\nkept\n<!-- end -->\n";
