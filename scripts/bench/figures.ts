@@ -1,6 +1,8 @@
+import { execFileSync } from "node:child_process";
 import { readFileSync, writeFileSync } from "node:fs";
 import { cpus, totalmem } from "node:os";
 import { join } from "node:path";
+import process from "node:process";
 import { ROOT } from "../build.ts";
 
 const PAGE = join(ROOT, "docs/performance.md");
@@ -14,7 +16,7 @@ export function figure(value: number, decimals = 0): string {
   return value.toLocaleString("en-US", { minimumFractionDigits: decimals, maximumFractionDigits: decimals });
 }
 
-/** Markdown, in the layout that `deno fmt` keeps. */
+/** Markdown that reads well on a terminal too. */
 export function table(head: readonly string[], rows: readonly (readonly string[])[]): string {
   const widths = head.map((title, column) => Math.max(3, title.length, ...rows.map((row) => row[column]!.length)));
   return [head, widths.map((width) => "-".repeat(width)), ...rows]
@@ -38,5 +40,7 @@ export function replaceFigures(page: string, name: string, figures: string): str
 /** Prints a part's figures, and puts them in docs/performance.md if asked. */
 export function publish(name: string, figures: string, write: boolean): void {
   console.log(`\n${figures}\n`);
-  if (write) writeFileSync(PAGE, replaceFigures(readFileSync(PAGE, "utf8"), name, figures));
+  if (!write) return;
+  writeFileSync(PAGE, replaceFigures(readFileSync(PAGE, "utf8"), name, figures));
+  execFileSync(process.execPath, ["fmt", "--quiet", PAGE], { cwd: ROOT });
 }
