@@ -1,6 +1,6 @@
-import { createTokenInstance, EOF, type IToken, type TokenType } from "chevrotain";
+import { EOF, type IToken } from "chevrotain";
 import type { Problem } from "./ast.ts";
-import { Bare, Close, Comment, Newline, Open } from "./tokens.ts";
+import { Bare, Close, Comment, Newline, Open, tokenAt } from "./tokens.ts";
 
 export const MAX_DEPTH = 100;
 
@@ -11,10 +11,6 @@ interface Opened {
   readonly indent: number;
   /** Whether its content is indented, so that indentation can tell where it was meant to end. */
   indented: boolean | null;
-}
-
-function made(type: TokenType, image: string, start: number): IToken {
-  return createTokenInstance(type, image, start, NaN, NaN, NaN, NaN, NaN);
 }
 
 function problem(token: IToken, message: string, hint: string | undefined, reach: Problem["reach"]): Problem {
@@ -47,10 +43,10 @@ function unglue(tokens: IToken[], problems: Problem[]): IToken[] {
     if (!opens && !closes) return token;
     surplus += opens ? 1 : -1;
     const word = image.slice(0, -1);
-    const brace = made(opens ? Open : Close, image.slice(-1), startOffset + word.length);
+    const brace = tokenAt(opens ? Open : Close, image.slice(-1), startOffset + word.length);
     if (opens) problems.push(problem(brace, 'a space is missing before "{"', `write "${word} {"`, "layout"));
-    if (word === "}" && closes) return [made(Close, word, startOffset), brace];
-    return [made(Bare, word, startOffset), brace];
+    if (word === "}" && closes) return [tokenAt(Close, word, startOffset), brace];
+    return [tokenAt(Bare, word, startOffset), brace];
   });
 }
 
@@ -71,7 +67,7 @@ export function pairBraces(text: string, scanned: IToken[], problems: Problem[])
     const { token, name } = stack.pop()!;
     const message = name === "{" ? "this block is never closed" : `the block of "${name}" is never closed`;
     problems.push(problem(token, message, 'this "{" has no "}"', reach));
-    paired.push(made(Close, "", at), made(Newline, "", at));
+    paired.push(tokenAt(Close, "", at), tokenAt(Newline, "", at));
     surplus--;
   };
 
@@ -99,10 +95,10 @@ export function pairBraces(text: string, scanned: IToken[], problems: Problem[])
       problems.push(problem(suspect ?? token, 'this "}" closes no block', hint, "structure"));
       suspect = null;
       surplus++;
-      paired.push(made(Newline, "", token.startOffset));
+      paired.push(tokenAt(Newline, "", token.startOffset));
     } else paired.push(token);
   }
-  if (stack.length > 0) paired.push(made(Newline, "", text.length));
+  if (stack.length > 0) paired.push(tokenAt(Newline, "", text.length));
   while (stack.length > 0) closeUnclosed(text.length, stack.at(-1)!.indented === false ? "structure" : "local");
   return paired;
 }

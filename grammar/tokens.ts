@@ -1,4 +1,4 @@
-import { createToken, type IToken, Lexer, type TokenType } from "chevrotain";
+import { createToken, type IToken, type TokenType } from "chevrotain";
 
 /** Bounds the memory that one file's tree can take. */
 export const MAX_TOKENS = 2_000_000;
@@ -81,25 +81,21 @@ function bareEnd(text: string, start: number): number {
   }
 }
 
-class TooManyTokens extends Error {}
+/** Says where a token that starts at `start` ends, which is `start` if there is none. */
+type End = (text: string, start: number) => number;
 
-/** `end` says where a token that starts at `start` ends, which is `start` if there is none. */
-function token(name: string, end: (text: string, start: number) => number, role?: TokenType | "skip"): TokenType {
-  return createToken({
-    name,
-    line_breaks: true,
-    pattern: (text: string, start: number, tokens: IToken[]): [string] | null => {
-      if (tokens.length > MAX_TOKENS) throw new TooManyTokens();
-      const at = end(text, start);
-      return at > start ? [text.slice(start, at)] : null;
-    },
-    ...(role === "skip" ? { group: Lexer.SKIPPED } : { categories: role ?? [] }),
-  });
+/** In the order in which they are tried. `Bare` takes whatever is left, so scanning cannot fail. */
+const RULES: { readonly type: TokenType; readonly end: End }[] = [];
+
+function token(name: string, end: End, category?: TokenType): TokenType {
+  const type = createToken({ name, categories: category ?? [] });
+  RULES.push({ type, end });
+  return type;
 }
 
-export const Word = createToken({ name: "Word", pattern: Lexer.NA });
-const Blank = token("Blank", skipBlanks, "skip");
-const Continuation = token("Continuation", continuationEnd, "skip");
+export const Word = createToken({ name: "Word" });
+const Blank = token("Blank", skipBlanks);
+const Continuation = token("Continuation", continuationEnd);
 export const Newline = token("Newline", (text, at) => text[at] === "\n" ? skip(SPACE_RUN, text, at) : at);
 export const Comment = token("Comment", (text, at) => text[at] === "#" ? lineEnd(text, at) : at);
 export const Open = token("Open", (text, at) => text[at] === "{" && endsWord(text, at + 1) ? at + 1 : at);
@@ -118,30 +114,27 @@ export const UnclosedHeredoc = token(
 );
 export const Bare = token("Bare", bareEnd, Word);
 
-/** In the order in which they are tried. `Bare` takes whatever is left, so scanning cannot fail. */
-export const vocabulary: TokenType[] = [
-  Word,
-  Blank,
-  Newline,
-  Continuation,
-  Comment,
-  Open,
-  Close,
-  Quoted,
-  UnclosedQuote,
-  Heredoc,
-  UnclosedHeredoc,
-  Bare,
-];
+export const vocabulary: TokenType[] = [Word, ...RULES.map(({ type }) => type)];
 
-const lexer = new Lexer(vocabulary, { positionTracking: "onlyOffset", safeMode: true });
+export function tokenAt(type: TokenType, image: string, start: number): IToken {
+  return { image, startOffset: start, tokenType: type, tokenTypeIdx: type.tokenTypeIdx! } as IToken;
+}
 
-/** Null if the text holds more than `MAX_TOKENS`. */
+/**
+ * Null if the text holds more than `MAX_TOKENS`. Chevrotain's Lexer has nothing to add to rules that are functions,
+ * and setting up its tables would take a tenth of the program's start.
+ */
 export function scan(text: string): IToken[] | null {
-  try {
-    return lexer.tokenize(text).tokens;
-  } catch (error) {
-    if (error instanceof TooManyTokens) return null;
-    throw error;
+  const tokens: IToken[] = [];
+  for (let at = 0; at < text.length;) {
+    for (const rule of RULES) {
+      const end = rule.end(text, at);
+      if (end === at) continue;
+      if (rule.type !== Blank && rule.type !== Continuation) tokens.push(tokenAt(rule.type, text.slice(at, end), at));
+      at = end;
+      break;
+    }
+    if (tokens.length > MAX_TOKENS) return null;
   }
+  return tokens;
 }
