@@ -39,10 +39,10 @@ export function compile(plan: Plan, registry: Registry, world: World, options: C
     return new SiteTable(server.hosts.flatMap(({ host, match, site }): SiteEntry<Handler>[] => {
       if (!handlers.has(site)) handlers.set(site, handlerOf(site));
       const value = handlers.get(site);
+      if (value === undefined) return [];
+      if (match.length === 0) return [{ host, value, path: null }];
       const length = planJson(match, { places: false }).length;
-      return value
-        ? [{ host, value, path: match.length === 0 ? null : { length, test: builder.matchers(match) } }]
-        : [];
+      return [{ host, value, path: { length, test: builder.matchers(match) } }];
     }));
   }
 

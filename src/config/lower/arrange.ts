@@ -38,6 +38,11 @@ function runsBefore(a: Entry, b: Entry): boolean {
   return moreSpecific(a.match, b.match) !== (a.kind === "vars");
 }
 
+function equalMatchers(a: readonly Node[], b: readonly Node[]): boolean {
+  if (a === b || a.length !== b.length) return a === b;
+  return planJson(a, { places: false }) === planJson(b, { places: false });
+}
+
 export function arrange(entries: Entry[], order: "sorted" | "written"): Route[] {
   if (order === "sorted") stableSort(entries, runsBefore);
   // A lone handle or root is in no group, and so may join its neighbours. A rewrite never does: what follows it is
@@ -46,13 +51,11 @@ export function arrange(entries: Entry[], order: "sorted" | "written"): Route[] 
     kind === "rewrite" || entries.filter((entry) => entry.kind === kind).length > 1
   );
   const routes: (Route & { steps: Node[] })[] = [];
-  let lastKey = "";
   for (const { kind, match, step } of entries) {
     const group = groups.includes(kind) ? kind : null;
-    const key = `${group} ${planJson(match.nodes, { places: false })}`;
-    if (key === lastKey) routes.at(-1)!.steps.push(step);
+    const last = routes.at(-1);
+    if (last?.group === group && equalMatchers(last.match, match.nodes)) last.steps.push(step);
     else routes.push({ match: match.nodes, group, steps: [step] });
-    lastKey = key;
   }
   return routes;
 }

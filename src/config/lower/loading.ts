@@ -1,7 +1,7 @@
 import type { Diagnostic, Line, Place } from "../document.ts";
 import type { Node, Plan, Route } from "../plan.ts";
 import { REFUSED } from "../schema/refusal.ts";
-import type { Scope } from "../schema/shape.ts";
+import type { Hint, Scope } from "../schema/shape.ts";
 import type { DirectiveSchema, MatcherSchema, Setting } from "../vocabulary.ts";
 import type { MatcherSet } from "./arrange.ts";
 
@@ -35,7 +35,12 @@ export class LoadScope implements Scope {
   constructor(readonly loading: Loading, public place: Place) {}
 
   with(changes: Partial<Pick<LoadScope, "place" | "index" | "matcherName" | "within" | "names">>): LoadScope {
-    return Object.assign(new LoadScope(this.loading, this.place), this, changes);
+    const scope = new LoadScope(this.loading, changes.place ?? this.place);
+    scope.index = changes.index ?? this.index;
+    scope.matcherName = changes.matcherName ?? this.matcherName;
+    scope.within = changes.within ?? this.within;
+    scope.names = changes.names ?? this.names;
+    return scope;
   }
 
   at(place: Place): LoadScope {
@@ -46,8 +51,15 @@ export class LoadScope implements Scope {
     return this.with({ place: line.name.place, index, within: [...this.within, parent.name.text] });
   }
 
-  fail(message: string, hint?: string): never {
-    return this.refuse({ severity: "error", message, place: this.place, hint });
+  fail(message: string, hint?: Hint): never {
+    return this.refuse({
+      severity: "error",
+      message,
+      place: this.place,
+      get hint(): string | undefined {
+        return typeof hint === "function" ? hint() : hint;
+      },
+    });
   }
 
   refuse(diagnostic: Diagnostic): never {

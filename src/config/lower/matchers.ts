@@ -84,9 +84,12 @@ export function resolveToken(token: Word, outer: LoadScope): MatcherSet {
   const set = lookUp(scope.names, token.text);
   if (set === null) throw REFUSED;
   if (set) return set;
-  const known: string[][] = [];
-  for (let block = scope.names; block; block = block.outer) known.push([...block.sets.keys()]);
-  const near = suggest(token.text, known.flat());
-  const hint = near ? `did you mean "${near}"?` : "a matcher is known only in its own block, and in those inside it";
-  return scope.fail(`the matcher "${token.text}" is not defined here`, hint);
+  return scope.fail(`the matcher "${token.text}" is not defined here`, () => {
+    const near = suggest(token.text, namesIn(scope.names));
+    return near ? `did you mean "${near}"?` : "a matcher is known only in its own block, and in those inside it";
+  });
+}
+
+function* namesIn(names: Names | null): Generator<string> {
+  for (let block = names; block; block = block.outer) yield* block.sets.keys();
 }

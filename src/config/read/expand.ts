@@ -4,6 +4,7 @@ import { straySemicolon } from "../diagnostics/semicolon.ts";
 import { suggest } from "../diagnostics/suggest.ts";
 import type { Line, Place, Word } from "../document.ts";
 import { fillArguments } from "./arguments.ts";
+import { Forecast } from "./forecast.ts";
 import type { ImportedFiles } from "./imported_files.ts";
 import { MAX_IMPORT_DEPTH, OverLimit } from "./limits.ts";
 import type { Reading, Source } from "./source.ts";
@@ -29,8 +30,9 @@ export class Expander {
   losses = 0;
   /** Imports of names that were neither snippet nor file. They are reported last, when every snippet is known. */
   readonly #unknown: Word[] = [];
+  readonly #forecast = new Forecast(this.snippets);
 
-  constructor(private readonly reading: Reading, private readonly files: ImportedFiles) {}
+  constructor(readonly reading: Reading, private readonly files: ImportedFiles) {}
 
   error(message: string, place: Place, hint?: string): void {
     this.reading.diagnostics.push({ severity: "error", message, place, hint });
@@ -108,6 +110,7 @@ export class Expander {
       ? found.sources.map((source) => ({ name: source.name, source, entries: source.entries, call, outer }))
       : [{ name, source: snippet.source, entries: snippet.entries, call, outer }];
     this.reading.budget.spend("imports", Math.max(1, scopes.length), place);
+    this.reading.budget.expect("imports", this.#forecast.importsOf(name), place);
 
     const chain: Scope[] = [];
     for (let scope: Scope | null = outer; scope !== null; scope = scope.outer) chain.push(scope);

@@ -102,6 +102,7 @@ export class TopLevel {
     const last = head.at(-1)!;
     if (last.text.endsWith(",")) this.expander.error("no address follows this comma", last.place, "remove the comma");
     const addresses = head.flatMap((word) => this.#addresses(word));
+    this.expander.reading.budget.spend("site addresses", addresses.length, first!.place);
     if (addresses.length > 0) this.sites.push({ addresses, lines });
     else if (!last.text.endsWith(",")) this.expander.error("this site's address is empty", first!.place);
   }

@@ -20,7 +20,7 @@ export function repeated<T>(help: string, syntax: Shape<T>): Subdirective<T[]> {
 
 /** A subdirective whose lines add to one list. */
 export function joined<T>(help: string, syntax: Shape<T[]>): Subdirective<T[]> {
-  return { help, syntax, repeats: true, collect: (values) => (values as T[][]).flat() };
+  return { help, syntax, repeats: true, collect: (values) => values.length === 0 ? [] : (values as T[][]).flat() };
 }
 
 /** The line as `others` sees it: its name is an argument too. */

@@ -40,8 +40,9 @@ function complete(form: Form<unknown>, dealt: Deal): boolean {
 export function chooseForm<T>(shape: Shape<T>, line: Line): Form<T> | undefined {
   const hasBlock = line.block !== null && line.block.length > 0;
   return shape.forms.find((form) => {
+    if (hasBlock && form.block === null) return false;
     const dealt = deal(form, line.args);
-    return agrees(dealt) && complete(form, dealt) && (!hasBlock || form.block !== null);
+    return agrees(dealt) && complete(form, dealt);
   });
 }
 

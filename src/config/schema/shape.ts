@@ -4,6 +4,9 @@
 import type { Line, Place, Word } from "../document.ts";
 import type { Node, Plan, Route } from "../plan.ts";
 
+/** A hint that takes a search is a function, which runs only for the errors that are shown. */
+export type Hint = string | (() => string);
+
 /** Where in the config a shape is being read, and what it may do there. */
 export interface Scope {
   /** The word or the line's name that is being read. */
@@ -19,7 +22,7 @@ export interface Scope {
   /** The scope of a line of this line's block. */
   inside(parent: Line, line: Line, index: number): Scope;
   /** Reports an error and gives up on the line. The lines around it are still read. */
-  fail(message: string, hint?: string): never;
+  fail(message: string, hint?: Hint): never;
   warn(message: string, hint?: string): void;
   /** Runs a check once the whole plan stands, if nothing failed before. */
   later(check: (plan: Plan) => void): void;

@@ -17,6 +17,11 @@ function chain(levels: number, body: string, last = "abort") {
 
 const OVER: Record<string, [() => string, RegExp]> = {
   "imports that double": [() => chain(40, "import NEXT\nimport NEXT"), /limit of [\d,]+ imports/],
+  "imports that double through an argument": [
+    () => chain(40, "import {args[0]}NEXT ``\nimport {args[0]}NEXT ``").replace("s40 x", "s40 ``"),
+    /limit of [\d,]+ imports/,
+  ],
+  "too many sites": [() => "a {\n}\n".repeat(100_001), /limit of [\d,]+ site addresses/],
   "an argument that doubles": [() => chain(40, "import NEXT {args[0]}{args[0]}"), /limit of [\d,]+ characters/],
   "a list of arguments that doubles": [() => chain(40, "import NEXT {args[:]} {args[:]}"), /limit of [\d,]+ words/],
   "a block that doubles": [() => chain(40, "import NEXT {\n{block}\n{block}\n}"), /limit of [\d,]+ words/],
