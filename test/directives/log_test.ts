@@ -1,4 +1,6 @@
 import assert from "node:assert/strict";
+import { createSocket } from "node:dgram";
+import { once } from "node:events";
 import { existsSync, readFileSync } from "node:fs";
 import { loadConfig } from "../../src/config/load.ts";
 import { REGISTRY } from "../../src/directives/registry.ts";
@@ -138,6 +140,22 @@ Deno.test("a mistake in a log block is an error that names it", () => {
   assert.match(inLog("format filter {\nrequest>uri dlete\n}"), /dlete/);
   assert.match(inLog("include http"), /include/);
   assert.match(errorOf("{\nlog a\nlog a\n}"), /twice/);
+});
+
+testOnFronts("UDP takes a line a datagram, and one that is too long goes to stderr alone", async (front) => {
+  const lines = [];
+  const collector = createSocket("udp4").on("message", (line) => lines.push(JSON.parse(line).request.uri));
+  using _closing = { [Symbol.dispose]: () => collector.close() };
+  await once(collector.bind(0, "127.0.0.1"), "listening");
+  await using server = await startFairway(site(`log {\noutput net udp/127.0.0.1:${collector.address().port}\n}`), {
+    front,
+  });
+  await request(server.port, "GET /before");
+  await request(server.port, "GET /long", { headers: [`X-Long: ${'"'.repeat(40_000)}`] });
+  await request(server.port, "GET /after");
+  await waitUntil("two datagrams", () => lines.length === 2);
+  assert.deepEqual(lines, ["/before", "/after"]);
+  await server.waitForOutput('"uri":"/long"');
 });
 
 const dropped = async (server) => sample((await admin(server, "GET /metrics")).body, "fairway_log_dropped_lines_total");

@@ -4,7 +4,7 @@ import { once } from "node:events";
 import { existsSync, readdirSync, readFileSync, renameSync, statSync } from "node:fs";
 import { createServer } from "node:net";
 import { setImmediate } from "node:timers/promises";
-import { gunzipSync } from "node:zlib";
+import { gunzipSync, zstdDecompressSync } from "node:zlib";
 import fc from "fast-check";
 import { Batcher, MAX_QUEUED } from "../../src/observe/output/batcher.ts";
 import { isDue } from "../../src/observe/output/log_file.ts";
@@ -100,19 +100,21 @@ Deno.test("a line that a full disk cut short does not run into the next", async 
   assert.deepEqual([text, dropped], ["one\ntw\nfour\n", 2]);
 });
 
-Deno.test("a file rolls between lines at its size, and no line is lost", async () => {
-  using folder = new TempFolder();
-  await writeAll(file(folder.join("logs/a.log"), ROLL), LINES);
-  const names = readdirSync(folder.join("logs"));
-  const texts = names.map((name) => {
-    assert.match(name, /^a\.log$|^a-\d{4}-.*-size\.log\.gz$/);
-    assert.equal(statSync(folder.join("logs", name)).mode & 0o777, 0o600);
-    const bytes = readFileSync(folder.join("logs", name));
-    return (name.endsWith(".gz") ? gunzipSync(bytes) : bytes).toString();
+for (const [compression, suffix, unpack] of [["gzip", ".gz", gunzipSync], ["zstd", ".zst", zstdDecompressSync]]) {
+  Deno.test(`a file rolls between lines at its size, and no line is lost in ${compression}`, async () => {
+    using folder = new TempFolder();
+    await writeAll(file(folder.join("logs/a.log"), { ...ROLL, compression }), LINES);
+    const names = readdirSync(folder.join("logs"));
+    const texts = names.map((name) => {
+      assert.match(name, /^a\.log$|^a-\d{4}-.*-size\.log\.(gz|zst)$/);
+      assert.equal(statSync(folder.join("logs", name)).mode & 0o777, 0o600);
+      const bytes = readFileSync(folder.join("logs", name));
+      return (name.endsWith(suffix) ? unpack(bytes) : bytes).toString();
+    });
+    assert.equal(names.length, 5);
+    assert.equal(texts.sort().join(""), LINES.join(""));
   });
-  assert.equal(names.length, 5);
-  assert.equal(texts.sort().join(""), LINES.join(""));
-});
+}
 
 Deno.test("pruning keeps the newest backups and leaves another log's alone", async () => {
   const other = "a-api-2020-01-01T00-00-00-size.log";

@@ -4,6 +4,8 @@ import type { Outlet } from "./outlet.ts";
 import type { NetSettings } from "./settings.ts";
 
 const REDIAL_PAUSE = 1000;
+/** The most that UDP carries over IPv4. */
+const MAX_DATAGRAM = 65_507;
 
 interface Link {
   send(bytes: Uint8Array): Promise<number>;
@@ -24,7 +26,8 @@ export class LogSocket implements Outlet {
   async open(): Promise<void> {
     const { address, dialTimeout } = this.settings;
     try {
-      this.link = address.network === "udp" ? await datagramLink(address) : await streamLink(address, dialTimeout);
+      this.link =
+        await (address.network === "udp" ? datagramLink(address, this.fallback) : streamLink(address, dialTimeout));
     } finally {
       this.nextDial = Date.now() + REDIAL_PAUSE;
     }
@@ -64,13 +67,20 @@ async function streamLink(address: NetSettings["address"], timeout: number): Pro
   };
 }
 
-/** Sends each line as one datagram. */
-async function datagramLink({ host, port }: { readonly host: string; readonly port: number }): Promise<Link> {
+/** Sends each line as one datagram. A client can make a line too long for that, which must not count as an outage. */
+async function datagramLink(
+  { host, port }: { readonly host: string; readonly port: number },
+  tooLong: (line: Uint8Array) => void,
+): Promise<Link> {
   const { createSocket } = await import("node:dgram");
   const socket = createSocket(isIPv6(host) ? "udp6" : "udp4").on("error", () => {});
   return {
     send(bytes): Promise<number> {
       const line = bytes.subarray(0, bytes.indexOf(0x0a) + 1 || bytes.length);
+      if (line.length > MAX_DATAGRAM) {
+        tooLong(line);
+        return Promise.resolve(line.length);
+      }
       return new Promise((resolve, reject) =>
         socket.send(line, port, host, (error) => error ? reject(error) : resolve(line.length))
       );
