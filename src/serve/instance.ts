@@ -53,10 +53,14 @@ export class Instance implements Engine {
     this.staged = null;
   }
 
-  /** `announced` is false where other workers go on, so that there is nothing to tell a load balancer. */
-  async stop(announced = true): Promise<void> {
+  /** Makes way for other workers. As at any reload, requests and tunnels run to their end, unless a stop comes first. */
+  async retire(): Promise<void> {
+    await Promise.all([this.listeners.retire(), this.current?.retire()]);
+  }
+
+  async stop(): Promise<void> {
     const { delay, grace } = stopTimes(this.current?.plan ?? { options: [] });
-    if (announced && delay > 0) {
+    if (delay > 0) {
       this.surroundings.stoppingAt = performance.now() + delay;
       await sleep(delay);
     }

@@ -129,6 +129,13 @@ export class Listeners {
     }
   }
 
+  /** Stops accepting, and settles when the last connection has gone, tunnels included. `close` can hasten that. */
+  async retire(): Promise<void> {
+    for (const { listener } of this.all) this.drain(listener);
+    this.bound.clear();
+    await Promise.all([...this.draining].map((listener) => listener.retire()));
+  }
+
   async close(grace: number): Promise<void> {
     const listeners = [...this.all.map(({ listener }) => listener), ...this.draining];
     this.bound.clear();

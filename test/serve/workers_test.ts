@@ -18,7 +18,20 @@ import {
   tool,
   waitUntil,
 } from "../support/mod.ts";
-import { ADMIN, admin, bodyOf, config, entriesIn, load, sample, site, startPatientUpstream } from "./operator.ts";
+import { curl, httpsGlobals, nextLeaf } from "../tls/clients.ts";
+import { NO_PEBBLE, Pebble, site as acmeSite } from "../tls/pebble.ts";
+import {
+  ADMIN,
+  admin,
+  bodyOf,
+  config,
+  entriesIn,
+  load,
+  openTunnel,
+  sample,
+  site,
+  startPatientUpstream,
+} from "./operator.ts";
 
 const needs = { ignore: lacking("pgrep") };
 const workers = (count) => `${ADMIN}\nmetrics\nworkers ${count}`;
@@ -100,6 +113,43 @@ testOnFronts("all workers serve the same certificate", async (front) => {
     return seen.every(Boolean) && new Set(seen);
   });
   assert.equal(serials.size, 1);
+});
+
+Deno.test("workers order each certificate once, whichever of them the CA reaches", NO_PEBBLE, async () => {
+  await using pebble = await new Pebble().start();
+  const sites = acmeSite("http.test", "disable_tlsalpn_challenge") + acmeSite("alpn.test", "disable_http_challenge");
+  await using server = await startFairway(pebble.globals("workers 2") + sites, { env: pebble.env });
+  for (const name of ["http.test", "alpn.test"]) {
+    const leaves = await Promise.all(Array.from({ length: 12 }, () => nextLeaf(server, name)));
+    assert.equal(new Set(leaves.map((leaf) => leaf.fingerprint256)).size, 1);
+    await waitUntil(
+      "a verified answer",
+      async () => await curl(server.port, name, pebble.rootFile) === `hello ${name}`,
+    );
+  }
+  assert.equal(pebble.orders, 2);
+});
+
+testOnFronts("a reload to fewer workers keeps their tunnels, and a stop ends them", async (front) => {
+  using upstream = await startPatientUpstream();
+  const text = (count) => config(site(`reverse_proxy ${upstream.address}`), workers(count));
+  await using server = await startFairway(text(2), { front });
+  await server.waitForOutput("serving");
+  using stack = new DisposableStack();
+  const tunnels = await Promise.all(Array.from({ length: 24 }, async () => stack.use(await openTunnel(server.port))));
+  assert.equal((await load(server, text(1))).status, 200);
+  assert.equal(sample((await admin(server, "GET /metrics")).body, "fairway_workers"), 1);
+  for (const tunnel of tunnels) assert.equal(await tunnel.ping(), "ping");
+  assert.equal((await server.stop()).code, 0);
+});
+
+Deno.test("workers do not join another server on the port that redirects to HTTPS", async () => {
+  const Caddyfile = httpsGlobals("workers 2") + "localhost {\n}";
+  await using first = await startFairway(Caddyfile);
+  const env = { PORT: String(freePort()), PORT2: String(first.port2) };
+  const { code, stderr } = await runFairway(["run"], { files: { Caddyfile }, env });
+  assert.equal(code, 1);
+  assert.match(stderr, new RegExp(`${first.port2}: the address is already in use`));
 });
 
 Deno.test("workers start under Bun from source", async () => {

@@ -11,8 +11,9 @@ export interface WorkerCalls {
   stage(plan: string): Promise<void>;
   commit(): Promise<string[]>;
   discard(): Promise<void>;
-  /** The worker exits when it is done. A worker that only makes way for others does not wait out `shutdown_delay`. */
-  stop(announced: boolean): void;
+  /** After either, the worker exits when it is done. */
+  retire(): void;
+  stop(): void;
   metrics(): Promise<Family[]>;
   upstreams(): Promise<UpstreamReport[]>;
 }

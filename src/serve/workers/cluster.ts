@@ -17,6 +17,8 @@ const EXIT_TIME = 5000;
 const REPORT_TIME = 5000;
 /** A worker that lived less than the longest pause is replaced only after one, which doubles each time. */
 const PAUSE = { shortest: 100, longest: 10_000 } as const;
+/** What a worker that only sees its last tunnels out would report of a config that is gone. */
+const OF_A_CONFIG = /^fairway_(reverse_proxy|tls)_/;
 
 interface Config {
   readonly plan: Plan;
@@ -70,7 +72,7 @@ export class Cluster implements Engine {
     const steps = next.workers.map((worker) => worker.within(STEP_TIME, worker.channel.call("commit")));
     // One that died meanwhile is replaced by one that starts with the new config.
     const urls = (await Promise.all(steps.map((step) => step.catch(() => [])))).flat();
-    for (const worker of old?.workers.slice(next.workers.length) ?? []) this.dismiss(worker, old!.plan, false);
+    for (const worker of old?.workers.slice(next.workers.length) ?? []) worker.channel.call("retire").catch(() => {});
     for (const worker of next.workers) if (!this.alive.has(worker)) this.replaceSoon(worker);
     old?.logging.close();
     next.done();
@@ -93,7 +95,7 @@ export class Cluster implements Engine {
     this.stopping = true;
     await this.turns.take(async () => {
       if (this.current === null) return;
-      await Promise.all([...this.alive].map((worker) => this.dismiss(worker, this.current!.plan, true)));
+      await Promise.all([...this.alive].map((worker) => this.dismiss(worker, this.current!.plan)));
       this.current.logging.close();
     });
   }
@@ -102,19 +104,25 @@ export class Cluster implements Engine {
     await Promise.all([...this.alive].map(async (worker) => {
       worker.metrics = await promptly(worker.channel.call("metrics")) ?? worker.metrics;
     }));
-    const serving = this.current?.workers.filter((worker) => this.alive.has(worker)).length ?? 0;
+    const serving = this.serving();
     return [
-      ...[...this.alive].flatMap((worker) => worker.metrics),
+      ...[...this.alive].flatMap((worker) =>
+        serving.includes(worker) ? worker.metrics : worker.metrics.filter(({ name }) => !OF_A_CONFIG.test(name))
+      ),
       ...await this.departed,
       ...processFamilies(),
-      family("gauge", "fairway_workers", "Worker processes that serve.", serving),
+      family("gauge", "fairway_workers", "Worker processes that serve.", serving.length),
       family("counter", "fairway_worker_restarts_total", "Workers that were replaced.", this.replaced),
     ];
   }
 
   async upstreams(): Promise<UpstreamReport[]> {
-    const reports = await Promise.all([...this.alive].map((worker) => promptly(worker.channel.call("upstreams"))));
+    const reports = await Promise.all(this.serving().map((worker) => promptly(worker.channel.call("upstreams"))));
     return reports.flatMap((report) => report ?? []);
+  }
+
+  private serving(): WorkerProcess[] {
+    return this.current?.workers.filter((worker) => this.alive.has(worker)) ?? [];
   }
 
   private spawn(number: number): WorkerProcess {
@@ -152,9 +160,9 @@ export class Cluster implements Engine {
       }), pause);
   }
 
-  private async dismiss(worker: WorkerProcess, plan: Plan, announced: boolean): Promise<void> {
+  private async dismiss(worker: WorkerProcess, plan: Plan): Promise<void> {
     const { delay, grace } = stopTimes(plan);
-    worker.channel.call("stop", announced).catch(() => {});
+    worker.channel.call("stop").catch(() => {});
     await worker.within(delay + grace + EXIT_TIME, worker.exited);
   }
 }

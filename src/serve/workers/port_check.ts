@@ -1,8 +1,9 @@
 import { networkInterfaces } from "node:os";
-import { ConfigError, type Plan } from "../../config/plan.ts";
+import { ConfigError, type Plan, type Server } from "../../config/plan.ts";
 import { isLoopback } from "../../directives/options/operating.ts";
 import { dial } from "../../http/socket/network.ts";
 import { bindFailure, isWildcard, spotOf } from "../listeners.ts";
+import { redirectServers } from "../tls/https.ts";
 
 const PROBE_TIME = 1000;
 
@@ -11,12 +12,18 @@ const PROBE_TIME = 1000;
  * getting a part of the clients. So a port that is new to this server must not answer.
  */
 export async function checkPortsFree(plan: Plan, current: Plan | null): Promise<void> {
-  const ours = new Set(current?.servers.map(({ listen }) => spotOf(listen)));
+  const ours = new Set(current && serversOf(current).map(({ listen }) => spotOf(listen)));
   const local = new Set(Object.values(networkInterfaces()).flatMap((all) => all ?? []).map(({ address }) => address));
-  for (const server of plan.servers) {
+  for (const server of serversOf(plan)) {
     const { listen } = server;
     if (listen.kind !== "tcp" || ours.has(listen.port)) continue;
-    if (listen.port === 0) throw new ConfigError("workers cannot share port 0", server.hosts[0]!.at, "name a port");
+    if (listen.port === 0) {
+      throw new ConfigError(
+        "workers cannot share port 0",
+        (server.hosts[0] ?? plan.servers[0]!.hosts[0]!).at,
+        "name a port",
+      );
+    }
     const host = isWildcard(listen.host) ? "127.0.0.1" : listen.host;
     if (!isLoopback(host) && !local.has(host)) continue;
     const answered = await new Promise<boolean>((resolve) => {
@@ -25,4 +32,8 @@ export async function checkPortsFree(plan: Plan, current: Plan | null): Promise<
     });
     if (answered) throw bindFailure(listen, { code: "EADDRINUSE" }, server);
   }
+}
+
+function serversOf(plan: Plan): Server[] {
+  return [...plan.servers, ...redirectServers(plan)];
 }

@@ -12,17 +12,15 @@ import { RemoteOutputs } from "./remote_outputs.ts";
 /** Serves what the primary sends. Logs, rate limits and metrics go through the primary. */
 export function runWorker(number: number): void {
   if (process.send === undefined) throw new Error("--worker is for the processes that `workers` starts");
-  let stopping = false;
+  let stopping: Promise<void> | undefined;
   const calls: WorkerCalls = {
     stage: (plan) => instance.stage(deserialize(Buffer.from(plan, "base64"))),
     commit: () => instance.commit(),
     discard: () => instance.discard(),
     upstreams: () => instance.upstreams(),
     metrics: async (): Promise<Family[]> => [...await instance.metrics(), outputs.metric()],
-    stop(announced: boolean): void {
-      if (!stopping) leave(announced).finally(() => process.exit(0));
-      stopping = true;
-    },
+    retire: () => void instance.retire().finally(leave),
+    stop: () => void (stopping ??= instance.stop().finally(leave)),
   };
   const primary = new Channel<PrimaryCalls>((messages) => process.send!(messages), calls);
   const outputs = new RemoteOutputs(primary);
@@ -32,10 +30,13 @@ export function runWorker(number: number): void {
     scrape: () => primary.call("scrape"),
   }, number);
 
-  async function leave(announced: boolean): Promise<void> {
-    await instance.stop(announced);
-    await outputs.flush();
-    await primary.call("leave", await calls.metrics());
+  async function leave(): Promise<void> {
+    try {
+      await outputs.flush();
+      await primary.call("leave", await calls.metrics());
+    } finally {
+      process.exit(0);
+    }
   }
 
   process.on("message", (messages) => primary.receive(messages));
@@ -43,6 +44,6 @@ export function runWorker(number: number): void {
   process.on("disconnect", () => process.exit(1));
   // A terminal or a service manager signals the whole group. Only the primary acts on what is not a plain "end".
   for (const signal of ["SIGINT", "SIGHUP", "SIGUSR1"]) process.on(signal, () => {});
-  process.on("SIGTERM", () => calls.stop(true));
+  process.on("SIGTERM", () => calls.stop());
   surviveFaults(instance.log);
 }
