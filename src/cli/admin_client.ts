@@ -4,23 +4,18 @@ import process from "node:process";
 import { renderDiagnostics, wantsColor } from "../config/diagnostics/render.ts";
 import type { ConfigSource } from "../config/load.ts";
 import { type Environment, lowerDocument } from "../config/lower/document.ts";
-import { formatListenAddress, type ListenAddress } from "../config/plan.ts";
+import { formatListenAddress } from "../config/plan.ts";
 import { readDocument } from "../config/read/read_document.ts";
 import { settingOf } from "../config/vocabulary.ts";
 import { admin, type AdminSettings, parseAdminAddress } from "../directives/options/operating.ts";
 import { REGISTRY } from "../directives/registry.ts";
 import { messageOf } from "../http/error.ts";
-import type { Status } from "../serve/admin/messages.ts";
+import type { Peer, Status } from "../serve/admin/messages.ts";
+import { followSignposts } from "../serve/admin/signpost.ts";
 import { existingSockets, socketFolder } from "../serve/admin/socket_folder.ts";
 import { CommandFailure } from "./failure.ts";
 
 const STATUS_TIME = 10_000;
-
-/** An admin endpoint, and the name by which it expects to be called. */
-export interface Peer {
-  readonly address: ListenAddress;
-  readonly origin?: string;
-}
 
 export interface Call {
   readonly method: "GET" | "POST";
@@ -92,17 +87,14 @@ export async function findServer({ address, source, path, anyFile }: Search): Pr
     }
     return { address: parsed };
   }
-  const running = await runningServers();
+  const running = await runningServers(path);
   const same = running.filter(({ status }) => path !== null && status.config === path);
   // This goes before what the file says now, which may be broken, or name an address that is not in use yet.
   if (same.length === 1) return same[0]!;
   const option = source === null ? undefined : adminOption(source, (name) => process.env[name]);
-  const named = typeof option === "object" && option.address
-    ? { address: option.address, origin: option.origins[0] }
-    : null;
-  if (named !== null) return named;
+  if (typeof option === "object" && option.address) return { address: option.address, origin: option.origins[0] };
   if (same.length === 0 && running.length === 1 && anyFile && option !== "off") return running[0]!;
-  if (running.length > 0 && option !== "off") {
+  if (same.length > 0 || running.length > 0 && option !== "off") {
     const list = running.map(({ address, status }) =>
       `\n  --address ${formatListenAddress(address)}  (${status.config})`
     );
@@ -115,18 +107,22 @@ export async function findServer({ address, source, path, anyFile }: Search): Pr
   );
 }
 
-async function runningServers(): Promise<(Peer & { readonly status: Status })[]> {
-  let paths: string[];
+/** Those on default sockets, and those that run the file at `path` with an admin address of their own. */
+async function runningServers(path: string | null): Promise<(Peer & { readonly status: Status })[]> {
+  let sockets: Peer[];
+  let signposted: Peer[];
   try {
-    paths = existingSockets();
+    sockets = existingSockets().map((path) => ({ address: { kind: "unix", path } }));
+    signposted = path === null ? [] : followSignposts(path);
   } catch (error) {
     process.stderr.write(`warning: ${messageOf(error)}\n`);
     return [];
   }
-  const found = await Promise.allSettled(paths.map(async (path) => {
-    const address = { kind: "unix", path } as const;
-    const { text } = await callAdmin({ address }, { method: "GET", path: "/status", timeout: STATUS_TIME });
-    return { address, status: JSON.parse(text) as Status };
+  const found = await Promise.allSettled([...sockets, ...signposted].map(async (peer) => {
+    const { text } = await callAdmin(peer, { method: "GET", path: "/status", timeout: STATUS_TIME });
+    const status: Status = JSON.parse(text);
+    // Another server may have the address by now.
+    return sockets.includes(peer) || status.config === path ? [{ ...peer, status }] : [];
   }));
-  return found.flatMap((result) => result.status === "fulfilled" ? [result.value] : []);
+  return found.flatMap((result) => result.status === "fulfilled" ? result.value : []);
 }

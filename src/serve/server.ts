@@ -56,7 +56,7 @@ export class Server implements Administered {
           const { Cluster } = await import("./workers/cluster.ts");
           this.engine = new Cluster(this.shared, workerCount);
         }
-        await this.apply(this.plan, true);
+        await this.apply(this.plan, this.origin);
       } catch (error) {
         await this.outputs.flush();
         throw error;
@@ -125,8 +125,7 @@ export class Server implements Administered {
       const { plan, diagnostics, sources } = loadConfig(source, REGISTRY, { env: environmentOf(origin) });
       outcome = { ok: false, diagnostics, sources, error: null };
       if (plan === null) return outcome;
-      await this.apply(plan, false);
-      this.origin = origin;
+      await this.apply(plan, origin);
       return { ...outcome, ok: true };
     } catch (error) {
       if (!(error instanceof ConfigError)) return { ...outcome, error: messageOf(error) };
@@ -134,14 +133,14 @@ export class Server implements Administered {
     }
   }
 
-  private async apply(plan: Plan, first: boolean): Promise<void> {
+  private async apply(plan: Plan, origin: Origin): Promise<void> {
     const { embedded } = this.options;
     if (workerCount(plan) > 1 && this.engine instanceof Instance) {
       const { at } = nodesOf(plan.options, workers).at(-1)!;
       if (embedded) throw new ConfigError("an embedded server has no workers", at, "use `fairway run`");
       throw new ConfigError("a reload cannot go from one process to several", at, "restart the server");
     }
-    const endpoint = await this.admin.stage(settingOf(plan.options, admin) ?? (embedded ? "off" : null), first);
+    const endpoint = await this.admin.stage(settingOf(plan.options, admin) ?? (embedded ? "off" : null));
     try {
       await this.engine.stage(plan);
     } catch (error) {
@@ -151,6 +150,7 @@ export class Server implements Administered {
     const announced = new Set(this.urls);
     this.urls = [...new Set(await this.engine.commit())];
     this.plan = plan;
+    this.origin = origin;
     this.reloads.loadedAt = Date.now() / 1000;
     endpoint.commit();
     const fresh = this.urls.filter((url) => !announced.has(url));

@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
-import { chmodSync, statSync } from "node:fs";
+import { chmodSync, readdirSync, statSync } from "node:fs";
 import { compileGuard } from "../../src/serve/admin/guard.ts";
 import { Fields } from "../../src/http/fields.ts";
 import { freePort, request, runFairway, startFairway, TempFolder, testOnFronts } from "../support/mod.ts";
-import { admin, bodyOf, command, config, load, site } from "./operator.ts";
+import { ADMIN, admin, bodyOf, command, config, load, site } from "./operator.ts";
 
 testOnFronts(
   "servers on default sockets are told apart by their files, and a stale socket is no bar",
@@ -28,6 +28,46 @@ testOnFronts(
     assert.equal(await bodyOf(b.port), "b2");
   },
 );
+
+testOnFronts("reload finds its server when the file changes, breaks or drops the admin line", async (front) => {
+  const text = (body, globals) => config(site(`respond ${body}`), globals);
+  using folder = new TempFolder({ bystander: text("bystander", "") });
+  await using bystander = await startFairway(null, { front, folder, args: ["run", "-c", "bystander"] });
+  await using server = await startFairway(text("first", ADMIN), { front, folder });
+  await Promise.all([bystander.waitForOutput("serving"), server.waitForOutput("serving")]);
+  const reload = (
+    body,
+    globals,
+  ) => (folder.write({ Caddyfile: text(body, globals) }), command(server, front, ["reload"]));
+
+  assert.equal((await reload("moved", `admin localhost:${server.port2}`)).code, 0);
+  assert.equal((await reload("respelled", `admin 127.0.0.1:${server.port2}`)).code, 0);
+  const broken = await reload("broken", "admin nowhere");
+  assert.equal(broken.code, 1);
+  assert.match(broken.stderr, /Caddyfile:4:7[^]*keeps its old config/);
+  assert.equal((await reload("dropped", "")).code, 0);
+  assert.deepEqual([await bodyOf(server.port), await bodyOf(bystander.port)], ["dropped", "bystander"]);
+  assert.deepEqual(readdirSync(folder.join(".run/fairway")).sort(), ["admin-2.sock", "admin.sock"]);
+});
+
+Deno.test("a second server on one admin address starts, and its commands do not reach the first", async () => {
+  using folder = new TempFolder({ second: config(site("respond second")) });
+  await using first = await startFairway(config(site("respond first")), { folder });
+  await using second = await startFairway(null, { folder, args: ["run", "-c", "second"] });
+  await second.waitForOutput(/on a default socket[^]*serving/);
+  folder.write({ second: config(site("respond again")) });
+  assert.equal((await runFairway(["reload", "-c", "second"], { folder })).code, 0);
+  assert.deepEqual([await bodyOf(first.port), await bodyOf(second.port)], ["first", "again"]);
+  assert.equal((await runFairway(["stop", "-c", "second"], { folder })).code, 0);
+  assert.equal((await second.exited()).code, 0);
+  assert.equal(await bodyOf(first.port), "first");
+});
+
+Deno.test("a reload changes the admin socket's mode", async () => {
+  await using server = await startFairway(config(site(""), `${ADMIN}|0666`));
+  assert.equal((await load(server, config(site("")))).status, 200);
+  assert.equal(statSync(server.folder.join("admin.sock")).mode & 0o777, 0o600);
+});
 
 Deno.test("a socket folder that others can write to is not used, and the server starts all the same", async () => {
   using folder = new TempFolder({ ".run/fairway/": "" });

@@ -1,3 +1,5 @@
+import { chmodSync } from "node:fs";
+import { resolve } from "node:path";
 import { formatListenAddress, type ListenAddress } from "../../config/plan.ts";
 import type { AdminSettings } from "../../directives/options/operating.ts";
 import { messageOf } from "../../http/error.ts";
@@ -5,66 +7,122 @@ import type { Frontage } from "../front/frontage.ts";
 import { listen, type Listener } from "../front/listener.ts";
 import { bindFailure } from "../listeners.ts";
 import { adminHandler, type Administered } from "./api.ts";
+import { putUpSignpost } from "./signpost.ts";
 import { socketsToTry } from "./socket_folder.ts";
 
 /** For the reply to the very request that moved or ended the endpoint. */
 const LAST_REPLY_TIME = 2000;
+const DEFAULT: AdminSettings = { address: null, origins: [], enforceOrigin: false };
+
+export interface StagedEndpoint {
+  /** Called once the server has its new `origin`. */
+  commit(): void;
+  discard(): Promise<void>;
+}
 
 /** The admin listener, which follows the config. */
 export class AdminEndpoint {
   private open: { readonly key: string; readonly listener: Listener } | null = null;
+  /** The address that the config in use asks for, which is not the open one if it could not be bound. */
+  private wanted: string | null = null;
+  private takeDownSignpost: (() => void) | null = null;
 
   constructor(private readonly server: Administered) {}
 
   /**
-   * Binds the address if it is new. That fails only a reload which names another address: a server without its admin
-   * endpoint is better than none.
+   * Binds the address if it is new. That fails only a reload which names another address. Otherwise a default socket
+   * stands in, or the commands for this server would reach the one that has the address.
    */
-  async stage(
-    given: AdminSettings | "off" | null,
-    first: boolean,
-  ): Promise<{ commit(): void; discard(): Promise<void> }> {
-    const settings = given ?? { address: null, origins: [], enforceOrigin: false };
-    const old = this.open;
+  async stage(given: AdminSettings | "off" | null): Promise<StagedEndpoint> {
+    const settings = given ?? DEFAULT;
     if (settings === "off") return { commit: () => void this.close(), discard: () => Promise.resolve() };
-    const key = settings.address === null ? "" : formatListenAddress(settings.address);
-    const frontage: Frontage = {
-      handle: adminHandler(this.server, settings),
-      limits: {},
-      protocols: ["h1"],
-      proxyProtocol: null,
-      handshake: null,
-      log: this.server.log,
-    };
-    if (old?.key === key) return { commit: () => void old.listener.swap(frontage), discard: () => Promise.resolve() };
-    try {
-      const listener = await bindAdmin(settings.address, frontage);
+    const key = keyOf(settings.address);
+    const staged = await this.stageAt(settings).catch(async (error: unknown): Promise<StagedEndpoint> => {
+      if (this.open !== null && this.wanted !== key) throw new Error(`the admin endpoint: ${messageOf(error)}`);
+      const standIn = settings.address === null ? null : await this.stageAt(DEFAULT).catch(() => null);
+      const message = standIn === null
+        ? "no admin endpoint, so `fairway reload` and `fairway stop` cannot reach this server"
+        : "the admin endpoint is on a default socket, as its own address cannot be bound";
       return {
         commit: (): void => {
-          this.close();
-          this.open = { key, listener };
-          this.server.log("info", "admin", "admin endpoint", { address: formatListenAddress(listener.address) });
+          this.server.log("warn", "admin", message, { error });
+          standIn?.commit();
         },
-        discard: () => listener.close(0),
+        discard: () => standIn?.discard() ?? Promise.resolve(),
       };
-    } catch (error) {
-      if (!first && old !== null) throw new Error(`the admin endpoint: ${messageOf(error)}`);
-      const message = "no admin endpoint, so `fairway reload` and `fairway stop` cannot reach this server";
-      return { commit: () => this.server.log("warn", "admin", message, { error }), discard: () => Promise.resolve() };
-    }
+    });
+    return {
+      commit: (): void => {
+        staged.commit();
+        this.wanted = key;
+      },
+      discard: staged.discard,
+    };
   }
 
   async close(): Promise<void> {
     const listener = this.open?.listener;
     this.open = null;
+    this.signpost(DEFAULT);
     await listener?.close(LAST_REPLY_TIME);
+  }
+
+  private async stageAt(settings: AdminSettings): Promise<StagedEndpoint> {
+    const { log } = this.server;
+    const { address } = settings;
+    const key = keyOf(address);
+    const handle = adminHandler(this.server, settings);
+    const frontage: Frontage = { handle, limits: {}, protocols: ["h1"], proxyProtocol: null, handshake: null, log };
+    const kept = this.open?.key === key ? this.open.listener : null;
+    const listener = kept ?? await bindAdmin(address, frontage);
+    return {
+      commit: (): void => {
+        if (kept === null) {
+          this.close();
+          this.open = { key, listener };
+          log("info", "admin", "admin endpoint", { address: formatListenAddress(listener.address) });
+        } else {
+          kept.swap(frontage);
+          this.applyMode(address);
+        }
+        this.signpost(settings);
+      },
+      discard: () => kept === null ? listener.close(0) : Promise.resolve(),
+    };
+  }
+
+  private applyMode(address: ListenAddress | null): void {
+    try {
+      if (address?.kind === "unix" && address.mode !== undefined) chmodSync(address.path, address.mode);
+    } catch (error) {
+      this.server.log("error", "admin", "cannot set the admin socket's mode", { error });
+    }
+  }
+
+  private signpost({ address, origins }: AdminSettings): void {
+    const { path } = this.server.origin;
+    this.takeDownSignpost?.();
+    this.takeDownSignpost = address === null || path === null
+      ? null
+      : putUpSignpost({ address: settled(address), origin: origins[0] }, path);
   }
 }
 
+/** One spelling for each place, which holds in any working folder. */
+function settled(address: ListenAddress): ListenAddress {
+  if (address.kind === "unix") return { ...address, path: resolve(address.path) };
+  return address.host === "localhost" ? { ...address, host: "127.0.0.1" } : address;
+}
+
+function keyOf(address: ListenAddress | null): string {
+  return address === null ? "" : formatListenAddress(settled(address));
+}
+
 async function bindAdmin(address: ListenAddress | null, frontage: Frontage): Promise<Listener> {
+  // A socket's path has a limit on its length, so a relative one is bound as it is.
   const candidates: ListenAddress[] = address === null
     ? socketsToTry().map((path) => ({ kind: "unix", path, mode: 0o600 }))
-    : [address.kind === "tcp" && address.host === "localhost" ? { ...address, host: "127.0.0.1" } : address];
+    : [address.kind === "tcp" ? settled(address) : address];
   for (;;) {
     const candidate = candidates.shift()!;
     try {

@@ -1,5 +1,13 @@
 // What the commands and the admin endpoint say to each other.
 
+import type { ListenAddress } from "../../config/plan.ts";
+
+/** An admin endpoint, and the name by which it expects to be called. */
+export interface Peer {
+  readonly address: ListenAddress;
+  readonly origin?: string;
+}
+
 export const LOAD_TYPE = "application/vnd.fairway.load+json";
 
 export interface LoadRequest {

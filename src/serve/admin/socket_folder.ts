@@ -19,11 +19,16 @@ function checkPrivate(folder: string): void {
 
 const MAX_INSTANCES = 64;
 
-/** Makes the folder, and gives the paths that a new server tries in turn. */
-export function socketsToTry(): string[] {
+export function makeSocketFolder(): string {
   const folder = socketFolder();
   mkdirSync(folder, { recursive: true, mode: 0o700 });
   checkPrivate(folder);
+  return folder;
+}
+
+/** Makes the folder, and gives the paths that a new server tries in turn. */
+export function socketsToTry(): string[] {
+  const folder = makeSocketFolder();
   return Array.from(
     { length: MAX_INSTANCES },
     (_, at) => join(folder, at === 0 ? "admin.sock" : `admin-${at + 1}.sock`),
@@ -32,8 +37,12 @@ export function socketsToTry(): string[] {
 
 /** The sockets that are there now. Some may be stale. */
 export function existingSockets(): string[] {
+  return filesLike(/^admin(-\d+)?\.sock$/);
+}
+
+export function filesLike(pattern: RegExp): string[] {
   const folder = socketFolder();
   if (lstatSync(folder, { throwIfNoEntry: false }) === undefined) return [];
   checkPrivate(folder);
-  return readdirSync(folder).filter((name) => /^admin(-\d+)?\.sock$/.test(name)).map((name) => join(folder, name));
+  return readdirSync(folder).filter((name) => pattern.test(name)).map((name) => join(folder, name));
 }
