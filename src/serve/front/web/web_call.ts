@@ -95,9 +95,11 @@ export class WebCall implements Respondent, Guest {
     if (status === 101) return this.switchProtocols(reply);
     if (status > 599) return this.replace(reply);
     if (this.exchange.original.method === "HEAD" || !hasBody(status) || status === 205) {
-      const headers = headersOf(reply.fields, status === 205 ? 0 : statedLength(reply));
+      const length = status === 205 ? 0 : statedLength(reply);
+      // Deno.serve announces a length of 0 for no body, and none for a stream.
+      const unknown = length === null && hasBody(status) ? new ReadableStream({ start: (c) => c.close() }) : null;
       body?.cancel();
-      this.respond(new Response(null, { status, headers }));
+      this.respond(new Response(unknown, { status, headers: headersOf(reply.fields, length) }));
     } else if (body === null || body.whole !== null) {
       const content = (body?.whole ?? null) as Uint8Array<ArrayBuffer> | null;
       this.bytesSent = content?.length ?? 0;
