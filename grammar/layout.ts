@@ -43,7 +43,7 @@ export function checkLayout(text: string, entries: readonly Entry[], top: boolea
 export function gluedBlock(words: Entry["words"]): Problem | null {
   const last = words.at(-1);
   if (last === undefined || !(last.raw.endsWith("}") && !last.raw.includes("{"))) return null;
-  const opener = words.find((word) => !word.quoted && /^[^{}]*\{[a-z_]+$/.test(word.raw));
+  const opener = words.find((word) => !word.quoted && /^[^{}]*\{[A-Za-z][\w-]*$/.test(word.raw));
   if (opener === undefined) return null;
   return { start: opener.start, end: last.end, message: ONE_LINE, hint: OWN_LINES, reach: "local" };
 }

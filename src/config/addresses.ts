@@ -29,7 +29,7 @@ function normaliseHost(host: string, scope: Scope): string {
   );
   const ascii = labels.join(".");
   if (/[{}]/.test(host)) {
-    scope.fail(`the host "${host}" holds a placeholder`, "only {$NAME} and {env.NAME} work in a site's address");
+    scope.fail(`the host "${host}" holds a placeholder`, "only {$NAME} and {env.NAME} work in an address");
   }
   const stray = /[^a-z0-9_.*-]/.exec(ascii)?.[0];
   if (stray !== undefined) {
@@ -41,7 +41,15 @@ function normaliseHost(host: string, scope: Scope): string {
   return ascii;
 }
 
-export function parseSiteAddress(text: string, scope: Scope): SiteAddress {
+/** As in Caddy, an empty value is an error: without its host, an address would take every name or interface. */
+function withEnvironment(text: string, scope: Scope): string {
+  return text.replace(/\{env\.([^{}]+)\}/g, (_all, name: string) =>
+    scope.env(name) ||
+    scope.fail(`the environment variable ${name} is not set or empty`, `set it, or write {$${name}:a default}`));
+}
+
+export function parseSiteAddress(word: string, scope: Scope): SiteAddress {
+  const text = withEnvironment(word, scope);
   const [, written, authority, path] = /^(?:([^/]*):\/\/)?([^/]*)(.*)$/s.exec(text)!;
   const scheme = written?.toLowerCase() ?? null;
   if (scheme !== null && scheme !== "http" && scheme !== "https") {
@@ -60,7 +68,8 @@ export function parseSiteAddress(text: string, scope: Scope): SiteAddress {
 
 const NETWORK_ANY: Readonly<Record<string, string>> = { tcp: "", tcp4: "0.0.0.0", tcp6: "::" };
 
-export function parseInterface(text: string, scope: Scope): Interface {
+export function parseInterface(word: string, scope: Scope): Interface {
+  const text = withEnvironment(word, scope);
   const [, network = "tcp", rest] = /^(?:([^/]*)\/)?(.*)$/s.exec(text)!;
   if (network === "unix") {
     const [, path, mode] = /^(.*?)(?:\|([0-7]{3,4}))?$/s.exec(rest!)!;

@@ -1,7 +1,8 @@
 import process from "node:process";
 import { distinct } from "./diagnostics/render.ts";
 import type { Diagnostic } from "./document.ts";
-import { type Environment, lowerDocument } from "./lower/document.ts";
+import { lowerDocument } from "./lower/document.ts";
+import type { Environment } from "./lower/loading.ts";
 import type { Plan } from "./plan.ts";
 import { readDocument } from "./read/read_document.ts";
 import type { Vocabulary } from "./vocabulary.ts";

@@ -77,3 +77,7 @@ Deno.test("the uses of a matcher that failed stay quiet", () => {
   const { diagnostics } = load(":81 {\n@a no_such_matcher x\nhandle @a {\n}\nroute @a {\n}\n}");
   assert.deepEqual(diagnostics.map(({ place }) => place.line), [2]);
 });
+
+Deno.test("bind takes an address from the environment", () => {
+  assert.deepEqual(listeners(":81 {\n\tbind {env.SITE}\n}"), ["e.test:81 http any"]);
+});

@@ -1,4 +1,4 @@
-import { parseSiteAddress, type SiteAddress } from "../addresses.ts";
+import { parseSiteAddress } from "../addresses.ts";
 import { CORE_OPTIONS, CORE_SITE_SETTINGS, handleErrors, type Move, order } from "../core_settings.ts";
 import { describeUnknown } from "../diagnostics/unknown_name.ts";
 import type { Diagnostic, Document, Line, Word } from "../document.ts";
@@ -6,13 +6,11 @@ import { type ErrorRoute, formatPlace, type NamedRoute, type Node, type Plan, ty
 import { readLine } from "../schema/read_line.ts";
 import { attempt } from "../schema/refusal.ts";
 import { byName, nodesOf, type Setting, type Vocabulary } from "../vocabulary.ts";
-import { type Loading, LoadScope } from "./loading.ts";
+import { type Environment, type Loading, LoadScope } from "./loading.ts";
 import { defineMatchers, impliedLine, lowerMatchers } from "./matchers.ts";
 import { isMatcherDefinition, lowerRoutes } from "./routes.ts";
 import { type AddressedSite, lowerServers } from "./servers.ts";
 import { stableSort } from "./stable_sort.ts";
-
-export type Environment = (name: string) => string | undefined;
 
 /** Where there are errors, the plan lacks the lines that failed. */
 export function lowerDocument(
@@ -28,6 +26,7 @@ export function lowerDocument(
     options: byName([...CORE_OPTIONS, ...vocabulary.options]),
     order: vocabulary.directives.map((directive) => directive.name),
     unsorted,
+    env,
     diagnostics: [],
     checks: [],
     lowerRoutes,
@@ -37,7 +36,7 @@ export function lowerDocument(
   const options = lowerSettings(document.globals, loading.options, scope);
   for (const { data } of nodesOf(options, order)) attempt(() => moveDirective(data, scope));
   const namedRoutes = lowerNamedRoutes(document, scope);
-  const sites = document.sites.map((site) => lowerSite(site.addresses, site.lines, scope, env));
+  const sites = document.sites.map((site) => lowerSite(site.addresses, site.lines, scope));
   const servers = lowerServers(sites.map(([, addressed]) => addressed), options, scope);
   const plan = { options, servers, sites: sites.map(([site]) => site), namedRoutes, files: document.files };
   if (!loading.diagnostics.some((diagnostic) => diagnostic.severity === "error")) {
@@ -101,11 +100,12 @@ function lowerSite(
   words: readonly Word[],
   lines: readonly Line[],
   outer: LoadScope,
-  env: Environment,
 ): [Site, AddressedSite] {
   const addresses: AddressedSite["addresses"][number][] = [];
   if (attempt(() => words[0] && checkIsAddress(words[0], outer))) {
-    for (const word of words) attempt(() => addresses.push({ word, address: readAddress(word, outer, env) }));
+    for (const word of words) {
+      attempt(() => addresses.push({ word, address: parseSiteAddress(word.text, outer.at(word.place)) }));
+    }
   } else lines = [];
   const scope = defineMatchers(lines.filter(isMatcherDefinition), outer);
   const { siteSettings } = scope.loading;
@@ -129,9 +129,4 @@ function checkIsAddress({ text, place }: Word, scope: LoadScope): void {
     const hint = "put it in a block without an address, at the top";
     scope.at(place).fail(`"${text}" is a global option, but stands where a site's address should`, hint);
   }
-}
-
-function readAddress(word: Word, scope: LoadScope, env: Environment): SiteAddress {
-  const text = word.text.replace(/\{env\.([^{}]+)\}/g, (_all, name: string) => env(name) ?? "");
-  return parseSiteAddress(text, scope.at(word.place));
 }

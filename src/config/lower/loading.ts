@@ -5,6 +5,8 @@ import type { Hint, Scope } from "../schema/shape.ts";
 import type { DirectiveSchema, MatcherSchema, Setting } from "../vocabulary.ts";
 import type { MatcherSet } from "./arrange.ts";
 
+export type Environment = (name: string) => string | undefined;
+
 /** What all of one load shares. */
 export interface Loading {
   readonly directives: ReadonlyMap<string, DirectiveSchema>;
@@ -14,6 +16,7 @@ export interface Loading {
   /** The names of the directives, as the `order` option left them. */
   readonly order: string[];
   readonly unsorted: boolean;
+  readonly env: Environment;
   readonly diagnostics: Diagnostic[];
   readonly checks: ((plan: Plan) => void)[];
   lowerRoutes(lines: readonly Line[], order: "sorted" | "written", scope: LoadScope): Route[];
@@ -41,6 +44,10 @@ export class LoadScope implements Scope {
     scope.within = changes.within ?? this.within;
     scope.names = changes.names ?? this.names;
     return scope;
+  }
+
+  env(name: string): string | undefined {
+    return this.loading.env(name);
   }
 
   at(place: Place): LoadScope {

@@ -1,3 +1,4 @@
+import { likelyCause } from "../diagnostics/likely_cause.ts";
 import { describeUnknown } from "../diagnostics/unknown_name.ts";
 import type { Line } from "../document.ts";
 import type { Route } from "../plan.ts";
@@ -5,7 +6,7 @@ import { readLine } from "../schema/read_line.ts";
 import { attempt, REFUSED } from "../schema/refusal.ts";
 import type { DirectiveSchema } from "../vocabulary.ts";
 import { arrange, type Entry, type MatcherSet } from "./arrange.ts";
-import type { LoadScope } from "./loading.ts";
+import type { Loading, LoadScope } from "./loading.ts";
 import { ANY_REQUEST, defineMatchers, isMatcherToken, pathSet, resolveToken } from "./matchers.ts";
 
 export function isMatcherDefinition(line: Line): boolean {
@@ -24,9 +25,21 @@ export function lowerRoutes(lines: readonly Line[], order: "sorted" | "written",
   const entries: Entry[] = [];
   lines.forEach((line, index) => {
     if (isMatcherDefinition(line)) return;
-    attempt(() => entries.push(lowerDirective(line, scope.with({ place: line.name.place, index }))));
+    const earlier = scope.loading.diagnostics.length;
+    if (!attempt(() => entries.push(lowerDirective(line, scope.with({ place: line.name.place, index }))))) {
+      addCause(line, earlier, scope.loading);
+    }
   });
   return arrange(entries, scope.loading.unsorted ? "written" : order);
+}
+
+/** Gives the first error about a refused line's own words the hint of a likely slip, if there is one. */
+function addCause(line: Line, from: number, { directives, diagnostics }: Loading): void {
+  const schema = directives.get(line.name.text);
+  const first = diagnostics[from];
+  if (!schema || first?.severity !== "error" || !line.args.some((word) => word.place === first.place)) return;
+  const hint = likelyCause(line, schema.matcher !== "none");
+  if (hint !== undefined) diagnostics[from] = { ...first, hint };
 }
 
 function lowerDirective(line: Line, scope: LoadScope): Entry {

@@ -37,19 +37,19 @@ function complete(form: Form<unknown>, dealt: Deal): boolean {
   return dealt.missing === null && (dealt.left.length === 0 || form.block?.inline === true);
 }
 
-export function chooseForm<T>(shape: Shape<T>, line: Line): Form<T> | undefined {
+export function chooseForm<T>(shape: Shape<T>, line: Line): { form: Form<T>; dealt: Deal } | undefined {
   const hasBlock = line.block !== null && line.block.length > 0;
-  return shape.forms.find((form) => {
-    if (hasBlock && form.block === null) return false;
+  for (const form of shape.forms) {
+    if (hasBlock && form.block === null) continue;
     const dealt = deal(form, line.args);
-    return agrees(dealt) && complete(form, dealt);
-  });
+    if (agrees(dealt) && complete(form, dealt)) return { form, dealt };
+  }
+  return undefined;
 }
 
 /** Lowers a line by its shape. `slip` replaces the hint for a missing argument, where the caller knows the cause. */
 export function readLine<T>(shape: Shape<T>, line: Line, scope: Scope, slip?: string): T {
-  const form = chooseForm(shape, line) ?? explainMisfit(shape, line, scope, slip);
-  const { shares, left } = deal(form, line.args);
+  const { form, dealt: { shares, left } } = chooseForm(shape, line) ?? explainMisfit(shape, line, scope, slip);
   const values: Record<string, unknown> = {};
   let sound = true;
   for (const { name, argument, words } of shares) {

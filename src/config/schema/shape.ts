@@ -17,6 +17,8 @@ export interface Scope {
   readonly matcherName: string | null;
   /** The names of the directives and subdirectives whose blocks hold this line, outermost first. */
   readonly within: readonly string[];
+  /** A variable of the environment that the config is loaded in. */
+  env(name: string): string | undefined;
   /** The same scope, pointing elsewhere. */
   at(place: Place): Scope;
   /** The scope of a line of this line's block. */

@@ -19,7 +19,8 @@ export function markersOf(workspace: Workspace): Map<string, Marker[]> {
   for (const project of new Set(workspace.openFiles.map((file) => workspace.projectOf(file)))) {
     for (const diagnostic of project.diagnostics) {
       const { place } = diagnostic;
-      if (!project.files.has(place.file)) continue;
+      const uri = project.files.get(place.file)?.uri;
+      if (uri === undefined || markers.get(uri)?.length === MAX_PER_FILE) continue;
       const chain: Place[] = [];
       for (let link = place.via; link !== null; link = link.via) chain.push(link);
       const marker = markerOf(diagnostic, project);
@@ -48,7 +49,7 @@ function locate({ file, line, column, length }: Place, project: Project): Locati
 function markerOf({ severity, message, hint, place }: Diagnostic, project: Project): Omit<Marker, "range"> {
   const text = hint === undefined ? message : `${message}\n${hint}`;
   const line = project.files.get(place.file)!.lines.content(place.line);
-  const unset = [...line.matchAll(/\{\$(\w+)\}/g)].some(([, name]) => process.env[name!] === undefined);
+  const unset = [...line.matchAll(/\{(?:\$|env\.)(\w+)\}/g)].some(([, name]) => process.env[name!] === undefined);
   // The line may be right where the variable is set, but no value can mend a directive's name.
   if (unset && !message.startsWith("unknown directive")) {
     const note = "the server may have variables that the editor lacks";
