@@ -9,7 +9,7 @@ import { FILE, misbehave, VISITS } from "./visits.ts";
 import { faultsOf, type Verdict, Watch } from "./watch.ts";
 
 const CLIENTS = 32;
-/** Holds the load under 1,400 visits a second, which leaves the machine ports to connect from. */
+/** Pauses keep a fast machine from running out of ports to connect from. */
 const LONGEST_PAUSE_MS = 50;
 const SAMPLES = 200;
 

@@ -7,8 +7,8 @@ import { startOrigin } from "../bench/servers.ts";
 import { echo, echoes, openTunnel } from "./tunnel.ts";
 import { faultsOf, type Verdict, Watch } from "./watch.ts";
 
-/** wrk is stopped when the reloads are done, and stops by itself after this. */
-const LONGEST_SECONDS = 900;
+/** wrk is stopped when the reloads are done, and stops by itself after this long for each. */
+const SECONDS_A_RELOAD = 3;
 
 export async function reloads({ reloads: count }: { reloads: number }): Promise<Verdict> {
   await using stack = new AsyncDisposableStack();
@@ -38,7 +38,7 @@ export async function reloads({ reloads: count }: { reloads: number }): Promise<
   const breakages = [":1 {\nreverse_prxy app\n}\n", `:${echoing.port} {\nrespond taken\n}\n`];
   const server = stack.use(await startFairway(config(0), { front: "executable", folder }));
   const tunnel = stack.use(await openTunnel(server.port, "/tunnel"));
-  const wrk = stack.use(startWrk(folder, server.port, { target: "/api/small" }, LONGEST_SECONDS));
+  const wrk = stack.use(startWrk(folder, server.port, { target: "/api/small" }, count * SECONDS_A_RELOAD));
   const watch = new Watch(server.pid);
   let [serving, misjudged, tunnelAlive] = [0, 0, true];
   for (let version = 1; version <= count; version++) {
