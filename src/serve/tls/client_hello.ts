@@ -2,6 +2,8 @@ import { Buffer } from "node:buffer";
 
 /** Of a ClientHello on the wire. Those with post-quantum key shares and a ticket stay under 4 KB. */
 export const MAX_HELLO = 32 * 1024;
+/** Of its records, its extensions and its protocols, each. Thousands of empty ones would cost more than a handshake. */
+export const MAX_PARTS = 512;
 
 const HANDSHAKE_RECORD = 22;
 const CLIENT_HELLO = 1;
@@ -32,9 +34,9 @@ export function parseClientHello(bytes: Buffer): HelloResult {
   // The message may be spread over any number of records.
   const message = Buffer.allocUnsafe(Math.min(bytes.length, MAX_HELLO));
   let size = 0;
-  for (let at = 0; size < 4 || size < 4 + message.readUIntBE(1, 3);) {
+  for (let at = 0, records = 1; size < 4 || size < 4 + message.readUIntBE(1, 3); records++) {
     const end = at + 5 + (bytes.length < at + 5 ? 0 : bytes.readUInt16BE(at + 3));
-    if (end > MAX_HELLO) return { kind: "malformed" };
+    if (end > MAX_HELLO || records > MAX_PARTS) return { kind: "malformed" };
     if (end > bytes.length) {
       return { kind: "partial", needed: Math.max(end, size < 4 ? 0 : at + 4 + message.readUIntBE(1, 3) - size) };
     }
@@ -62,7 +64,9 @@ function readHello(message: Buffer): ClientHello {
     if (nameType !== 0 || !names.done || !HOST_NAME.test(serverName)) throw new Error("a bad name");
   }
   const protocols: string[] = [];
-  for (const list = extensions.get(ALPN)?.vector(2); list?.done === false;) protocols.push(list.vector(1).text());
+  for (const list = extensions.get(ALPN)?.vector(2); list?.done === false;) {
+    if (protocols.push(list.vector(1).text()) > MAX_PARTS) throw new Error("too many protocols");
+  }
   return { serverName: serverName.toLowerCase(), protocols, message };
 }
 
@@ -78,7 +82,7 @@ export function extensionsOf(message: Buffer): Map<number, Cursor> {
   for (const list = body.done ? body : body.vector(2); !list.done;) {
     const type = list.number(2);
     if (extensions.has(type)) throw new Error("an extension comes twice");
-    extensions.set(type, list.vector(2));
+    if (extensions.set(type, list.vector(2)).size > MAX_PARTS) throw new Error("too many extensions");
   }
   return extensions;
 }

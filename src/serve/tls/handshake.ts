@@ -15,6 +15,8 @@ import { Policy } from "./policy.ts";
 
 const DECODE_ERROR = alert(50);
 const UNRECOGNIZED_NAME = alert(112);
+/** Then they are joined: a ClientHello that comes byte by byte would hold a buffer for each. */
+const MAX_CHUNKS = 64;
 
 export interface Choice {
   readonly certificate: Certificate;
@@ -77,12 +79,12 @@ export function createHandshake(chooser: Chooser, log: Log): Handshake {
 
 function readHello(socket: Socket): Promise<{ result: HelloResult; bytes: Buffer }> {
   return new Promise((resolve, reject) => {
-    const chunks: Buffer[] = [];
+    let chunks: Buffer[] = [];
     let size = 0;
     let needed = 1;
     const onEnd = (): void => reject(new Error("the connection ended before a ClientHello"));
     function onData(chunk: Buffer): void {
-      chunks.push(chunk);
+      if (chunks.push(chunk) > MAX_CHUNKS) chunks = [Buffer.concat(chunks)];
       if ((size += chunk.length) < needed) return;
       const bytes = Buffer.concat(chunks);
       const result = parseClientHello(bytes);

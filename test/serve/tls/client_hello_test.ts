@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import fc from "fast-check";
-import { MAX_HELLO, parseClientHello } from "../../../src/serve/tls/client_hello.ts";
+import { MAX_HELLO, MAX_PARTS, parseClientHello } from "../../../src/serve/tls/client_hello.ts";
 import { checkProperty } from "../../support/mod.ts";
 import { clientHello } from "./hello.ts";
 
@@ -41,6 +41,13 @@ Deno.test("a garbled ClientHello gives a verdict, and never a name that is not o
     ),
     2000,
   );
+});
+
+Deno.test("a short ClientHello of too many records or protocols is refused", () => {
+  const kind = (count: number, size?: number) =>
+    parseClientHello(clientHello("a.test", Array(count).fill("p"), size)).kind;
+  assert.deepEqual([kind(MAX_PARTS), kind(MAX_PARTS + 1)], ["hello", "malformed"]);
+  assert.deepEqual([kind(MAX_PARTS / 2, 2), kind(MAX_PARTS / 2, 1)], ["hello", "malformed"]);
 });
 
 Deno.test("a ClientHello beyond the bound is refused, whether it is one record or many", () => {
