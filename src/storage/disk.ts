@@ -7,6 +7,8 @@ import type { Lease, Storage } from "./storage.ts";
 
 /** What a kill leaves among the drafts is removed after this long. */
 const DRAFT_LIFETIME = 3_600_000;
+/** A lock that is dated this much beyond its lifetime was taken under a clock that has since been set back. */
+const CLOCK_SLACK = 60_000;
 
 export function defaultRoot(): string {
   const data = process.env.XDG_DATA_HOME;
@@ -65,7 +67,8 @@ export class DiskStorage implements Storage {
     const lock = this.pathOf(`locks/${name}`);
     for (const holder of await unless(fs.readdir(lock), "ENOENT") ?? []) {
       const held = await unless(fs.stat(join(lock, holder)), "ENOENT");
-      if (held !== null && held.mtimeMs > Date.now()) return null;
+      const left = (held?.mtimeMs ?? 0) - Date.now();
+      if (left > 0 && left < lifetime + CLOCK_SLACK) return null;
       await fs.rm(join(lock, holder), { force: true });
     }
     const holder = randomUUID();

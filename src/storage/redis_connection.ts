@@ -11,7 +11,7 @@ const MAX_RECONNECT_DELAY = 2000;
 
 export interface RedisConnection {
   readonly description: string;
-  /** Fails at once while Redis is away, and after the timeout if it does not answer. */
+  /** Fails at once while Redis is away, which includes the time after a command got no answer within the timeout. */
   send(...command: string[]): Promise<unknown>;
   close(): void;
 }
@@ -45,14 +45,14 @@ export function connectRedis(address: RedisAddress, log: Log): RedisConnection {
   let outage: string | null = null;
   let closed = false;
   const firstTry = Promise.withResolvers<void>();
-  client.on("error", (error: unknown) => {
-    const reason = messageOf(error) || String((error as NodeJS.ErrnoException).code);
+  function lose(reason: string): void {
     if (outage === null && !closed) {
       log("error", "storage", "Redis is out of reach", { redis: description, error: reason });
     }
     outage = reason;
     firstTry.resolve();
-  });
+  }
+  client.on("error", (error: unknown) => lose(messageOf(error) || String((error as NodeJS.ErrnoException).code)));
   client.on("ready", () => {
     // The client finishes a connection that was under way when it was destroyed.
     if (closed) return client.destroy();
@@ -61,8 +61,19 @@ export function connectRedis(address: RedisAddress, log: Log): RedisConnection {
     firstTry.resolve();
   });
 
-  async function ask(command: string[]): Promise<unknown> {
+  function connect(): void {
     if (!client.isOpen && !closed) client.connect().catch(() => firstTry.resolve());
+  }
+
+  /** A Redis that is frozen or cut off closes no connection. Commands would pile up on it, and run when they are stale. */
+  function giveUp(): void {
+    lose(`it gave no answer in ${timeout} ms`);
+    if (client.isReady) client.destroy();
+    connect();
+  }
+
+  async function ask(command: string[]): Promise<unknown> {
+    connect();
     await firstTry.promise;
     if (!client.isReady) throw new Error(`${description} is out of reach: ${outage ?? "the connection is closed"}`);
     return await client.sendCommand(command);
@@ -72,7 +83,10 @@ export function connectRedis(address: RedisAddress, log: Log): RedisConnection {
     description,
     send: (...command) =>
       new Promise((resolve, reject) => {
-        const timer = setTimeout(() => reject(new Error(`${description} gave no answer in ${timeout} ms`)), timeout);
+        const timer = setTimeout(() => {
+          reject(new Error(`${description} gave no answer in ${timeout} ms`));
+          giveUp();
+        }, timeout);
         ask(command).then(resolve, reject).finally(() => clearTimeout(timer));
       }),
     close(): void {

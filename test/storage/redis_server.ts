@@ -20,6 +20,10 @@ export class RedisServer {
     return (await runCommand([tool("redis-cli"), "-h", LOOPBACK, "-p", String(this.port), ...command])).stdout.trim();
   }
 
+  signal(signal: NodeJS.Signals): void {
+    this.child?.signal(signal);
+  }
+
   async stop(): Promise<void> {
     await this.child?.[Symbol.asyncDispose]();
   }

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { readFileSync, statSync } from "node:fs";
+import { readdirSync, readFileSync, statSync, utimesSync } from "node:fs";
 import fc from "fast-check";
 import { DiskStorage } from "../../src/storage/disk.ts";
 import { RedisStorage } from "../../src/storage/redis.ts";
@@ -101,6 +101,16 @@ Deno.test("on disk, only the owner can read a key, and no key leads out of the f
   await assert.rejects(storage.write("../out", ""), /dot segment/);
 });
 
+Deno.test("on disk, a lock that was left under a wrong clock does not stand for years", async () => {
+  using folder = new TempFolder();
+  const storage = new DiskStorage(folder.path);
+  await storage.tryLock("x", 600_000);
+  assert.equal(await storage.tryLock("x", 600_000), null);
+  const nextYear = new Date(Date.now() + 365 * 86_400_000);
+  utimesSync(folder.join("locks/x", readdirSync(folder.join("locks/x"))[0]), nextYear, nextYear);
+  assert.notEqual(await storage.tryLock("x", 600_000), null);
+});
+
 Deno.test("on disk, a reader sees only whole entries, and so does the next start after a kill", async () => {
   using folder = new TempFolder({
     "writer.ts": `import { DiskStorage } from "${import.meta.resolve("../../src/storage/disk.ts")}";
@@ -129,6 +139,30 @@ Deno.test("any two texts give two safe segments", () => {
     assert.match(segment(one), /^(?!\.)[a-z0-9.@_-]{1,200}$/);
     assert.equal(segment(one) === segment(other), one === other);
   }));
+});
+
+Deno.test("Redis: one that freezes is reported, and gets no commands to run when it thaws", NO_REDIS, async () => {
+  await using redis = await new RedisServer().start();
+  const logged: string[] = [];
+  const settings = redisSettings(redis.port, { timeout: 300 });
+  const [early, late] = [0, 1].map(() => new RedisStorage(settings, (_l, _n, message) => logged.push(message)));
+  const works = (storage: Storage) => waitUntil("Redis", () => storage.read("a").then(() => true, () => false));
+  try {
+    await works(early);
+    logged.length = 0;
+    redis.signal("SIGSTOP");
+    for (const storage of [early, late]) {
+      await assert.rejects(storage.read("a"), /no answer|out of reach/);
+      await assert.rejects(storage.write("stale", "1"), /out of reach/);
+    }
+    assert.equal(logged.filter((message) => message === "Redis is out of reach").length, 2);
+    redis.signal("SIGCONT");
+    for (const storage of [early, late]) await works(storage);
+    assert.equal(await redis.ask("DBSIZE"), "0");
+  } finally {
+    redis.signal("SIGCONT");
+    for (const storage of [early, late]) storage.close();
+  }
 });
 
 Deno.test("Redis: a wrong password is named, and a restart is outlived", NO_REDIS, async () => {
