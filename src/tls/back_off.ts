@@ -32,9 +32,8 @@ export function noPause(settings: string): Pause {
 export function afterFailure(pause: Pause, kind: FailureKind, retryAt: number, now: number, random: number): Pause {
   const { first, factor, longest } = SCHEDULES[kind];
   const delay = Math.min(first * factor ** pause[kind], longest) * (1 + JITTER * random);
-  const demanded = Math.min(retryAt, now + LONGEST_RETRY_AFTER);
-  const until = Math.round(Math.max(now + delay, demanded + SECOND * random));
-  return { ...pause, [kind]: pause[kind] + 1, since: now, until, demanded };
+  const until = Math.round(Math.max(now + delay, retryAt + SECOND * random));
+  return { ...pause, [kind]: pause[kind] + 1, since: now, until, demanded: retryAt };
 }
 
 /**
@@ -47,6 +46,11 @@ export function bindingPause(pause: Pause, settings: string, started: number): P
   return { ...pause, until: Math.max(pause.demanded, Math.min(pause.until, pause.since + MINUTE)) };
 }
 
+/** Whether a pause began in the future. A clock that was wrong wrote it, and it could hold a renewal up for years. */
+export function isMisdated(pause: Pause, now: number): boolean {
+  return pause.since > now + HOUR;
+}
+
 export function parsePause(text: string): Pause {
   const pause = JSON.parse(text) as Pause;
   const numbers = [pause.unavailable, pause.refused, pause.since, pause.until, pause.demanded];
@@ -54,8 +58,9 @@ export function parsePause(text: string): Pause {
   return pause;
 }
 
-/** The time that a Retry-After field names (RFC 9110 10.2.3); 0 if it names none. */
+/** The time that a Retry-After field names (RFC 9110 10.2.3), but at most a week from now; 0 if it names none. */
 export function retryTime(field: string | undefined, now: number): number {
   if (field === undefined) return 0;
-  return /^\d+$/.test(field) ? now + Number(field) * SECOND : Date.parse(field) || 0;
+  const time = /^\d+$/.test(field) ? now + Number(field) * SECOND : Date.parse(field) || 0;
+  return Math.min(time, now + LONGEST_RETRY_AFTER);
 }

@@ -68,6 +68,11 @@ export function renewalTime(certificate: Certificate, ratio: number): number {
   return certificate.notAfter - (certificate.notAfter - certificate.notBefore) * ratio;
 }
 
+export function isIssuedBy(pem: string, issuerPem: string): boolean {
+  const [certificate, issuer] = [new X509Certificate(pem), new X509Certificate(issuerPem)];
+  return certificate.issuer === issuer.subject && certificate.verify(issuer.publicKey);
+}
+
 export function commonName(distinguishedName: string | undefined): string | null {
   return /^CN=(.*)$/m.exec(distinguishedName ?? "")?.[1] ?? null;
 }

@@ -1,7 +1,13 @@
-import { X509Certificate } from "node:crypto";
 import type { Log } from "../http/log.ts";
 import { segment, type Store } from "../storage/store.ts";
-import { type Certificate, formatCertificate, parseCertificate, renewalTime, splitChain } from "./certificate.ts";
+import {
+  type Certificate,
+  formatCertificate,
+  isIssuedBy,
+  parseCertificate,
+  renewalTime,
+  splitChain,
+} from "./certificate.ts";
 import { readPair } from "./certificate_files.ts";
 import type { Issuer } from "./issuer.ts";
 import { type AuthoritySettings, type InternalSettings, ROOT_LIFETIME } from "./settings.ts";
@@ -99,13 +105,13 @@ export class LocalAuthority {
 
   /** The stored one if it is good; or else the one in memory, or a new one, which is then stored. */
   private async keep(
-    file: string,
+    file: "root.pem" | "intermediate.pem",
     inMemory: Certificate | undefined,
     isGood: (certificate: Certificate) => boolean,
     make: () => Promise<Certificate>,
   ): Promise<Certificate> {
     const key = `${folderOf(this.settings.id)}/${file}`;
-    const stored = await this.store.load(key, parseCertificate);
+    const stored = await this.store.load(key, file === "root.pem" ? parseRoot : parseCertificate);
     if (stored !== null && isGood(stored)) return stored;
     const certificate = inMemory !== undefined && isGood(inMemory) ? inMemory : await make();
     await this.store.save(key, formatCertificate(certificate));
@@ -119,7 +125,9 @@ async function create(name: string, lifetime: number, signer: Certificate | null
   return parseCertificate(await signAuthority(name, key, lifetime, signer), key);
 }
 
-function isIssuedBy(pem: string, issuerPem: string): boolean {
-  const [certificate, issuer] = [new X509Certificate(pem), new X509Certificate(issuerPem)];
-  return certificate.issuer === issuer.subject && certificate.verify(issuer.publicKey);
+/** A flipped bit can leave a root that reads well, and that no client knows. */
+function parseRoot(text: string): Certificate {
+  const root = parseCertificate(text);
+  if (!isIssuedBy(root.chain[0]!, root.chain[0]!)) throw new Error("its signature is wrong");
+  return root;
 }

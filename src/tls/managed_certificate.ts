@@ -3,10 +3,13 @@ import type { Log } from "../http/log.ts";
 import type { Store } from "../storage/store.ts";
 import type { Certificate } from "./certificate.ts";
 import { type Supply, Upkeep } from "./upkeep.ts";
+import { waitIfRoom } from "./waiting_room.ts";
 
 /** While another process holds the name's lock. */
 const BUSY_POLL = 300;
 const LONGEST_STORAGE_RETRY = 10_000;
+/** No ACME certificate is renewed while the storage fails, so one line in the log, weeks before the expiry, is too few. */
+const STORAGE_REMINDER = 3_600_000;
 /** The longest wait that a timer takes. */
 const MAX_TIMER = 2 ** 31 - 1;
 /** Handshakes can bring a round forward only this often. */
@@ -26,6 +29,7 @@ export class ManagedCertificate {
   private wake: (() => void) | null = null;
   private changed = false;
   private storageFailures = 0;
+  private storageReported = 0;
 
   constructor(readonly name: string, supply: Supply, private readonly store: Store, private readonly log: Log) {
     this.upkeep = new Upkeep(name, supply, store, log);
@@ -46,14 +50,14 @@ export class ManagedCertificate {
 
   /** For a handshake. It waits for the storage and for a local CA; for any other CA only if it is `patient`. */
   async obtained(patient: boolean): Promise<Certificate | null> {
-    if (this.current === null) await this.looked.promise;
+    if (this.current === null) await waitIfRoom(this.looked.promise);
     if ((this.current?.notAfter ?? 0) > Date.now()) return this.current;
     // Timers stand still while a machine sleeps, so a certificate can expire unseen.
     if (this.round === null && Date.now() > this.roundEnded + MIN_ROUND_GAP && !this.stop.signal.aborted) {
       this.round = Promise.withResolvers();
       this.wake?.();
     }
-    if (patient || this.upkeep.supply.issuers[0]!.local) await this.round?.promise;
+    if (this.round !== null && (patient || this.upkeep.supply.issuers[0]!.local)) await waitIfRoom(this.round.promise);
     return this.current;
   }
 
@@ -100,7 +104,8 @@ export class ManagedCertificate {
 
   private async afterStorageFailure(error: unknown): Promise<number> {
     if (this.stop.signal.aborted) return 0;
-    if (this.storageFailures++ === 0) {
+    if (this.storageFailures++ === 0 || Date.now() >= this.storageReported + STORAGE_REMINDER) {
+      this.storageReported = Date.now();
       const details = { name: this.name, storage: this.store.storage.description, error: messageOf(error) };
       this.log("error", "tls", "cannot use the storage; a certificate that is in memory stays in use", details);
     }

@@ -5,6 +5,7 @@ import type { Certificate } from "./certificate.ts";
 import { ManagedCertificate } from "./managed_certificate.ts";
 import { isCertifiable } from "./names.ts";
 import type { Supply } from "./upkeep.ts";
+import { waitIfRoom } from "./waiting_room.ts";
 import { webRequest } from "./web_request.ts";
 
 const ASK_TIMEOUT = 10_000;
@@ -49,7 +50,10 @@ export class OnDemand {
 
   async certificateFor(name: string): Promise<Certificate | null> {
     const known = this.names.get(name);
-    if (known === undefined) return await (await this.admit(name))?.obtained(true) ?? null;
+    if (known === undefined) {
+      const admission = this.admit(name);
+      return admission === null ? null : await (await waitIfRoom(admission))?.obtained(true) ?? null;
+    }
     this.names.delete(name);
     this.names.set(name, known);
     return await known.obtained(true);

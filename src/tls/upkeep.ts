@@ -2,8 +2,8 @@ import { messageOf } from "../http/error.ts";
 import type { Gate } from "../http/gate.ts";
 import type { Log } from "../http/log.ts";
 import { segment, type Store } from "../storage/store.ts";
-import { afterFailure, bindingPause, noPause, parsePause, type Pause } from "./back_off.ts";
-import { type Certificate, formatCertificate, parseCertificate, renewalTime } from "./certificate.ts";
+import { afterFailure, bindingPause, isMisdated, noPause, parsePause, type Pause } from "./back_off.ts";
+import { type Certificate, formatCertificate, isIssuedBy, parseCertificate, renewalTime } from "./certificate.ts";
 import { IssueError, type Issuer } from "./issuer.ts";
 import { covers } from "./names.ts";
 import type { Automation } from "./settings.ts";
@@ -55,9 +55,7 @@ export class Upkeep {
           else this.held = null;
         }
         if (Date.now() < this.renewAt) return this.renewAt;
-        const stored = await this.store.load(this.pauseKey(), parsePause);
-        const latest = stored !== null && stored.since >= this.pause.since ? stored : this.pause;
-        const pause = bindingPause(latest, this.supply.digest, performance.timeOrigin);
+        const pause = bindingPause(await this.latestPause(), this.supply.digest, performance.timeOrigin);
         return Date.now() < pause.until ? pause.until : await this.order(pause, signal);
       });
     });
@@ -71,11 +69,20 @@ export class Upkeep {
     if (issuer.local) this.held = await this.obtain(issuer, 0, signal);
   }
 
+  private async latestPause(): Promise<Pause> {
+    const stored = await this.store.load(this.pauseKey(), parsePause);
+    if (isMisdated(this.pause, Date.now())) this.pause = noPause("");
+    return stored !== null && !isMisdated(stored, Date.now()) && stored.since >= this.pause.since ? stored : this.pause;
+  }
+
   /** True if the stored certificate is the one in use afterwards. */
   private async takeUp(how: "peek" | "load"): Promise<boolean> {
     let best: Held | null = null;
     for (const issuer of this.supply.issuers) {
-      const certificate = await this.store[how](this.keyOf(issuer.id), (text) => this.checked(parseCertificate(text)));
+      const certificate = await this.store[how](
+        this.keyOf(issuer.id),
+        (text) => this.checked(parseCertificate(text), issuer),
+      );
       if (certificate === null || !await issuer.standsBehind(certificate)) continue;
       if (best === null || certificate.notAfter > best.certificate.notAfter) {
         best = { certificate, issuerId: issuer.id };
@@ -147,14 +154,17 @@ export class Upkeep {
     const key = (reuseKey ? this.current?.key : null) ?? await (await import("./x509.ts")).generateKey(keyType);
     const chain = await issuer.issue({ name: this.name, key, refusals, signal });
     try {
-      return { certificate: this.checked(parseCertificate(chain, key)), issuerId: issuer.id };
+      return { certificate: this.checked(parseCertificate(chain, key), issuer), issuerId: issuer.id };
     } catch (error) {
       throw new IssueError("refused", `the new certificate cannot be used: ${messageOf(error)}`, "the CA's own log");
     }
   }
 
-  private checked(certificate: Certificate): Certificate {
+  private checked(certificate: Certificate, issuer: Issuer): Certificate {
     if (!covers(certificate.names, this.name)) throw new Error(`it is for ${certificate.names.join(", ")}`);
+    // Another CA may sign in a way that the runtime cannot verify, and that must not cost its certificate.
+    const [leaf, signer] = certificate.chain;
+    if (issuer.local && signer !== undefined && !isIssuedBy(leaf!, signer)) throw new Error("its signature is wrong");
     return certificate;
   }
 

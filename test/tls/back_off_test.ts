@@ -49,6 +49,10 @@ Deno.test("a restart cuts a long pause to a minute, and other settings end it", 
   assert.equal(bindingPause(pause, "other", 0).until, 0);
 });
 
+Deno.test("no Retry-After keeps a CA away for more than a week", () => {
+  for (const field of ["9".repeat(400), "Fri, 01 Jan 2100 00:00:00 GMT"]) assert.equal(retryTime(field, 0), 168 * HOUR);
+});
+
 Deno.test("Retry-After is read as seconds or as a date", () => {
   assert.deepEqual(["120", "Thu, 01 Jan 1970 01:00:00 GMT", "soon", undefined].map((field) => retryTime(field, 5)), [
     120_005,
