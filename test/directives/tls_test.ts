@@ -4,7 +4,7 @@ import { loadConfig } from "../../src/config/load.ts";
 import { storageOf } from "../../src/directives/options/storage.ts";
 import { REGISTRY } from "../../src/directives/registry.ts";
 import { automationOf, tlsOf } from "../../src/directives/tls/site.ts";
-import { lacking, runFairway, startUpstream, TempFolder, testOnFronts } from "../support/mod.ts";
+import { lacking, runFairway, startUpstream, TempFolder } from "../support/mod.ts";
 import { pairFiles, serverPair } from "../tls/pki.ts";
 
 function load(globals: string, line: string) {
@@ -81,6 +81,18 @@ Deno.test("the issuer comes from the site, then from the options, and a local na
   }
 });
 
+Deno.test("two tls lines add up, and neither overrules the other in silence", () => {
+  const merged = (...lines: string[]) => tlsOf(load("", lines.join("\n")).plan!.sites[0]);
+  const strict = block("client_auth {\n trust_pool file ca.crt\n}");
+  const { clientAuth, files } = merged(strict, "tls a.crt a.key", "tls b.crt b.key", strict);
+  assert.deepEqual([clientAuth?.mode, files?.length], ["require_and_verify", 2]);
+  assert.throws(() => merged(strict, block("client_auth {\n mode request\n}")), /differ in "client_auth"/);
+  assert.throws(() => merged(block("protocols tls1.3"), block("protocols tls1.2")), /differ in "protocols"/);
+  assert.deepEqual(merged("tls a@b.c", "tls internal").issuers, [{ kind: "acme", email: "a@b.c" }, {
+    kind: "internal",
+  }]);
+});
+
 Deno.test("a Redis address and a block say the same", () => {
   const lines = 'host ::1\nport 7000\nusername me\npassword p@ss\ndb 2\ntls_enabled true\nencryption_key ""\ntimeout 5';
   assert.deepEqual(
@@ -89,19 +101,19 @@ Deno.test("a Redis address and a block say the same", () => {
   );
 });
 
-testOnFronts("validate and adapt contact no one and store nothing", async (front) => {
+Deno.test("validate and adapt contact no one and store nothing", async () => {
   using anyone = await startUpstream();
   for (const storage of ["", `storage redis ${anyone.address}`]) {
     using folder = new TempFolder({
       Caddyfile: `{\nacme_ca http://${anyone.address}\n${storage}\n}\na.test, localhost {\n}`,
     });
-    for (const command of ["validate", "adapt"]) assert.equal((await runFairway([command], { front, folder })).code, 0);
+    for (const command of ["validate", "adapt"]) assert.equal((await runFairway([command], { folder })).code, 0);
     assert.deepEqual(readdirSync(folder.path).sort(), [".run", "Caddyfile"]);
   }
   assert.equal(anyone.accepted, 0);
 });
 
-testOnFronts("validate says what keeps a site from having a certificate", async (front) => {
+Deno.test("validate says what keeps a site from having a certificate", { ignore: lacking("openssl") }, async () => {
   const files = pairFiles({ a: serverPair("a", "a.test"), b: serverPair("b", "b.test") });
   const faults: [string, RegExp][] = [
     ["a.test {\n tls missing.crt a.key\n}", /missing.crt.*ENOENT[^]*Caddyfile:2:/],
@@ -116,8 +128,8 @@ testOnFronts("validate says what keeps a site from having a certificate", async 
     ["a.test/in {\n tls a.crt a.key {\n client_auth {\n mode require\n }\n }\n}\na.test {\n}", /address with a path/],
   ];
   for (const [Caddyfile, message] of faults) {
-    const { code, stderr } = await runFairway(["validate"], { front, files: { ...files, Caddyfile } });
+    const { code, stderr } = await runFairway(["validate"], { files: { ...files, Caddyfile } });
     assert.equal(code, 1, Caddyfile);
     assert.match(stderr, message);
   }
-}, { ignore: lacking("openssl") });
+});

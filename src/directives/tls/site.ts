@@ -19,16 +19,33 @@ import type { AcmeLine, IssuerLine } from "./issuers.ts";
 const LETS_ENCRYPT = "https://acme-v02.api.letsencrypt.org/directory";
 const MINUTE = 60_000;
 const INTERNAL: IssuerLine = { kind: "internal" };
+const SAID_ONCE: Partial<Record<keyof TlsLine, string>> = {
+  keyType: '"key_type"',
+  renewalRatio: '"renewal_window_ratio"',
+  minVersion: '"protocols"',
+  maxVersion: '"protocols"',
+  ciphers: '"ciphers"',
+  curves: '"curves"',
+  alpn: '"alpn"',
+  clientAuth: '"client_auth"',
+};
 
-/** A site's `tls` lines as one, with placeholders filled in. Files and issuers add up; elsewhere the last line wins. */
+/** A site's `tls` lines as one, with placeholders filled in. Files and issuers add up; the rest must agree. */
 export function tlsOf(site: Site): TlsLine {
   const lines = filled(nodesOf(site.settings, tls).map((node) => node.data));
+  for (const [part, name] of Object.entries(SAID_ONCE)) {
+    const said = lines.flatMap((line) => JSON.stringify(line[part as keyof TlsLine]) ?? []);
+    if (new Set(said).size > 1) throw new Error(`two "tls" lines of this site differ in ${name}`);
+  }
+  // An email or a "ca" changes the default issuer, unless another line names one too: then each is tried in turn.
+  const mixed = new Set(lines.flatMap((line) => JSON.stringify(line.issuers ?? line.acme) ?? [])).size > 1;
   const all = <T>(part: (line: TlsLine) => readonly T[] | undefined): T[] => lines.flatMap((line) => part(line) ?? []);
   return {
     ...Object.assign({}, ...lines) as TlsLine,
     files: all((line) => line.files),
     folders: all((line) => line.folders),
-    issuers: all((line) => line.issuers),
+    issuers: all((line) => mixed && line.acme !== undefined ? [line.acme] : line.issuers),
+    ...mixed && { acme: undefined },
   };
 }
 
