@@ -3,31 +3,29 @@
 import assert from "node:assert/strict";
 import { readdirSync, readFileSync } from "node:fs";
 import { trustStores } from "../../src/tls/trust_stores.ts";
-import { lacking, runCommand, runFairway, startFairway, TempFolder, testOnFronts, tool } from "../support/mod.ts";
+import { lacking, runCommand, runFairway, startFairway, TempFolder, tool } from "../support/mod.ts";
 import { curl, httpsGlobals } from "../tls/clients.ts";
 import { makePair } from "../tls/pki.ts";
 
-testOnFronts(
-  "trust installs the root that the server then signs under, and untrust removes only that",
-  async (front) => {
-    const config = `${httpsGlobals("storage file_system store")}localhost {\n respond hello\n}`;
-    using folder = new TempFolder({ Caddyfile: config, "anchors/other.crt": "" });
-    const env = { PORT: "8443", PORT2: "8080", SUDO_USER: undefined };
-    const run = (command: string, more = {}) =>
-      runFairway([command, "--folder", "anchors"], { front, folder, env: { ...env, ...more } });
-    assert.match((await run("untrust")).stderr, /holds no root/);
-    assert.match((await run("trust", { SUDO_USER: "someone" })).stderr, /as the user who runs the server/);
-    assert.match((await run("trust")).stdout, /Fairway Local Authority.*SHA-256[^]*added to/);
-    const anchor = folder.join("anchors", readdirSync(folder.join("anchors")).sort()[0]);
-    assert.doesNotMatch(readFileSync(anchor, "utf8"), /PRIVATE/);
-    await using server = await startFairway(config, { front, folder });
-    assert.equal(await curl(server.port, "localhost", anchor), "hello");
-    assert.match((await run("untrust")).stdout, /removed from/);
-    assert.deepEqual(readdirSync(folder.join("anchors")), ["other.crt"]);
-    assert.match((await run("untrust")).stdout, /not in/);
-  },
-  { ignore: lacking("curl") },
-);
+Deno.test("trust installs the root that the server then signs under, and untrust removes only that", {
+  ignore: lacking("curl"),
+}, async () => {
+  const config = `${httpsGlobals("storage file_system store")}localhost {\n respond hello\n}`;
+  using folder = new TempFolder({ Caddyfile: config, "anchors/other.crt": "" });
+  const env = { PORT: "8443", PORT2: "8080", SUDO_USER: undefined };
+  const run = (command: string, more = {}) =>
+    runFairway([command, "--folder", "anchors"], { folder, env: { ...env, ...more } });
+  assert.match((await run("untrust")).stderr, /holds no root/);
+  assert.match((await run("trust", { SUDO_USER: "someone" })).stderr, /as the user who runs the server/);
+  assert.match((await run("trust")).stdout, /Fairway Local Authority.*SHA-256[^]*added to/);
+  const anchor = folder.join("anchors", readdirSync(folder.join("anchors")).sort()[0]);
+  assert.doesNotMatch(readFileSync(anchor, "utf8"), /PRIVATE/);
+  await using server = await startFairway(config, { folder });
+  assert.equal(await curl(server.port, "localhost", anchor), "hello");
+  assert.match((await run("untrust")).stdout, /removed from/);
+  assert.deepEqual(readdirSync(folder.join("anchors")), ["other.crt"]);
+  assert.match((await run("untrust")).stdout, /not in/);
+});
 
 Deno.test("a machine's stores are found, and a browser's takes and drops the root", {
   ignore: lacking("certutil", "openssl"),

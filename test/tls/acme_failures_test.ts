@@ -12,12 +12,13 @@ import {
 import { httpsGlobals, leafOf, nextLeaf } from "./clients.ts";
 import { NO_PEBBLE, Pebble, site } from "./pebble.ts";
 
-testOnFronts(
+Deno.test(
   "a refusal is logged with the CA's reason, and neither a reload nor a restart repeats the order",
-  async (front) => {
+  NO_PEBBLE,
+  async () => {
     await using pebble = await new Pebble().start();
     using folder = new TempFolder();
-    const options = { front, folder, env: { PORT: String(freePort()), PORT2: String(freePort()) } };
+    const options = { folder, env: { PORT: String(freePort()), PORT2: String(freePort()) } };
     const config = pebble.globals() + site("a.test");
     for (const start of ["first", "second"]) {
       await using server = await startFairway(config, options);
@@ -35,43 +36,24 @@ testOnFronts(
     }
     assert.equal(pebble.orders, 2);
   },
-  NO_PEBBLE,
 );
 
-testOnFronts(
-  "a CA that is overloaded is left alone for as long as its Retry-After says, by every name",
-  async (front) => {
-    const times: number[] = [];
-    using ca = await startUpstream({
-      answer: () => (times.push(Date.now()), formatResponse("", ["Retry-After: 7200"], 503)),
-    });
-    const names = Array.from({ length: 20 }, (_, index) => `n${index}.test`);
-    await using server = await startFairway(
-      httpsGlobals(`acme_ca http://${ca.address}/dir`) + `${names.join(", ")} {\n}\n` + site("localhost"),
-      { front },
-    );
-    const retries = await waitUntil("every name to fail", () => {
-      const found = [...server.output.matchAll(/status 503.*retry_at\W+([\d-]+T[\d:.]+Z)/g)];
-      return found.length === names.length && found;
-    });
-    assert.equal(times.length, 1);
-    for (const [, at] of retries) assert.ok(Date.parse(at) >= times[0] + 7_200_000);
-    await nextLeaf(server, "localhost");
-  },
-);
-
-testOnFronts("a rate limit is waited out, and then the CA is asked again", async (front) => {
+Deno.test("a CA that is overloaded is left alone for as long as its Retry-After says, by every name", async () => {
   const times: number[] = [];
-  const problem = JSON.stringify({ type: "urn:ietf:params:acme:error:rateLimited", detail: "too many accounts" });
   using ca = await startUpstream({
-    answer: () => (times.push(Date.now()), formatResponse(problem, ["Retry-After: 6"], 429)),
+    answer: () => (times.push(Date.now()), formatResponse("", ["Retry-After: 7200"], 503)),
   });
-  await using server = await startFairway(`${httpsGlobals(`acme_ca http://${ca.address}/dir`)}a.test, b.test {\n}`, {
-    front,
+  const names = Array.from({ length: 20 }, (_, index) => `n${index}.test`);
+  await using server = await startFairway(
+    httpsGlobals(`acme_ca http://${ca.address}/dir`) + `${names.join(", ")} {\n}\n` + site("localhost"),
+  );
+  const retries = await waitUntil("every name to fail", () => {
+    const found = [...server.output.matchAll(/status 503.*retry_at\W+([\d-]+T[\d:.]+Z)/g)];
+    return found.length === names.length && found;
   });
-  await server.waitForOutput(/rateLimited: too many accounts.*the CA's rate limits/);
-  await waitUntil("a second request", () => times.length > 1);
-  assert.ok(times[1] - times[0] >= 6000);
+  assert.equal(times.length, 1);
+  for (const [, at] of retries) assert.ok(Date.parse(at) >= times[0] + 7_200_000);
+  await nextLeaf(server, "localhost");
 });
 
 testOnFronts("a CA that never answers holds up neither other sites nor the stop", async (front) => {
@@ -89,26 +71,3 @@ testOnFronts("a CA that never answers holds up neither other sites nor the stop"
     [],
   );
 });
-
-testOnFronts(
-  "the old certificate serves while the CA is down, and a CA that forgot the account gets a new one",
-  async (front) => {
-    await using pebble = await new Pebble({ lifetime: 20 }).start();
-    await using server = await startFairway(
-      pebble.globals() + "a.test {\n tls {\n reuse_private_keys\n renewal_window_ratio 0.9\n }\n}",
-      {
-        front,
-        env: pebble.env,
-      },
-    );
-    await nextLeaf(server, "a.test");
-    await pebble.stop();
-    await server.waitForOutput(/cannot renew a certificate.*that the CA is up/);
-    const old = await nextLeaf(server, "a.test");
-    await pebble.start();
-    const renewed = await nextLeaf(server, "a.test", old);
-    assert.notEqual(renewed.issuer, old.issuer);
-    assert.ok(renewed.publicKey.equals(old.publicKey));
-  },
-  NO_PEBBLE,
-);

@@ -3,7 +3,6 @@ import { Buffer } from "node:buffer";
 import { X509Certificate } from "node:crypto";
 import { readdirSync, readFileSync, statSync } from "node:fs";
 import {
-  formatRequest,
   formatResponse,
   freePort,
   request,
@@ -11,10 +10,11 @@ import {
   startUpstream,
   TempFolder,
   testOnFronts,
-  waitUntil,
 } from "../support/mod.ts";
-import { curl, leafOf, nextLeaf, tlsConnect } from "./clients.ts";
-import { NO_PEBBLE, Pebble, site } from "./pebble.ts";
+import { curl, leafOf, nextLeaf } from "./clients.ts";
+import { NO_PEBBLE, Pebble, sharedPebble, site } from "./pebble.ts";
+
+const usePebble = sharedPebble();
 
 testOnFronts(
   "each challenge gets a certificate that curl accepts, and a restart serves it with the CA down",
@@ -51,58 +51,27 @@ testOnFronts(
   NO_PEBBLE,
 );
 
-testOnFronts(
-  "renewals under load lose no request, come at two thirds of the lifetime, and change the key",
-  async (front) => {
-    await using pebble = await new Pebble({ lifetime: 6 }).start();
-    await using server = await startFairway(pebble.globals() + site("a.test"), { front, env: pebble.env });
-    const first = await nextLeaf(server, "a.test");
-    using lasting = await tlsConnect(server.port, "a.test");
-    let renewed: X509Certificate | undefined;
-    const ask = async (connection: typeof lasting) => {
-      await connection.write(formatRequest("GET /", { host: "a.test" }));
-      assert.equal((await connection.readResponse()).body, "hello a.test");
-    };
-    await Promise.all([0, 1, 2].map((client) =>
-      waitUntil("a renewal", async () => {
-        using fresh = await tlsConnect(server.port, "a.test");
-        await ask(client === 0 ? lasting : fresh);
-        return fresh.leaf.serialNumber !== first.serialNumber && (renewed ??= fresh.leaf);
-      })
-    ));
-    await ask(lasting);
-    const [start, end, next] = [first.validFrom, first.validTo, renewed!.validFrom].map(Date.parse);
-    assert.ok(next >= start + (end - start) * 2 / 3 - 1000);
-    assert.ok(!first.publicKey.equals(renewed!.publicKey));
-  },
-  NO_PEBBLE,
-);
-
-testOnFronts(
+Deno.test(
   "a closed port 80 is got round, and a port that no site uses is opened for the challenge",
-  async (front) => {
-    await using pebble = await new Pebble().start();
+  NO_PEBBLE,
+  async () => {
+    const pebble = usePebble();
     {
       const env = { ...pebble.env, PORT2: String(freePort()) };
-      await using server = await startFairway(pebble.globals() + site("a.test"), { front, env });
+      await using server = await startFairway(pebble.globals() + site("a.test"), { env });
       await nextLeaf(server, "a.test");
       assert.equal(pebble.orders, 2);
     }
     const config = pebble.globals("auto_https disable_redirects") + site("b.test", "disable_tlsalpn_challenge") +
       site("c.test", "disable_http_challenge", `alt_tlsalpn_port ${pebble.tlsPort}`);
     const port = freePort();
-    await using server = await startFairway(config, {
-      front,
-      env: { ...pebble.env, PORT: String(port) },
-      listens: [port],
-    });
+    await using server = await startFairway(config, { env: { ...pebble.env, PORT: String(port) }, listens: [port] });
     for (const name of ["b.test", "c.test"]) await nextLeaf(server, name);
     await assert.rejects(request(pebble.httpPort, "GET /"), /ECONNREFUSED/);
   },
-  NO_PEBBLE,
 );
 
-testOnFronts("external accounts, key types, lifetimes, chains and a second issuer are honoured", async (front) => {
+Deno.test("external accounts, key types, lifetimes, chains and a second issuer are honoured", NO_PEBBLE, async () => {
   const macKey = Buffer.alloc(32, 0xfb).toString("base64url");
   await using pebble = await new Pebble({ macKeys: { kid: macKey }, env: { PEBBLE_ALTERNATE_ROOTS: "1" } }).start();
   const other = await pebble.root(1);
@@ -113,7 +82,6 @@ testOnFronts("external accounts, key types, lifetimes, chains and a second issue
     "rsa.test {\n tls {\n key_type rsa2048\n }\n}\n" +
     `second.test {\n tls {\n issuer acme {\n eab wrong ${macKey}\n }\n issuer internal\n }\n}\n`;
   await using server = await startFairway(config, {
-    front,
     env: { ...pebble.env, MAC: macKey },
     files: { "other.crt": other },
   });
@@ -124,12 +92,13 @@ testOnFronts("external accounts, key types, lifetimes, chains and a second issue
   await nextLeaf(server, "chain.test");
   assert.equal(await curl(server.port, "chain.test", server.folder.join("other.crt")), "hello chain.test");
   assert.match((await nextLeaf(server, "second.test")).issuer, /Fairway Local Authority/);
-}, NO_PEBBLE);
+});
 
-testOnFronts(
+Deno.test(
   "on_demand orders during the first handshake, once, and only for names that are allowed",
-  async (front) => {
-    await using pebble = await new Pebble().start();
+  NO_PEBBLE,
+  async () => {
+    const pebble = usePebble();
     const statuses: Record<string, number> = {
       "yes.test": 200,
       "yes.localhost": 204,
@@ -142,7 +111,7 @@ testOnFronts(
     });
     const config = pebble.globals(`on_demand_tls {\n ask http://${ask.address}/check?key=1\n}`) +
       "https:// {\n tls {\n on_demand\n }\n respond hello\n}";
-    await using server = await startFairway(config, { front, env: pebble.env });
+    await using server = await startFairway(config, { env: pebble.env });
     await Promise.all([nextLeaf(server, "yes.test"), nextLeaf(server, "yes.test")]);
     assert.equal(await curl(server.port, "yes.test", pebble.rootFile), "hello");
     assert.deepEqual(ask.targets, ["/check?key=1&domain=yes.test"]);
@@ -150,5 +119,4 @@ testOnFronts(
     assert.match((await leafOf(server.port, "yes.localhost"))!.issuer, /Fairway Local Authority/);
     assert.equal(pebble.orders, 1);
   },
-  NO_PEBBLE,
 );

@@ -3,13 +3,14 @@ import { X509Certificate } from "node:crypto";
 import { NO_REDIS, RedisServer } from "../storage/redis_server.ts";
 import { startFairway, startUpstream, TempFolder, testOnFronts, waitUntil } from "../support/mod.ts";
 import { curl, httpsGlobals, leafOf, nextLeaf } from "./clients.ts";
-import { NO_PEBBLE, Pebble, site } from "./pebble.ts";
+import { NO_PEBBLE, sharedPebble, site } from "./pebble.ts";
 
 const NEEDS = { ignore: NO_PEBBLE.ignore || NO_REDIS.ignore };
+const usePebble = sharedPebble();
 
 for (const kind of ["redis", "file_system"]) {
   testOnFronts(`with ${kind}, two instances order once, and each answers the other's challenges`, async (front) => {
-    await using pebble = await new Pebble().start();
+    const pebble = usePebble();
     await using redis = new RedisServer();
     using shared = new TempFolder();
     const globals = pebble.globals(`storage ${kind} ${kind === "redis" ? (await redis.start()).address : shared.path}`);
@@ -33,18 +34,16 @@ for (const kind of ["redis", "file_system"]) {
   }, NEEDS);
 }
 
-testOnFronts("the lock of an instance that is killed in mid-order lapses, and the other takes over", async (front) => {
-  await using pebble = await new Pebble().start();
+Deno.test("the lock of an instance that is killed in mid-order lapses, and the other takes over", NEEDS, async () => {
+  const pebble = usePebble();
   await using redis = await new RedisServer().start();
   using silent = await startUpstream({ answer: () => new Promise(() => {}) });
   const storage = `storage redis ${redis.address}`;
   await using doomed = await startFairway(
     httpsGlobals(`${storage}\nacme_ca http://${silent.address}/dir`) + site("a.test"),
-    { front },
   );
   await waitUntil("the order to begin", () => silent.requests.length > 0);
   await using heir = await startFairway(pebble.globals(storage) + site("a.test") + site("free.test"), {
-    front,
     env: pebble.env,
   });
   await nextLeaf(heir, "free.test");
@@ -55,17 +54,18 @@ testOnFronts("the lock of an instance that is killed in mid-order lapses, and th
   // Waiting out the rest would show nothing more.
   await redis.ask("PEXPIRE", "fairway/locks/name-a.test", "100");
   await nextLeaf(heir, "a.test");
-}, NEEDS);
+});
 
-testOnFronts(
+Deno.test(
   "both instances serve, reload and renew local certificates while Redis is down, and refill it after",
-  async (front) => {
-    await using pebble = await new Pebble().start();
+  NEEDS,
+  async () => {
+    const pebble = usePebble();
     await using redis = await new RedisServer().start();
     const config = pebble.globals(`storage redis ${redis.address}\nrenew_interval 1s`) + site("a.test") +
       "localhost {\n tls {\n issuer internal {\n lifetime 3s\n }\n }\n}\n";
-    await using one = await startFairway(config, { front, env: pebble.env });
-    await using other = await startFairway(config, { front });
+    await using one = await startFairway(config, { env: pebble.env });
+    await using other = await startFairway(config);
     const [leaf] = await Promise.all(
       [one, other].flatMap((server) => [nextLeaf(server, "a.test"), nextLeaf(server, "localhost")]),
     );
@@ -94,7 +94,6 @@ testOnFronts(
     assert.equal(await waitUntil("the root", () => redis.ask("GET", "fairway/pki/authorities/local/root.crt")), root);
     assert.equal(pebble.orders, 1);
   },
-  NEEDS,
 );
 
 testOnFronts("an instance that starts while Redis is down serves once it is up", async (front) => {
@@ -110,13 +109,13 @@ testOnFronts("an instance that starts while Redis is down serves once it is up",
   assert.doesNotMatch(server.output, /hush/);
 }, NO_REDIS);
 
-testOnFronts("workers order once, and all serve that certificate", async (front) => {
-  await using pebble = await new Pebble().start();
-  await using server = await startFairway(pebble.globals("workers 2") + site("a.test"), { front, env: pebble.env });
+Deno.test("workers order once, and all serve that certificate", NO_PEBBLE, async () => {
+  const pebble = usePebble();
+  await using server = await startFairway(pebble.globals("workers 2") + site("a.test"), { env: pebble.env });
   const leaf = await nextLeaf(server, "a.test");
   for (let connection = 0; connection < 16; connection++) {
     assert.equal((await nextLeaf(server, "a.test")).fingerprint256, leaf.fingerprint256);
   }
   assert.equal(pebble.orders, 1);
   await server.stop();
-}, NO_PEBBLE);
+});

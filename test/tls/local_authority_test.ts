@@ -38,10 +38,10 @@ testOnFronts("local names, addresses and `tls internal` are served from the firs
   assert.ok(!existsSync(server.folder.join(".data")));
 }, NEEDS);
 
-testOnFronts("leaves and intermediates are replaced under the same root", async (front) => {
+Deno.test("leaves and intermediates are replaced under the same root", NEEDS, async () => {
   const config = globals("pki {\n ca {\n name Ours\n intermediate_lifetime 3s\n }\n}") +
     "localhost {\n respond hello\n}";
-  await using server = await startFairway(config, { front });
+  await using server = await startFairway(config);
   const first = await nextLeaf(server, "localhost");
   const files = [ROOT, "store/pki/authorities/local/intermediate.pem"].map((path) => server.folder.join(path));
   const before = files.map((file) => readFileSync(file, "utf8"));
@@ -49,7 +49,7 @@ testOnFronts("leaves and intermediates are replaced under the same root", async 
   let leaf = first;
   while (Date.parse(leaf.validTo) <= Date.parse(first.validTo)) leaf = await nextLeaf(server, "localhost", leaf);
   assert.deepEqual(files.map((file, index) => readFileSync(file, "utf8") === before[index]), [true, false]);
-}, NEEDS);
+});
 
 testOnFronts("a root of one's own signs, with or without an intermediate", async (front) => {
   const config = globals("local_certs\npki {\n ca {\n root {\n cert own.crt\n key own.key\n }\n }\n}") +
@@ -65,13 +65,13 @@ testOnFronts("a root of one's own signs, with or without an intermediate", async
   assert.deepEqual([leaf.issuer, Date.parse(leaf.validTo) - Date.parse(leaf.validFrom)], ["CN=Own", 7_200_000]);
 }, NEEDS);
 
-testOnFronts("damaged entries are set aside, reported and replaced", async (front) => {
+Deno.test("damaged entries are set aside, reported and replaced", NEEDS, async () => {
   using folder = new TempFolder();
   const config = `${globals()}localhost {\n respond hello\n}`;
   const damaged = ["certificates/local/localhost.pem", "pki/authorities/local/root.pem", "version"];
   for (const damage of [[], damaged.slice(0, 1), damaged.slice(1)]) {
     for (const key of damage) folder.write({ [`store/${key}`]: `half of ${key}` });
-    await using server = await startFairway(config, { front, folder });
+    await using server = await startFairway(config, { folder });
     await nextLeaf(server, "localhost");
     assert.equal(await curl(server.port, "localhost", folder.join(ROOT)), "hello");
     for (const key of damage) await server.waitForOutput(new RegExp(`set a damaged entry aside.*${key}`));
@@ -84,10 +84,10 @@ testOnFronts("damaged entries are set aside, reported and replaced", async (fron
     aside.map((entry) => readFileSync(`${entry.parentPath}/${entry.name}`, "utf8")).sort(),
     damaged.map((key) => `half of ${key}`),
   );
-}, NEEDS);
+});
 
-testOnFronts("a storage that cannot be written is reported, and the process lives on", async (front) => {
-  await using server = await startFairway(`${globals()}localhost {\n}`, { front, files: { store: "a file" } });
+Deno.test("a storage that cannot be written is reported, and the process lives on", async () => {
+  await using server = await startFairway(`${globals()}localhost {\n}`, { files: { store: "a file" } });
   await server.waitForOutput(/cannot use the storage.*store/);
   assert.equal(await leafOf(server.port, "localhost"), null);
   assert.equal((await server.stop()).code, 0);

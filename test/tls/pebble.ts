@@ -89,6 +89,17 @@ export class Pebble {
   }
 }
 
+/** One Pebble for the tests of a file that neither stop it nor need options. Each call forgets what it has printed. */
+export function sharedPebble(): () => Pebble {
+  let pebble: Pebble | undefined;
+  if (!NO_PEBBLE.ignore) Deno.test.beforeAll(async () => void await (pebble = new Pebble()).start());
+  Deno.test.afterAll(() => pebble?.[Symbol.asyncDispose]());
+  return () => {
+    pebble!.ca.stdout = pebble!.ca.stderr = "";
+    return pebble!;
+  };
+}
+
 /** A site that greets, with these lines for its ACME issuer. */
 export const site = (name: string, ...issuer: string[]) =>
   `${name} {\n respond "hello ${name}"\n${

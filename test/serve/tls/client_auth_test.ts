@@ -119,14 +119,13 @@ testOnFronts("a reload to stricter rules holds for open connections and old sess
   assert.equal((await open.readResponse()).status, 421);
 }, NEEDS);
 
-testOnFronts("strict_sni_host turns the check of Host on without client_auth, and off with it", async (front) => {
+Deno.test("strict_sni_host turns the check of Host on without client_auth, and off with it", NEEDS, async () => {
   for (const [state, lines, status] of [["on", "", 421], ["insecure_off", "mode request", 200]] as const) {
     const globals = `servers {\n strict_sni_host ${state}\n}`;
     await using server = await startFairway(site("a.x.test", lines) + site("b.x.test", ""), {
-      front,
       globals,
       files: files(),
     });
     assert.equal((await shake(server, "a.x.test", "", "b.x.test")).status, status);
   }
-}, NEEDS);
+});

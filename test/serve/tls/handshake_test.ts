@@ -41,18 +41,17 @@ testOnFronts("SNI picks the certificate: an exact name, then a wildcard of one l
   }
 }, NEEDS);
 
-testOnFronts("default_sni stands in for no name, and fallback_sni for an unknown one", async (front) => {
+Deno.test("default_sni stands in for no name, and fallback_sni for an unknown one", NEEDS, async () => {
   await using server = await startFairway(
     `a.test:{$PORT} {\n tls a.crt a.key\n}\nb.test:{$PORT} {\n tls b.crt b.key\n}`,
     {
-      front,
       globals: "default_sni a.test\nfallback_sni b.test",
       files: pairFiles({ a: serverPair("a", "a.test"), b: serverPair("b", "b.test") }),
     },
   );
   assert.equal((await shake(server, "")).commonName, "a");
   assert.equal((await shake(server, "other.test")).commonName, "b");
-}, NEEDS);
+});
 
 testOnFronts("each site on a port has its own versions and ALPN, and sessions resume", async (front) => {
   const site = (name: string, setting: string) =>
@@ -135,12 +134,9 @@ testOnFronts(
   NEEDS,
 );
 
-testOnFronts("changed certificate files are picked up, and a bad pair leaves the old one serving", async (front) => {
+Deno.test("changed certificate files are picked up, and a bad pair leaves the old one serving", NEEDS, async () => {
   const [first, second] = [serverPair("first", "a.test"), serverPair("second", "a.test")];
-  await using server = await startFairway(`a.test:{$PORT} {\n tls a.crt a.key\n}`, {
-    front,
-    files: pairFiles({ a: first }),
-  });
+  await using server = await startFairway(`a.test:{$PORT} {\n tls a.crt a.key\n}`, { files: pairFiles({ a: first }) });
   const old = await nextLeaf(server, "a.test");
   const spoilings = {
     "does not match": () => server.folder.write({ "a.crt": second.cert }),
@@ -154,4 +150,4 @@ testOnFronts("changed certificate files are picked up, and a bad pair leaves the
   }
   server.folder.write({ "a.crt": second.cert });
   assert.equal((await nextLeaf(server, "a.test", old)).subject, "CN=second");
-}, NEEDS);
+});

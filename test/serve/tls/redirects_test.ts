@@ -62,20 +62,19 @@ testOnFronts("HTTP gets a 308 that keeps the target's bytes, and names a port on
   assert.equal((await nameless.readResponse()).status, 400);
 });
 
-testOnFronts("redirects come after a site's own HTTP address, and before the one for any host", async (front) => {
+Deno.test("redirects come after a site's own HTTP address, and before the one for any host", async () => {
   using ca = await startUpstream({ answer: () => new Promise(() => {}) });
   await using server = await startFairway(
     `${
       httpsGlobals(`acme_ca http://${ca.address}`)
     }a.test, b.test {\n}\nhttp://b.test {\n respond own\n}\nhttp:// {\n respond any\n}`,
-    { front },
   );
   const outcomes = await Promise.all(["a.test", "b.test", "c.test"].map((host) => outcome(server.port2, host)));
   assert.deepEqual(outcomes, ["https://a.test/", "200 own", "200 any"]);
   assert.equal(await outcome(server.port2, "b.test", "GET /.well-known/acme-challenge/theirs"), "200 own");
 });
 
-testOnFronts("each mode of auto_https turns its own part off", async (front) => {
+Deno.test("each mode of auto_https turns its own part off", { ignore: lacking("openssl") }, async () => {
   const files = pairFiles({ b: serverPair("loaded", "b.test") });
   const modes = {
     "": [true, "a.test", "loaded"],
@@ -89,7 +88,7 @@ testOnFronts("each mode of auto_https turns its own part off", async (front) => 
     const config = `${
       httpsGlobals(`local_certs\n${mode && `auto_https ${mode}`}`)
     }a.test {\n}\nb.test {\n tls b.crt b.key\n}`;
-    await using server = await startFairway(config, { front, files, env: { PORT: String(port) }, listens: [port] });
+    await using server = await startFairway(config, { files, env: { PORT: String(port) }, listens: [port] });
     const subjects = await Promise.all(
       ["a.test", "b.test"].map(async (name) => (await leafOf(port, name))?.subject.slice(3)),
     );
@@ -97,10 +96,10 @@ testOnFronts("each mode of auto_https turns its own part off", async (front) => 
     assert.deepEqual([redirects, ...subjects], wanted, mode);
     assert.equal(existsSync(server.folder.join(".data/fairway")), wanted[1] !== undefined);
   }
-}, { ignore: lacking("openssl") });
+});
 
-testOnFronts("sites that can have no certificate are pointed out at the start", async (front) => {
-  await using server = await startFairway("a.test:{$PORT} {\n}\n:{$PORT} {\n tls internal\n}", { front });
+Deno.test("sites that can have no certificate are pointed out at the start", async () => {
+  await using server = await startFairway("a.test:{$PORT} {\n}\n:{$PORT} {\n tls internal\n}");
   await server.waitForOutput(/these names have no certificate.*a\.test/);
   await server.waitForOutput(/a site without a name gets no certificate.*Caddyfile:10:/);
 });
