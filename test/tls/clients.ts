@@ -55,6 +55,8 @@ export async function shake(server: Fairway, name: string, flags = "", host = na
   const { stdout, stderr } = await runCommand([
     tool("openssl"),
     ...["s_client", "-ign_eof", "-connect", `${LOOPBACK}:${server.port}`],
+    // Reading the system's roots takes OpenSSL longer than all the rest.
+    ...["-no-CAfile", "-no-CApath", "-no-CAstore"],
     ...name === "" ? ["-noservername"] : ["-servername", name],
     ...flags.split(" ").filter(Boolean),
   ], { cwd: server.folder.path, stdin: `GET / HTTP/1.1\r\nHost: ${host}\r\nConnection: close\r\n\r\n` });

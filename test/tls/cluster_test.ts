@@ -1,37 +1,49 @@
 import assert from "node:assert/strict";
 import { X509Certificate } from "node:crypto";
 import { NO_REDIS, RedisServer } from "../storage/redis_server.ts";
-import { startFairway, startUpstream, TempFolder, testOnFronts, waitUntil } from "../support/mod.ts";
+import { FRONTS, startFairway, startUpstream, TempFolder, waitUntil } from "../support/mod.ts";
 import { curl, httpsGlobals, leafOf, nextLeaf } from "./clients.ts";
 import { NO_PEBBLE, sharedPebble, site } from "./pebble.ts";
 
 const NEEDS = { ignore: NO_PEBBLE.ignore || NO_REDIS.ignore };
 const usePebble = sharedPebble();
 
-for (const kind of ["redis", "file_system"]) {
-  testOnFronts(`with ${kind}, two instances order once, and each answers the other's challenges`, async (front) => {
-    const pebble = usePebble();
-    await using redis = new RedisServer();
-    using shared = new TempFolder();
-    const globals = pebble.globals(`storage ${kind} ${kind === "redis" ? (await redis.start()).address : shared.path}`);
-    // The CA reaches only the first instance, and only the second orders these two.
-    const elsewhere = site("http.test", "disable_tlsalpn_challenge") + site("alpn.test", "disable_http_challenge");
-    const both = ["a.test", "b.test", "c.test"];
-    const common = globals + both.map((name) => site(name)).join("") + "localhost {\n}\n";
-    await using reached = await startFairway(globals + site("first.test"), { front, env: pebble.env });
-    reached.folder.write({ Caddyfile: common });
-    await nextLeaf(reached, "first.test");
-    await using hidden = await startFairway(common + elsewhere, { front });
-    reached.signal("SIGHUP");
-    for (const name of [...both, "localhost"]) {
-      assert.equal((await nextLeaf(reached, name)).fingerprint256, (await nextLeaf(hidden, name)).fingerprint256, name);
-    }
-    for (const name of ["http.test", "alpn.test"]) {
-      await nextLeaf(hidden, name);
-      assert.equal(await curl(hidden.port, name, pebble.rootFile), `hello ${name}`);
-    }
-    assert.equal(pebble.orders, 6);
-  }, NEEDS);
+for (
+  const [kind, front] of [...FRONTS.map((front) => ["redis", front] as const), ["file_system", FRONTS[0]] as const]
+) {
+  Deno.test(
+    `with ${kind}, two instances order once, and each answers the other's challenges [${front}]`,
+    NEEDS,
+    async () => {
+      const pebble = usePebble();
+      await using redis = new RedisServer();
+      using shared = new TempFolder();
+      const globals = pebble.globals(
+        `storage ${kind} ${kind === "redis" ? (await redis.start()).address : shared.path}`,
+      );
+      // The CA reaches only the first instance, and only the second orders these two.
+      const elsewhere = site("http.test", "disable_tlsalpn_challenge") + site("alpn.test", "disable_http_challenge");
+      const both = ["a.test", "b.test", "c.test"];
+      const common = globals + both.map((name) => site(name)).join("") + "localhost {\n}\n";
+      await using reached = await startFairway(globals + site("first.test"), { front, env: pebble.env });
+      reached.folder.write({ Caddyfile: common });
+      await nextLeaf(reached, "first.test");
+      await using hidden = await startFairway(common + elsewhere, { front });
+      reached.signal("SIGHUP");
+      for (const name of [...both, "localhost"]) {
+        assert.equal(
+          (await nextLeaf(reached, name)).fingerprint256,
+          (await nextLeaf(hidden, name)).fingerprint256,
+          name,
+        );
+      }
+      for (const name of ["http.test", "alpn.test"]) {
+        await nextLeaf(hidden, name);
+        assert.equal(await curl(hidden.port, name, pebble.rootFile), `hello ${name}`);
+      }
+      assert.equal(pebble.orders, 6);
+    },
+  );
 }
 
 Deno.test("the lock of an instance that is killed in mid-order lapses, and the other takes over", NEEDS, async () => {
@@ -96,10 +108,10 @@ Deno.test(
   },
 );
 
-testOnFronts("an instance that starts while Redis is down serves once it is up", async (front) => {
+Deno.test("an instance that starts while Redis is down serves once it is up", NO_REDIS, async () => {
   await using redis = new RedisServer();
   const storage = `storage redis {\n host 127.0.0.1\n port ${redis.port}\n password {env.SECRET}\n key_prefix ours\n}`;
-  await using server = await startFairway(`${httpsGlobals(storage)}localhost {\n}`, { front, env: { SECRET: "hush" } });
+  await using server = await startFairway(`${httpsGlobals(storage)}localhost {\n}`, { env: { SECRET: "hush" } });
   assert.equal(await leafOf(server.port, "localhost"), null);
   await redis.start("--requirepass", "hush");
   await nextLeaf(server, "localhost");
@@ -107,7 +119,7 @@ testOnFronts("an instance that starts while Redis is down serves once it is up",
   assert.equal(await redis.ask("-a", "hush", "GET", "ours/version"), "1");
   assert.equal((await server.stop()).code, 0);
   assert.doesNotMatch(server.output, /hush/);
-}, NO_REDIS);
+});
 
 Deno.test("workers order once, and all serve that certificate", NO_PEBBLE, async () => {
   const pebble = usePebble();

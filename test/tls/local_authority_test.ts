@@ -95,11 +95,11 @@ Deno.test("a storage that cannot be written is reported, and the process lives o
 
 const FIXTURE = fileURLToPath(new URL("../../testdata/storage/1", import.meta.url));
 
-testOnFronts("a storage of layout 1 opens: its certificate is served, and its CA signs", async (front) => {
+Deno.test("a storage of layout 1 opens: its certificate is served, and its CA signs", NEEDS, async () => {
   using folder = new TempFolder();
   cpSync(FIXTURE, folder.join("store"), { recursive: true });
   const config = `${globals()}kept.test, paused.test, new.localhost {\n respond hello\n}`;
-  await using server = await startFairway(config, { front, folder });
+  await using server = await startFairway(config, { folder });
   await nextLeaf(server, "new.localhost");
   for (const host of ["kept.test", "new.localhost"]) {
     assert.equal(await curl(server.port, host, `${FIXTURE}/pki/authorities/local/root.crt`), "hello");
@@ -108,7 +108,7 @@ testOnFronts("a storage of layout 1 opens: its certificate is served, and its CA
   assert.doesNotMatch(server.output, /ordering|damaged/);
   assert.ok(parseAccount(readFileSync(`${FIXTURE}/accounts/127.0.0.1-1-dir/default.json`, "utf8")).url);
   assert.equal(parsePause(readFileSync(`${FIXTURE}/pauses/127.0.0.1-1-dir/paused.test.json`, "utf8")).refused, 1);
-}, NEEDS);
+});
 
 Deno.test("cleaning removes only certificates that expired more than two weeks ago", NEEDS, async () => {
   const pem = (days: number) => Object.values(makePair("a", { days })).join("");

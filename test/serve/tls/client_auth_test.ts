@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
 import { createPrivateKey, X509Certificate } from "node:crypto";
 import { formatRequest, lacking, startFairway, testOnFronts, waitUntil, withGlobals } from "../../support/mod.ts";
-import { shake, tlsConnect } from "../../tls/clients.ts";
+import { curl, shake, tlsConnect } from "../../tls/clients.ts";
 import { makePair, pairFiles, serverPair } from "../../tls/pki.ts";
 
-const NEEDS = { ignore: lacking("openssl") };
+const NEEDS = { ignore: lacking("openssl", "curl") };
 
 let made: Record<string, string | Uint8Array> | undefined;
 
@@ -13,6 +13,7 @@ function files() {
   const ca = makePair("CA", { ca: true });
   const middle = makePair("middle", { ca: true, signer: ca });
   const good = makePair("good", { signer: ca, usage: "clientAuth" });
+  const publicCa = makePair("public", { ca: true });
   const old = makePair("old", { signer: ca, version1: true });
   // The public half stays, so OpenSSL takes it for the certificate's key.
   const wrongKey = createPrivateKey(old.key).export({ type: "sec1", format: "der" });
@@ -25,6 +26,8 @@ function files() {
       middle,
       good,
       old,
+      public: publicCa,
+      outsider: makePair("outsider", { signer: publicCa }),
       deep: makePair("deep", { signer: middle }),
       stranger: makePair("stranger"),
       namesake: makePair("good", { signer: makePair("CA", { ca: true }) }),
@@ -67,13 +70,15 @@ testOnFronts("each client_auth mode admits whom it should", async (front) => {
 testOnFronts("only a valid chain to the trust pool passes, from a client that holds the key", async (front) => {
   const config = site("a.x.test", "trusted_ca_cert_file ca.crt") + site("middle.x.test", "trust_pool file middle.crt") +
     site("any.x.test", "mode require");
-  await using server = await startFairway(config, { front, files: files() });
+  // Roots that the runtime trusts for other purposes are no part of a trust pool.
+  const env = { NODE_EXTRA_CA_CERTS: "public.crt", SSL_CERT_FILE: "public.crt", DENO_CERT: "public.crt" };
+  await using server = await startFairway(config, { front, env, files: files() });
   assert.equal((await shake(server, "a.x.test", `${as("deep")} -cert_chain middle.crt`)).status, 200);
   assert.equal((await shake(server, "middle.x.test", as("deep"))).status, 200);
   assert.equal((await shake(server, "middle.x.test", as("good"))).status, null);
   const wrongKey = "-cert old.crt -key wrong.der -keyform der";
   const bad = [
-    ...["deep", "namesake", "pretender", "expired", "servers"].map(as),
+    ...["deep", "outsider", "namesake", "pretender", "expired", "servers"].map(as),
     `${as("grandchild")} -cert_chain good.crt`,
     wrongKey,
   ];
@@ -93,6 +98,10 @@ testOnFronts("neither another Host nor another site's session leads round client
     for (const host of ["closed.x.test", "CLOSED.x.test:443"]) {
       assert.equal((await shake(server, name, "", host)).status, 421);
     }
+  }
+  for (const [host, wanted] of [["closed.x.test", "2 421"], ["open.x.test", "<<>>2 200"]]) {
+    const flags = ["-k", "--http2", "-H", `Host: ${host}`, "-w", "%{http_version} %{http_code}"];
+    assert.equal(await curl(server.port, "open.x.test", server.folder.join("server.crt"), ...flags), wanted);
   }
   assert.equal((await shake(server, "open.x.test", "", "Open.x.test:443")).status, 200);
   assert.equal((await shake(server, "")).status, 200);
