@@ -9,10 +9,12 @@ import { compileReplacement } from "../graph/placeholders/replacement.ts";
 import { parseTemplate, settle, type Template } from "../graph/placeholders/template.ts";
 import { pairTemplate, pathTemplate } from "../graph/placeholders/uri_template.ts";
 import { regularExpression } from "../graph/value_schema.ts";
+import { HttpError } from "../http/error.ts";
 import { escapeStrayPercents } from "../uri/escape.ts";
 import { compileSearch, replaceInPath, replaceInQuery } from "../uri/replace.ts";
 import { compileAffix, stripPrefix, stripSuffix } from "../uri/strip.ts";
 import { rooted, withPath } from "../uri/target.ts";
+import { cleansToAnother } from "../uri/view.ts";
 import { buildQueryEdits, type QueryEdit, queryForms } from "./uri_query.ts";
 
 type UriEdit =
@@ -32,11 +34,21 @@ function mended(path: string): string {
   return rooted(escapeStrayPercents(path).replaceAll("?", "%3F"));
 }
 
+/** Cleaning must not lead a request that has passed the matchers as one path to another. */
+function checkCleaning(path: string, mergeSlashes: boolean): void {
+  if (cleansToAnother(path, mergeSlashes)) {
+    throw new HttpError(400, "escaped slashes and dot segments give the path two meanings");
+  }
+}
+
 function buildStrip(op: "strip_prefix" | "strip_suffix", text: string): Step {
   const affix = compileNeedle(text, (bytes) => compileAffix(op === "strip_prefix" ? rooted(bytes) : bytes));
   const strip = op === "strip_prefix" ? stripPrefix : stripSuffix;
   return changing([affix], (exchange) => {
-    exchange.target = withPath(exchange.target, strip(exchange.target.path, affix.at(exchange)));
+    const { target } = exchange;
+    const wanted = affix.at(exchange);
+    checkCleaning(target.path, wanted.mergeSlashes);
+    exchange.target = withPath(target, strip(target.path, wanted));
   });
 }
 
@@ -47,6 +59,7 @@ function buildReplace(find: string, replacement: string, limit: number): Step {
   return changing([needle, inPath], (exchange) => {
     const { path, query } = exchange.target;
     const search = needle.at(exchange);
+    checkCleaning(path, !search.text.includes("//"));
     exchange.target = {
       path: mended(replaceInPath(path, search, inPath.render(exchange), limit)),
       query: query && replaceInQuery(query, search, inQuery.render(exchange), limit),

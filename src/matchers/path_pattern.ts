@@ -4,7 +4,8 @@ import { compileTemplate, type Part } from "../graph/placeholders/template.ts";
 import { foldCase } from "../uri/bytes.ts";
 import { type Character, charactersOf, charactersOfView } from "../uri/characters.ts";
 import { cleanPath } from "../uri/clean.ts";
-import { compileGlob, matchesGlob } from "../uri/glob.ts";
+import { compileGlob, compileStars, matchesGlob } from "../uri/glob.ts";
+import { rememberLast } from "../uri/remember.ts";
 import { cleanView, foldedView } from "../uri/view.ts";
 
 /** One pattern of the `path` matcher. */
@@ -32,14 +33,29 @@ function startOf(pattern: string, kind: Kind): string {
   return foldCase(pattern.split(kind === "glob" ? /[*?[\\]/ : "*", 1)[0]!);
 }
 
-function* foldedCharacters(path: string): Generator<Character> {
-  for (const { spelling, decoded } of charactersOf(path)) yield { spelling, decoded: foldCase(decoded) };
+function readings(merge: boolean): { view(path: string): string; spelled(path: string): Spelled } {
+  return {
+    view: merge ? foldedView : rememberLast((path) => foldCase(cleanView(path, false))),
+    spelled: rememberLast((path) => {
+      const characters = charactersOf(cleanPath(path, merge))
+        .map(({ spelling, decoded }) => ({ spelling, decoded: foldCase(decoded) }));
+      return { characters, text: characters.map(({ decoded }) => decoded).join("") };
+    }),
+  };
 }
+
+/** A cleaned path in lower case, for a glob that minds its escapes. */
+interface Spelled {
+  readonly characters: readonly Character[];
+  readonly text: string;
+}
+
+const [MERGED, UNMERGED] = [readings(true), readings(false)];
+const viewCharacters = rememberLast(charactersOfView);
 
 /** `written` is the pattern without what placeholders gave, which alone decides how the path is read. */
 function compileTest(pattern: string, kind: Kind, written: string): ((path: string) => boolean) | null {
-  const merge = !written.includes("//");
-  const view = merge ? foldedView : (path: string): string => foldCase(cleanView(path, false));
+  const { view, spelled } = written.includes("//") ? UNMERGED : MERGED;
   const folded = foldCase(pattern);
   if (kind === "exact") return (path) => view(path) === folded;
   if (kind !== "glob") {
@@ -49,13 +65,17 @@ function compileTest(pattern: string, kind: Kind, written: string): ((path: stri
   }
   const glob = compileGlob(pattern);
   if (glob === null) return null;
-  if (written.includes("%")) return (path) => matchesGlob(glob, foldedCharacters(cleanPath(path, merge)));
-  // Its plain start and end rule out most paths, which saves splitting them.
+  const stars = compileStars(folded);
+  if (stars !== null) return (path) => stars(view(path));
+  // Its plain end rules out most paths, which saves walking through them.
+  const end = folded.split(/[*?\]\\]|%[0-9a-f]{2}/).at(-1)!;
+  if (written.includes("%")) {
+    return (path) => spelled(path).text.endsWith(end) && matchesGlob(glob, spelled(path).characters);
+  }
   const start = startOf(pattern, kind);
-  const end = folded.split(/[*?\]\\]/).at(-1)!;
   return (path) => {
     const seen = view(path);
-    return seen.startsWith(start) && seen.endsWith(end) && matchesGlob(glob, charactersOfView(seen));
+    return seen.startsWith(start) && seen.endsWith(end) && matchesGlob(glob, viewCharacters(seen));
   };
 }
 

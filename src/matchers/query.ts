@@ -3,7 +3,7 @@ import { convert, list } from "../config/schema/forms.ts";
 import { defineMatcher, type Matcher } from "../graph/directive.ts";
 import { withBodyFor } from "../graph/placeholders/body.ts";
 import { compileTemplate } from "../graph/placeholders/template.ts";
-import { isAmbiguousQuery, queryPairs } from "../uri/query.ts";
+import { isAmbiguousQuery, queryPairs, queryValues } from "../uri/query.ts";
 
 interface WantedPair {
   readonly key: string;
@@ -32,11 +32,9 @@ export const query: Matcher<{ pairs: WantedPair[] }> = defineMatcher({
       const { query } = exchange.target;
       // As in Caddy, a query that two parsers could read differently matches nothing.
       if (query === null || isAmbiguousQuery(query)) return false;
-      const found = queryPairs(query);
       return wanted.every(({ key, anyValue, values }) => {
-        const name = key.render(exchange);
         const allowed = values.map((value) => value.render(exchange));
-        return found.some((pair) => pair.key === name && (anyValue || allowed.includes(pair.value)));
+        return queryValues(query, key.render(exchange)).some((value) => anyValue || allowed.includes(value));
       });
     });
   },

@@ -2,6 +2,7 @@
 // A config's text is turned into that form once, at load.
 
 import { Buffer } from "node:buffer";
+import { rememberLast } from "./remember.ts";
 
 const NON_ASCII = /[\u0080-\uffff]/;
 
@@ -26,13 +27,16 @@ const RUN_OR_STRAY_BYTE = new RegExp(`((?:${MULTIBYTE.source})+)|[\\x80-\\xff]`,
 const STAND_IN_OR_RUN = /([\udc80-\udcff])|[^\p{ASCII}\udc80-\udcff]+/gu;
 const STAND_IN_BASE = 0xdc00;
 
-/** Like `toText`, but a byte that is not UTF-8 becomes a lone surrogate, which `fromLosslessText` turns back. */
-export function toLosslessText(bytes: string): string {
-  if (isAscii(bytes)) return bytes;
-  return bytes.replace(
+const decodeLosslessly = rememberLast((bytes) =>
+  bytes.replace(
     RUN_OR_STRAY_BYTE,
     (found, run?: string) => run === undefined ? String.fromCharCode(STAND_IN_BASE + found.charCodeAt(0)) : toText(run),
-  );
+  )
+);
+
+/** Like `toText`, but a byte that is not UTF-8 becomes a lone surrogate, which `fromLosslessText` turns back. */
+export function toLosslessText(bytes: string): string {
+  return isAscii(bytes) ? bytes : decodeLosslessly(bytes);
 }
 
 export function fromLosslessText(text: string): string {

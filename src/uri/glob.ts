@@ -77,3 +77,30 @@ export function matchesGlob(glob: Glob, characters: Iterable<Character>): boolea
   }
   return reached.has(glob.length);
 }
+
+/** Whether a segment is the pieces with anything between them. Taking each as early as it can be loses no match. */
+function fitsPieces(segment: string, pieces: readonly string[]): boolean {
+  const [first, last] = [pieces[0]!, pieces.at(-1)!];
+  if (pieces.length === 1) return segment === first;
+  if (!segment.startsWith(first) || !segment.endsWith(last)) return false;
+  let at = first.length;
+  for (let index = 1; index < pieces.length - 1; index++) {
+    const found = segment.indexOf(pieces[index]!, at);
+    if (found < 0) return false;
+    at = found + pieces[index]!.length;
+  }
+  return at <= segment.length - last.length;
+}
+
+/**
+ * A test of a view against a glob of text and stars alone, as nearly all are; null for any other. It saves the walk
+ * through every character, which costs milliseconds for each pattern on the longest path.
+ */
+export function compileStars(pattern: string): ((view: string) => boolean) | null {
+  if (/[%?[\\]/.test(pattern)) return null;
+  const wanted = pattern.split("/").map((segment) => segment.split("*"));
+  return (view) => {
+    const segments = view.split("/", wanted.length + 1);
+    return segments.length === wanted.length && segments.every((segment, at) => fitsPieces(segment, wanted[at]!));
+  };
+}

@@ -1,4 +1,5 @@
 import { escapeQueryValue } from "./escape.ts";
+import { rememberLast } from "./remember.ts";
 import { decodePath } from "./view.ts";
 
 /** What stands between two ampersands. The key and the value are decoded. */
@@ -11,9 +12,7 @@ export interface Pair {
 /** Parsers disagree on a broken escape, and on whether ";" parts pairs. */
 const AMBIGUOUS = /;|%(?![0-9A-Fa-f]{2})/;
 
-export function isAmbiguousQuery(query: string): boolean {
-  return AMBIGUOUS.test(query);
-}
+export const isAmbiguousQuery: (query: string) => boolean = rememberLast((query) => AMBIGUOUS.test(query));
 
 function decode(text: string): string {
   return decodePath(text.replaceAll("+", " "));
@@ -34,20 +33,17 @@ export function splitQuery(query: string | null): Pair[] {
   return query === null || query === "" ? [] : query.split("&").map(readPair);
 }
 
-let lastQuery: string | null = null;
-let lastPairs: readonly Pair[] = [];
+const readablePairs = rememberLast((query) =>
+  splitQuery(query).filter(({ spelling }) => spelling !== "" && !AMBIGUOUS.test(spelling))
+);
+const pairsByKey = rememberLast((query) => Map.groupBy(readablePairs(query), ({ key }) => key));
 
 /** The pairs that can be read in one way only. */
 export function queryPairs(query: string | null): readonly Pair[] {
-  // Each matcher and placeholder that a request meets asks about the same query, which is then split once.
-  if (query !== lastQuery) {
-    lastPairs = splitQuery(query).filter(({ spelling }) => spelling !== "" && !isAmbiguousQuery(spelling));
-    lastQuery = query;
-  }
-  return lastPairs;
+  return readablePairs(query ?? "");
 }
 
 /** The decoded values of a decoded key, in their order. */
 export function queryValues(query: string | null, key: string): string[] {
-  return queryPairs(query).filter((pair) => pair.key === key).map((pair) => pair.value);
+  return pairsByKey(query ?? "").get(key)?.map((pair) => pair.value) ?? [];
 }

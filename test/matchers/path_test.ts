@@ -1,6 +1,9 @@
 import assert from "node:assert/strict";
 import fc from "fast-check";
 import { compilePathPattern } from "../../src/matchers/path_pattern.ts";
+import { charactersOfView } from "../../src/uri/characters.ts";
+import { compileGlob, compileStars, matchesGlob } from "../../src/uri/glob.ts";
+import { rememberLast } from "../../src/uri/remember.ts";
 import { foldedView } from "../../src/uri/view.ts";
 import { exchangeFor } from "../graph/exchanges.ts";
 import { checkProperty } from "../support/mod.ts";
@@ -44,4 +47,21 @@ Deno.test("a glob of many stars ends on a long path that nearly fits", () => {
 Deno.test("a class that is not closed matches nothing", () => {
   assert.equal(compilePathPattern("/a[b").kind, "faulty");
   assert.ok(!compilePathPattern("/a[b").test(exchangeFor("/a[b")));
+});
+
+Deno.test("a glob of text and stars matches the same by segments as by characters", () => {
+  const view = text("a", "b", "ab", "/", "*", "\xc3\xa9", "\xc3", "\xa9");
+  checkProperty(
+    fc.property(text("a", "b", "*", "*", "/", "\xc3\xa9"), view, (pattern, view) => {
+      assert.equal(compileStars(pattern)(view), matchesGlob(compileGlob(pattern), charactersOfView(view)));
+    }),
+    5000,
+  );
+});
+
+Deno.test("a path is read once, however many routes ask about it in turn", () => {
+  const read = [];
+  const upper = rememberLast((text) => read.push(text) && text.toUpperCase());
+  assert.deepEqual(["/a", "/a", "/b", "/b", "/a"].map(upper), ["/A", "/A", "/B", "/B", "/A"]);
+  assert.deepEqual(read, ["", "/a", "/b", "/a"]);
 });

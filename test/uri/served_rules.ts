@@ -136,6 +136,15 @@ const underBasePath: Scenario = {
   },
 };
 
+/** A line that cleans the path refuses one whose escaped slashes and dot segments could mean two things. */
+function unlessAmbiguous(check: Scenario["check"]): Scenario["check"] {
+  return (sent, outcome) => {
+    if (outcome.status !== 400) return check(sent, outcome);
+    assert.equal(outcome.arrived, null);
+    assert.match(targetOf(sent) + sent.value, /%2f/i);
+  };
+}
+
 export const SERVED_RULES: Readonly<Record<string, fc.Arbitrary<Scenario>>> = {
   "rule 1: a target that nothing touches is identical": fc.array(bystander, { maxLength: 4 }).map((lines) => ({
     lines: [...lines, PROXY],
@@ -161,7 +170,7 @@ export const SERVED_RULES: Readonly<Record<string, fc.Arbitrary<Scenario>>> = {
   "rule 3: a change to the path leaves the query alone": pathEdit.map((line) => ({
     lines: [line, PROXY],
     requests: requestsFor(),
-    check: (sent, outcome) => assert.equal(arrival(outcome).query, sent.query),
+    check: unlessAmbiguous((sent, outcome) => assert.equal(arrival(outcome).query, sent.query)),
   })),
 
   "rule 3: a change to the query leaves the path and the other pairs alone": queryEdit.map((line) => ({
@@ -210,12 +219,12 @@ export const SERVED_RULES: Readonly<Record<string, fc.Arbitrary<Scenario>>> = {
   "rule 7: the result is a valid origin-form target": anyEdits.map((lines) => ({
     lines: [...lines, PROXY],
     requests: requestsFor(),
-    check: (_sent, outcome) => assertOriginForm(targetOf(arrival(outcome))),
+    check: unlessAmbiguous((_sent, outcome) => assertOriginForm(targetOf(arrival(outcome)))),
   })),
 
   "rule 8: the original never changes": anyEdits.map((lines) => ({
     lines: [...lines, "request_header X-Original {http.request.orig_uri}", PROXY],
     requests: requestsFor(),
-    check: (sent, { arrived }) => assert.equal(arrived?.get("x-original"), targetOf(sent)),
+    check: unlessAmbiguous((sent, { arrived }) => assert.equal(arrived?.get("x-original"), targetOf(sent))),
   })),
 };

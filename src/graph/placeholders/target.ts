@@ -1,12 +1,15 @@
 import { toBytes } from "../../uri/bytes.ts";
 import { escapeQueryValue } from "../../uri/escape.ts";
 import { queryValues } from "../../uri/query.ts";
+import { rememberLast } from "../../uri/remember.ts";
 import { formatTarget, type Target } from "../../uri/target.ts";
 import { decodePath } from "../../uri/view.ts";
 import type { Exchange } from "../exchange.ts";
 import { define, defineFamily, type Definition, indexed, type Source } from "./placeholder.ts";
 
 type ReadText = (exchange: Exchange) => string;
+
+const segmentsOf = rememberLast((path): readonly string[] => decodePath(path).split("/").slice(1));
 
 function escaped(read: ReadText): Source {
   return { read: (exchange) => escapeQueryValue(read(exchange)), form: "escaped" };
@@ -36,13 +39,13 @@ function partsOf(root: string, short: string, which: string, targetOf: (exchange
       `${root}.path.file`,
       `${short}file`,
       `The ${which} path after its last slash`,
-      (exchange) => path(exchange).split("/").at(-1),
+      (exchange) => segmentsOf(targetOf(exchange).path).at(-1) ?? "",
     ),
     defineFamily(
       `${root}.path.*`,
       short === "" ? "path.*" : null,
       `A segment of the ${which} path, counted from 0 on the left`,
-      indexed((exchange) => path(exchange).split("/").slice(1)),
+      indexed((exchange) => segmentsOf(targetOf(exchange).path)),
     ),
     define(`${root}.query`, `${short}query`, `The ${which} query, without "?"`, { read: query, form: "query" }),
     define(`${root}.prefixed_query`, `${short}?query`, `The ${which} query with its "?", or nothing`, {
@@ -58,14 +61,14 @@ export const TARGET_PLACEHOLDERS: readonly Definition[] = [
   ...partsOf(URI, "", "current", (exchange) => exchange.target),
   define(`${URI}.path.file.base`, "file.base", "The file name without its extension", ({ target }) => {
     const path = decodePath(target.path);
-    const name = path.split("/").findLast((segment) => segment !== "") ?? "/";
+    const name = segmentsOf(target.path).findLast((segment) => segment !== "") ?? "/";
     return path.endsWith("/") ? name : name.slice(0, name.length - extensionOf(name).length);
   }),
   define(
     `${URI}.path.file.ext`,
     "file.ext",
     "The file name's extension, with its dot",
-    ({ target }) => extensionOf(decodePath(target.path).split("/").at(-1)!),
+    ({ target }) => extensionOf(segmentsOf(target.path).at(-1) ?? ""),
   ),
   defineFamily(`${URI}.query.*`, "query.*", "The decoded values of a query key, joined by commas", (rest) => {
     const key = toBytes(rest);
