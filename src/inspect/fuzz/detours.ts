@@ -23,9 +23,10 @@ export function* detours(attempt: Attempt, reached: string, entrance: Entrance):
       if (core.endsWith(suffix)) cores.add(rooted(core.slice(0, core.length - suffix.length)));
     }
     for (const [find, replacement] of replacements) {
-      if (replacement === "") cores.add(rooted(core.replace(/[^/]*$/, (name) => find + name))).add(core + find);
-      else {cores.add(rooted(core.replaceAll(replacement, () => find))).add(rooted(core.replace(replacement, () =>
-          find)));}
+      const undone = replacement === ""
+        ? [core.replace(/[^/]*$/, (name) => find + name), core + find]
+        : [core.replaceAll(replacement, () => find), core.replace(replacement, () => find)];
+      for (const path of undone) cores.add(rooted(path));
     }
   }
   const hosts = new Set([entrance === attempt.entrance ? attempt.manner.host : null]);

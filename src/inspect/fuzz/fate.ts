@@ -1,4 +1,4 @@
-import { type Node, nodesIn } from "../../config/plan.ts";
+import { type Node, nodesIn, planJson } from "../../config/plan.ts";
 import type { ProxySettings } from "../../directives/proxy/settings.ts";
 import { foldCase, toText } from "../../uri/bytes.ts";
 import { escapePathValue } from "../../uri/escape.ts";
@@ -25,10 +25,19 @@ export interface Fate {
   /** Whether the guard goes by the host or the scheme, so that another of those is no way round it. */
   readonly bySite: boolean;
   readonly destination: Destination;
+  /** The line of an error route that takes the refused request to its destination all the same. */
+  readonly leak: Node | null;
 }
 
 const MAX_GUARDS = 5;
 const REACHING = new Set(["reverse_proxy", "mount", "php_fastcgi", "file_server", "invoke"]);
+
+/** The steps that changed the target. */
+export function changers({ events }: Run): Ran[] {
+  return events.flatMap((event) =>
+    event.kind === "ran" && event.changes.some(({ part }) => part === "target") ? [event] : []
+  );
+}
 
 /** The steps down to the guard that refused the request; null if none did. */
 function refusalOf({ events, inside, outcome }: Run): readonly Ran[] | null {
@@ -54,7 +63,7 @@ function placeOf(endpoint: string, proxy: Node): string {
 }
 
 function destinationOf({ outcome, exchange, probe }: Run): Destination | null {
-  if (exchange === null || exchange.error !== null || outcome.by === null) return null;
+  if (exchange === null || outcome.by === null) return null;
   const { by } = outcome;
   if (outcome.kind === "file") {
     const { path, listing, assumed } = outcome.file;
@@ -64,7 +73,13 @@ function destinationOf({ outcome, exchange, probe }: Run): Destination | null {
       : "";
     const description = `${listing ? "the listing of" : "the file"} ${toText(path)}`;
     // Whether two cases of a name are one file is for the real disk to say.
-    return { place: "disk", key: (assumed ? path : foldCase(path)) + slash, path: escapePathValue(path + slash), description, by };
+    return {
+      place: "disk",
+      key: (assumed ? path : foldCase(path)) + slash,
+      path: escapePathValue(path + slash),
+      description,
+      by,
+    };
   }
   if (outcome.kind !== "proxy") return null;
   const { endpoint, target, host, variables } = outcome.sent.request;
@@ -80,9 +95,25 @@ function destinationOf({ outcome, exchange, probe }: Run): Destination | null {
   return { place, key: `${place} ${site} ${foldedView(target.path)}`, path: target.path, description, by };
 }
 
+const reachingSteps = new WeakMap<Node, boolean>();
+
+/** Whether the step, or one inside it, leads to an upstream or a file. A block may hold thousands, so it is asked once. */
+function reaches(step: Node): boolean {
+  if (!reachingSteps.has(step)) reachingSteps.set(step, nodesIn(step).some(({ name }) => REACHING.has(name)));
+  return reachingSteps.get(step)!;
+}
+
+/** Whether a matcher reads the host, the port or the scheme, itself or through a placeholder. */
+function goesBySite({ name, data }: Node): boolean {
+  if (name === "host" || name === "protocol" || name === "tls") return true;
+  const inner = [...nodesIn(data)];
+  const text = planJson(data, { places: false });
+  return inner.some(goesBySite) || /\{(?:http\.request\.)?(?:host|port|scheme|labels|tls)|"host"/i.test(text);
+}
+
 /** The guard, and the blocks around it that hold nothing to guard: without it, they would not be there. */
 function guardAndShell(steps: readonly Ran[]): Ran[] {
-  const reaching = steps.findLastIndex(({ node }) => [...nodesIn(node)].some(({ name }) => REACHING.has(name)));
+  const reaching = steps.findLastIndex(({ node }) => reaches(node));
   return steps.slice(Math.min(reaching + 1, steps.length - 1));
 }
 
@@ -99,12 +130,13 @@ export async function fateOf(run: Run, simulator: Simulator): Promise<Fate | nul
     const shell = guardAndShell(steps).filter((ran) => ran === steps.at(-1) || ran.changes.length === 0);
     for (const { node, match } of shell) {
       without.add(node);
-      bySite ||= /host|protocol|scheme|tls|port/i.test(
-        JSON.stringify(match.map(({ name, data }) => [name, name.startsWith("path") || data])),
-      );
+      bySite ||= match.some(goesBySite);
     }
     last = await simulator.run(run.probe, without);
   }
-  const destination = destinationOf(last);
-  return destination && { run, guard, bySite, destination };
+  // An error page is no place that a guard hides.
+  const destination = last.exchange?.error ? null : destinationOf(last);
+  if (destination === null) return null;
+  const despite = guard && destinationOf(run);
+  return { run, guard, bySite, destination, leak: despite?.key === destination.key ? despite.by : null };
 }

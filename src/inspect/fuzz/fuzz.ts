@@ -23,9 +23,11 @@ export interface FuzzResult {
   readonly findings: readonly Finding[];
 }
 
-/** The requests that follow leads up, for each random one; and for a run with hardly any. */
-const FOLLOW_UPS = 15;
+/** The requests in each round that follows leads up, for each random one; and for a run with hardly any. */
+const FOLLOW_UPS = 5;
 const LEAST_FOLLOW_UPS = 10_000;
+/** Leads often suggest the same request, and passing over one takes time too. */
+const MAX_REPEATS = 5;
 
 /** Takes from each list in turn, so that a budget that runs out has been fair to all. */
 function* inTurn<T>(lists: Iterator<T>[]): Generator<T> {
@@ -44,7 +46,7 @@ function* inTurn<T>(lists: Iterator<T>[]): Generator<T> {
 export async function fuzz(plan: Plan, { seed, runs, progress }: FuzzOptions): Promise<FuzzResult> {
   const entrances = entrancesOf(plan);
   if (entrances.length === 0) return { requests: 0, findings: [] };
-  const simulator = new Simulator(plan, { check: () => false });
+  const simulator = new Simulator(plan, { passwords: { check: () => false }, brief: true });
   const guards = new GuardSearch(simulator);
   const redirects = new RedirectSearch(simulator);
   const faults = new FaultSearch(simulator);
@@ -52,10 +54,19 @@ export async function fuzz(plan: Plan, { seed, runs, progress }: FuzzOptions): P
 
   async function tryAll(attempts: Iterable<Attempt>, areLeads: boolean, most = Infinity): Promise<void> {
     const until = tried.size + most;
+    let offered = 0;
     for (const attempt of attempts) {
-      if (tried.size >= until) return;
+      if (tried.size >= until || ++offered > most * MAX_REPEATS) return;
       const probe = probeOf(plan, attempt);
-      const key = JSON.stringify({ ...probe, server: probe.server.listen });
+      const key = JSON.stringify([
+        probe.server.listen,
+        probe.host,
+        probe.target,
+        probe.method,
+        probe.fields,
+        probe.client,
+        probe.files,
+      ]);
       if (tried.has(key)) continue;
       tried.add(key);
       const run = await simulator.run(probe);
@@ -68,11 +79,9 @@ export async function fuzz(plan: Plan, { seed, runs, progress }: FuzzOptions): P
 
   for (const entrance of entrances) await tryAll(plainAttempts(entrance), true);
   await tryAll(randomAttempts(entrances, seed, runs), true);
-  await tryAll(
-    inTurn([...guards.detours(), ...redirects.lures()]),
-    false,
-    Math.max(runs * FOLLOW_UPS, LEAST_FOLLOW_UPS),
-  );
+  const followUps = Math.max(runs * FOLLOW_UPS, LEAST_FOLLOW_UPS);
+  await tryAll(inTurn(guards.analogies()), false, followUps);
+  await tryAll(inTurn([...guards.detours(), ...redirects.lures()]), false, followUps);
   const findings = [
     ...await guards.findings(),
     ...await unreachable(plan, entrances, simulator),
@@ -80,16 +89,8 @@ export async function fuzz(plan: Plan, { seed, runs, progress }: FuzzOptions): P
     ...await faults.findings(),
   ];
   // A mistake in a snippet, or in a site with several listeners, is one mistake.
-  const distinct = new Map(
-    findings.toReversed().map((finding) => [
-      JSON.stringify([
-        finding.message,
-        finding.lines.map(({ place }) => formatPlace(place)),
-      ]),
-      finding,
-    ]),
-  );
-  return { requests: tried.size, findings: findings.filter((finding) => [...distinct.values()].includes(finding)) };
+  const alike = Map.groupBy(findings, ({ message, lines }) => message + lines.map(({ place }) => formatPlace(place)));
+  return { requests: tried.size, findings: [...alike.values()].map(([first]) => first!) };
 }
 
 async function unreachable(plan: Plan, entrances: readonly Entrance[], simulator: Simulator): Promise<Finding[]> {
@@ -113,18 +114,22 @@ async function unreachable(plan: Plan, entrances: readonly Entrance[], simulator
   return findings;
 }
 
-function describeShadowed({ step, by, answers }: Shadowed, request: Finding["requests"][number]): Finding {
+const ROLES = { answers: "answers first", group: "takes the group first", block: "lets no such path in" } as const;
+
+function describeShadowed({ step, by, how }: Shadowed, request: Finding["requests"][number]): Finding {
   const others = by.map(({ at }) => Quoter.where(at)).join(" and ");
   const sorted = by.some(({ at }) => at.file === step.at.file && at.line > step.at.line);
   return {
     kind: "unreachable",
-    message: `nothing can reach ${Quoter.where(step.at)}, which ${others} shadows`,
+    message: `nothing can reach ${Quoter.where(step.at)}, which ${others} ${by.length === 1 ? "shadows" : "shadow"}`,
     requests: [request],
     lines: [
       { place: step.at, role: "never runs" },
-      ...by.map(({ at }) => ({ place: at, role: answers ? "answers first" : "takes the group first" })),
+      ...by.map(({ at }) => ({ place: at, role: ROLES[how] })),
     ],
-    mend: sorted
+    mend: how === "block"
+      ? `Inside ${others} the path is still whole: write it in full, or use handle_path, which takes the prefix off.`
+      : sorted
       ? `Directives are sorted, and ${others} runs first. Put both in a route block in the order that you mean, or give this one a handle block of its own.`
       : `Narrow the matcher of ${others}, move this line in front of it, or delete this line.`,
   };

@@ -1,11 +1,13 @@
 // Redirects are followed as a browser follows them, so here, unlike in serving, its URL parser is the right one.
 
 import type { Node } from "../../config/plan.ts";
+import { redir } from "../../directives/redir.ts";
 import { hostName } from "../../graph/site_table.ts";
 import { toText } from "../../uri/bytes.ts";
 import { type Probe, serverAt, urlOf } from "../offline/probe.ts";
 import { Quoter } from "../offline/quoter.ts";
 import type { Run, Simulator } from "../offline/simulator.ts";
+import { dataOf } from "./blocks.ts";
 import type { Finding } from "./finding.ts";
 import { type Attempt, probeOf } from "./requests.ts";
 import { shrink } from "./shrink.ts";
@@ -17,6 +19,8 @@ const LURES = ["//", "/", "/%2F", "/%5C", "/%09/", "@", ".", "/@", "/.", "/https
   lead + ELSEWHERE
 );
 const MAX_LEADS_PER_LINE = 4;
+/** A redirect's target whose host is settled before any placeholder. */
+const SETTLED = /^[^{]*$|^https?:\/\/[^{/]+\/|^\/\w/;
 
 function nextUrl({ probe, outcome }: Run): URL | null {
   const { status } = outcome.reply;
@@ -29,14 +33,18 @@ export class RedirectSearch {
   private readonly loops = new Map<Node, Attempt>();
   private readonly escapes = new Map<Node, Attempt>();
   private readonly leads = new Map<Node, Attempt[]>();
+  private readonly hosts: ReadonlySet<string>;
 
-  constructor(private readonly simulator: Simulator) {}
+  constructor(private readonly simulator: Simulator) {
+    this.hosts = new Set(simulator.plan.servers.flatMap(({ hosts }) => hosts.map(({ host }) => host)));
+  }
 
   async see(attempt: Attempt, run: Run): Promise<void> {
     const { kind, by } = run.outcome;
     if (kind !== "redirect" || by === null) return;
     const leads = this.leads.get(by) ?? this.leads.set(by, []).get(by)!;
-    if (leads.length < MAX_LEADS_PER_LINE && !leads.some(({ path }) => path === attempt.path)) leads.push(attempt);
+    const isNew = leads.length < MAX_LEADS_PER_LINE && !leads.some(({ path }) => path === attempt.path);
+    if (isNew && !SETTLED.test(dataOf(by, redir)?.to ?? "{}")) leads.push(attempt);
     if (leavesTheSite(run) && !this.escapes.has(by)) this.escapes.set(by, attempt);
     // With files that are only assumed, the file server's own redirects would be made up too.
     const loop = attempt.files === "real" ? await this.loopFrom(run) : null;
@@ -106,8 +114,7 @@ export class RedirectSearch {
     const sameOrigin = url.origin === URL.parse(urlOf(probe))?.origin;
     const server = sameOrigin ? probe.server : serverAt(plan, servers, url.protocol === "https:", url.host);
     const name = hostName(url.host);
-    const isOurs = name === hostName(probe.host) ||
-      plan.servers.some(({ hosts }) => hosts.some(({ host }) => host === name));
+    const isOurs = name === hostName(probe.host) || this.hosts.has(name);
     if (server === undefined || !isOurs) return null;
     const method = reply.status === 307 || reply.status === 308 ? probe.method : "GET";
     return { ...probe, server, method, host: url.host, target: url.pathname + url.search };

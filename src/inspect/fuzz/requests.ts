@@ -58,10 +58,11 @@ function filesFor({ words }: Entrance): readonly Files[] {
 
 /** The plainest request for each route, and for each path that the site mentions. */
 export function* plainAttempts(entrance: Entrance): Generator<Attempt> {
-  const { sketches, paths } = entrance.words;
+  const { sketches, paths, manners } = entrance.words;
   for (const files of filesFor(entrance)) {
     for (const { path, manner } of sketches) yield { entrance, manner, path, carried: null, files };
     for (const path of paths) yield { entrance, manner: PLAIN_MANNER, path, carried: null, files };
+    for (const manner of manners.values()) yield { entrance, manner, path: "/x", carried: null, files };
   }
 }
 

@@ -6,16 +6,17 @@ import { mount } from "../../directives/mount.ts";
 import { respond } from "../../directives/respond.ts";
 import { reverseProxy } from "../../directives/reverse_proxy.ts";
 import { PrefixIndex } from "../../graph/prefix_index.ts";
+import { not } from "../../matchers/not.ts";
 import { path } from "../../matchers/path.ts";
 import { blockOf, dataOf } from "./blocks.ts";
-import { casesOf, covers, takesAll } from "./implication.ts";
+import { casesOf, covers, excludes, simplified, takesAll } from "./implication.ts";
 
 export interface Shadowed {
   readonly route: Route;
   readonly step: Node;
   readonly by: readonly Node[];
-  /** The shadowing line answers, as against merely taking the group. */
-  readonly answers: boolean;
+  /** What those lines do: answer first, take the group first, or, as a block around it, let none of its paths in. */
+  readonly how: "answers" | "group" | "block";
 }
 
 const ALWAYS_ANSWER = new Set(["redir", "error", "abort", "metrics"]);
@@ -31,52 +32,128 @@ const HARMLESS = new Set([
   "ssi",
 ]);
 
+/** These may change fields and variables, but not the method or the target. */
+const KEEP_TARGET = new Set(["basic_auth", "vars", "map", "root", "request_header"]);
+const READ_TARGET = new Set(["path", "path_regexp", "method", "query"]);
+const PLAIN_BLOCKS = new Set(["handle", "route"]);
+const MAX_NEGATIONS = 5;
+
+/** How much of a request a step may have changed when it hands it on. Each takes in those before it. */
+const [NOTHING, FIELDS, ANYTHING] = [0, 1, 2];
+
+/** The greatest change that cannot alter what the set says. */
+function toleranceOf(set: readonly Node[]): number {
+  if (takesAll(set)) return ANYTHING;
+  const readsTarget = ({ name, data }: Node): boolean =>
+    READ_TARGET.has(name) && (name === "path_regexp" || !/\{[^"]/.test(JSON.stringify(data)));
+  return set.every(readsTarget) ? FIELDS : NOTHING;
+}
+
+/** What is known of one route of a block. */
+interface Facts {
+  readonly match: readonly Node[];
+  readonly group: string | null;
+  /** The step that never hands a request on, if it has one. */
+  readonly end: Node | undefined;
+  /** It ends every request that meets its matchers: no earlier route can have taken its group and gone on. */
+  readonly certain: boolean;
+  readonly change: number;
+}
+
+/** A block, and matchers that every request in it has met. */
+interface Enclosure {
+  readonly step: Node;
+  readonly match: readonly Node[];
+}
+
+/** Finds the earlier routes of a block that take all of a later one's requests. */
+class Shadows {
+  private readonly starts: PrefixIndex;
+  private readonly negations: readonly Node[];
+
+  constructor(private readonly routes: readonly Facts[]) {
+    this.starts = new PrefixIndex(routes.map(({ match }) => startsOf(match)));
+    this.negations = routes.flatMap(({ match }) => match.filter(({ name }) => name === not.name))
+      .slice(0, MAX_NEGATIONS);
+  }
+
+  /** Their positions; null if some request may get through. */
+  over(at: number): number[] | null {
+    const { match } = this.routes[at]!;
+    // Every request meets either a `not` or what it negates, so the two halves may be shadowed apart.
+    const halves = this.negations.map((node) => [[node], simplified(dataOf(node, not)!.match)]);
+    for (const parts of [[[]], ...halves]) {
+      const found = parts.flatMap((part) => casesOf([...match, ...part])).map((set) => this.first(set, at));
+      if (!found.includes(-1)) return [...new Set(found)].sort((a, b) => a - b);
+    }
+    return null;
+  }
+
+  private first(set: readonly Node[], at: number): number {
+    const { routes, starts } = this;
+    const start = startsOf(set)[0]!;
+    const inGroup = ({ group }: Facts): boolean => group !== null && group === routes[at]!.group;
+    for (let wide = starts.next(start, 0); wide < at; wide = starts.next(start, wide + 1)) {
+      const earlier = routes[wide]!;
+      if (!(inGroup(earlier) || earlier.certain) || !covers(earlier.match, set)) continue;
+      const tolerance = toleranceOf(earlier.match);
+      if (routes.slice(wide + 1, at).every((between) => between.change <= tolerance || inGroup(between))) return wide;
+    }
+    return -1;
+  }
+}
+
 class Prover {
   readonly shadowed: Shadowed[] = [];
   private readonly answering = new Map<Node, boolean>();
 
   constructor(private readonly plan: Plan) {}
 
-  checkBlock(routes: readonly Route[]): void {
-    const ends = routes.map((route) => route.steps.find((step) => this.answers(step)));
-    // A request that is not ended by a route may have been changed by it; it may also have taken the route's group.
-    const mayChange = routes.map((route, at) => !ends[at] && route.steps.some((step) => !HARMLESS.has(step.name)));
+  checkBlock(routes: readonly Route[], around: readonly Enclosure[] = []): void {
     const openGroups = new Set<string | null>();
-    const certain = routes.map(({ group }, at) => {
-      const sure = ends[at] !== undefined && !openGroups.has(group);
-      if (!ends[at] && group !== null) openGroups.add(group);
-      return sure;
+    const facts = routes.map(({ match, group, steps }): Facts => {
+      const end = steps.find((step) => this.answers(step));
+      const certain = end !== undefined && !openGroups.has(group);
+      if (!end && group !== null) openGroups.add(group);
+      return { match: simplified(match), group, end, certain, change: this.changeBy(steps) };
     });
-    const starts = new PrefixIndex(routes.map(({ match }) => startsOf(match)));
-
+    const shadows = new Shadows(facts);
     routes.forEach((route, at) => {
-      const shadowOf = (set: readonly Node[]): number => {
-        const start = startsOf(set)[0]!;
-        for (let wide = starts.next(start, 0); wide < at; wide = starts.next(start, wide + 1)) {
-          const { group, match } = routes[wide]!;
-          const sameGroup = group !== null && group === route.group;
-          if (!(sameGroup || certain[wide]) || !covers(match, set)) continue;
-          const changed = (between: Route, offset: number): boolean =>
-            mayChange[wide + 1 + offset]! && (between.group === null || between.group !== route.group);
-          if (takesAll(match) || !routes.slice(wide + 1, at).some(changed)) return wide;
-        }
-        return -1;
+      const { match, change } = facts[at]!;
+      const report = (by: readonly Node[], how: Shadowed["how"]): void => {
+        for (const step of route.steps) this.shadowed.push({ route, step, by, how });
       };
-      const shadows = casesOf(route.match).map(shadowOf);
-      if (shadows.includes(-1)) return this.checkSteps(route);
-      const by = [...new Set(shadows)].map((wide) => ends[wide] ?? routes[wide]!.steps[0]!);
-      const answers = shadows.every((wide) => ends[wide]);
-      for (const step of route.steps) this.shadowed.push({ route, step, by, answers });
+      const closed = around.find((outer) => excludes(outer.match, match));
+      const over = shadows.over(at);
+      if (closed) report([closed.step], "block");
+      else if (over === null) this.checkSteps(route, match, around);
+      else {
+        const by = over.map((wide) => facts[wide]!.end ?? routes[wide]!.steps[0]!);
+        report(by, over.every((wide) => facts[wide]!.end) ? "answers" : "group");
+      }
+      if (change === ANYTHING) around = [];
     });
   }
 
-  private checkSteps(route: Route): void {
+  private checkSteps(route: Route, match: readonly Node[], around: readonly Enclosure[]): void {
     let end: Node | undefined;
-    for (const step of route.steps) {
-      if (end) this.shadowed.push({ route, step, by: [end], answers: true });
-      else if (step.name !== "invoke") this.checkBlock(blockOf(step, this.plan) ?? []);
+    route.steps.forEach((step, at) => {
+      const samePath = PLAIN_BLOCKS.has(step.name) && this.changeBy(route.steps.slice(0, at)) < ANYTHING;
+      if (end) this.shadowed.push({ route, step, by: [end], how: "answers" });
+      else if (step.name !== "invoke") {
+        this.checkBlock(blockOf(step, this.plan) ?? [], samePath ? [...around, { step, match }] : []);
+      }
       end ??= this.answers(step) ? step : undefined;
-    }
+    });
+  }
+
+  private changeBy(steps: readonly Node[]): number {
+    if (steps.some((step) => this.answers(step))) return NOTHING;
+    const changes = steps.flatMap((step) => {
+      if (PLAIN_BLOCKS.has(step.name)) return blockOf(step, this.plan)!.map((route) => this.changeBy(route.steps));
+      return HARMLESS.has(step.name) ? NOTHING : KEEP_TARGET.has(step.name) ? FIELDS : ANYTHING;
+    });
+    return changes.reduce((most, change) => Math.max(most, change), NOTHING);
   }
 
   /** Whether the step never hands a request on. */
@@ -103,8 +180,8 @@ class Prover {
 
 /** What the paths that a set takes start with; "" where that is not known. */
 function startsOf(set: readonly Node[]): readonly string[] {
-  const data = set.map((node) => dataOf(node, path)).find(Boolean);
-  return (data && !takesAll(set) ? path.reach!(data)?.prefixes : null) ?? [""];
+  const data = set.map((node) => takesAll([node]) ? undefined : dataOf(node, path)).find(Boolean);
+  return (data && path.reach!(data)?.prefixes) ?? [""];
 }
 
 export function findShadowed(plan: Plan): Shadowed[] {

@@ -1,6 +1,7 @@
 // What requests are made from: the paths, affixes, methods and fields that a site's own lines mention.
 
 import type { Node, Plan, Route, Site } from "../../config/plan.ts";
+import type { Schema } from "../../config/vocabulary.ts";
 import { handlePath } from "../../directives/handle_path.ts";
 import { mount } from "../../directives/mount.ts";
 import { redir } from "../../directives/redir.ts";
@@ -9,6 +10,7 @@ import { tryFiles } from "../../directives/try_files.ts";
 import { uri } from "../../directives/uri.ts";
 import { clientIp } from "../../matchers/client_ip.ts";
 import { expression } from "../../matchers/expression.ts";
+import { file } from "../../matchers/file.ts";
 import { header } from "../../matchers/header.ts";
 import { headerRegexp } from "../../matchers/header_regexp.ts";
 import { host } from "../../matchers/host.ts";
@@ -23,6 +25,7 @@ import { escapePathText, escapeQueryValue } from "../../uri/escape.ts";
 import { rooted } from "../../uri/target.ts";
 import type { Probe } from "../offline/probe.ts";
 import { blockOf, dataOf } from "./blocks.ts";
+import { plainMatchersOf, rowMatchersOf } from "./likeness.ts";
 import { HOLE, samplesOf } from "./pattern_sample.ts";
 
 /** All of a request but its path: who asks, and how. A way round a guard may change none of it but the host. */
@@ -45,7 +48,9 @@ export interface Sketch {
 /** Its address is a stranger's, from the range for documentation. */
 export const PLAIN_MANNER: Manner = { method: "GET", fields: [], query: null, client: "203.0.113.1", host: null };
 
-const MAX_SKETCHES = 2000;
+type UriEdit = typeof uri extends Schema<infer Data> ? Data : never;
+
+const MAX_SKETCHES = 20_000;
 const PLACEHOLDER = /\{[^{}]*\}/g;
 const FILE_DIRECTIVES = new Set(["file_server", "try_files", "php_fastcgi"]);
 
@@ -57,6 +62,10 @@ function samplesOfGlob(pattern: string): string[] {
   const plain = pattern.replace(PLACEHOLDER, "x").replace(/\[\^?(.)[^\]]*\]/g, "$1").replace(/%?\?/g, "x");
   const filled = plain.replace(/^\*(?=\/)/, "").replace(/%?\*/g, "x");
   return plain.endsWith("*") ? [filled, `${filled}.txt`, filled.slice(0, -1)] : [filled];
+}
+
+function negated(node: Node): Node[] {
+  return dataOf(node, not)?.match.flatMap(plainMatchersOf) ?? [];
 }
 
 export class Words {
@@ -72,19 +81,24 @@ export class Words {
   readsFiles = false;
 
   constructor(private readonly plan: Plan, site: Site) {
-    this.readRoutes(site.routes, "", ["/"], PLAIN_MANNER);
+    for (const { routes } of [site, ...site.errors]) this.readRoutes(routes, "", ["/"], PLAIN_MANNER);
   }
 
   /** `stripped` is what the blocks around have taken off the path. */
   private readRoutes(routes: readonly Route[], stripped: string, outerPaths: readonly string[], outer: Manner): void {
     for (const route of routes) {
       if (this.sketches.length >= MAX_SKETCHES) return;
-      const own = route.match.flatMap((node) => this.pathsFor(node, stripped));
+      const match = route.match.flatMap(plainMatchersOf);
+      const own = match.flatMap((node) => this.pathsFor(node, stripped));
       const paths = own.length > 0 ? own : outerPaths;
-      const manner = route.match.reduce((manner, node) => this.mannerFor(node, manner), outer);
+      const manner = match.reduce((manner, node) => this.mannerFor(node, manner), outer);
       for (const path of paths) this.sketches.push({ route, path, manner });
       for (const step of route.steps) {
-        this.readStep(step, stripped);
+        for (const path of this.readStep(step, stripped)) this.sketches.push({ route, path, manner });
+        for (const row of rowMatchersOf(step)) {
+          this.pathsFor(row, stripped);
+          this.mannerFor(row, manner);
+        }
         const inner = stripped + spelled(dataOf(step, handlePath)?.prefix ?? "");
         this.readRoutes(blockOf(step, this.plan) ?? [], inner, paths.slice(0, 2), manner);
       }
@@ -98,23 +112,19 @@ export class Words {
       if (/^\/[^*]*\*$/.test(pattern)) this.addPrefix(pattern.slice(0, -1), stripped);
       if (/^\*[^*]+$/.test(pattern)) this.suffixes.add(spelled(pattern.slice(1)));
     }
+    for (const name of dataOf(node, file)?.files ?? []) this.readTemplate(name, stripped);
     const regexp = dataOf(node, pathRegexp)?.pattern;
-    const { source = "", calls = [] } = dataOf(node, expression) ?? {};
+    const source = dataOf(node, expression)?.source ?? "";
     const literals = [...source.matchAll(/["'](\/[^"'*]*)["']/g)].flatMap(([, text]) => [text!, `${text}x`]);
-    for (const inner of dataOf(node, not)?.match ?? []) this.pathsFor(inner, stripped);
+    for (const inner of negated(node)) this.pathsFor(inner, stripped);
     return [
       ...[...patterns.flatMap(samplesOfGlob), ...literals].map((sample) => this.addPath(sample, stripped)),
       ...regexp === undefined ? [] : this.addRegexp(regexp, stripped),
-      ...calls.flat().flatMap((call) => this.pathsFor(call, stripped)),
     ];
   }
 
-  private mannerFor(node: Node, outer: Manner): Manner {
-    for (const inner of dataOf(node, not)?.match ?? []) this.mannerFor(inner, outer);
-    const base = (dataOf(node, expression)?.calls.flat() ?? []).reduce(
-      (last, call) => this.mannerFor(call, last),
-      outer,
-    );
+  private mannerFor(node: Node, base: Manner): Manner {
+    for (const inner of negated(node)) this.mannerFor(inner, base);
     const conditions = dataOf(node, header)?.fields.filter(({ value }) => value !== null) ?? [];
     const fields = [
       ...conditions.map(({ name, value }) =>
@@ -139,7 +149,8 @@ export class Words {
     return manner;
   }
 
-  private readStep(step: Node, stripped: string): void {
+  /** Gives paths that the step is likely to change. */
+  private readStep(step: Node, stripped: string): string[] {
     if (FILE_DIRECTIVES.has(step.name)) this.readsFiles = true;
     if (step.name === "php_fastcgi") this.addPath("/x.php", stripped);
     const prefix = (dataOf(step, handlePath) ?? dataOf(step, mount))?.prefix;
@@ -149,13 +160,27 @@ export class Words {
       if (to !== undefined) this.readTemplate(to, stripped);
     }
     const edit = dataOf(step, uri);
-    if (edit?.op === "strip_prefix") this.addPrefix(edit.text, stripped);
-    if (edit?.op === "strip_suffix") this.suffixes.add(spelled(edit.text));
-    if (edit?.op === "replace") this.replacements.push([spelled(edit.find), spelled(edit.replacement)]);
-    if (edit?.op !== "path_regexp") return;
-    const samples = samplesOf(edit.regexp).filter((sample) => !sample.includes(HOLE));
-    for (const sample of samples) this.replacements.push([spelled(sample), spelled(edit.replacement)]);
-    this.addRegexp(edit.regexp, stripped);
+    return edit === undefined ? [] : this.readEdit(edit, stripped);
+  }
+
+  private readEdit(edit: UriEdit, stripped: string): string[] {
+    switch (edit.op) {
+      case "strip_prefix":
+        return [this.addPrefix(edit.text, stripped)];
+      case "strip_suffix":
+        this.suffixes.add(spelled(edit.text));
+        return [this.addPath(`/x${edit.text}`, stripped)];
+      case "replace":
+        this.replacements.push([spelled(edit.find), spelled(edit.replacement)]);
+        return [];
+      case "path_regexp":
+        for (const sample of samplesOf(edit.regexp)) {
+          if (!sample.includes(HOLE)) this.replacements.push([spelled(sample), spelled(edit.replacement)]);
+        }
+        return this.addRegexp(edit.regexp, stripped);
+      default:
+        return [];
+    }
   }
 
   private readTemplate(to: string, stripped: string): void {
@@ -173,6 +198,8 @@ export class Words {
       const parts = sample.split(HOLE);
       if (parts.length > 1) this.addPrefix(parts.slice(0, -1).join("x"), stripped);
       if (parts.length > 1 || !sample.startsWith("/")) this.suffixes.add(spelled(parts.at(-1)!));
+      // A pattern that is open at its end takes longer paths too.
+      if (sample.endsWith("/") && !pattern.endsWith("$")) this.addPrefix(parts.join("x"), stripped);
       return this.addPath(sample.startsWith(".") ? `x${parts.join("x")}` : parts.join("x"), stripped);
     });
   }
@@ -183,9 +210,9 @@ export class Words {
     return stripped + path;
   }
 
-  private addPrefix(text: string, stripped: string): void {
+  private addPrefix(text: string, stripped: string): string {
     const prefix = spelled(rooted(text.replace(PLACEHOLDER, "x"))).replace(/\/$/, "");
     this.prefixes.add(stripped + prefix);
-    this.addPath(`${text}/x`.replace("//", "/"), stripped);
+    return this.addPath(`${text}/x`.replace("//", "/"), stripped);
   }
 }

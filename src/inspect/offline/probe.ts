@@ -49,9 +49,13 @@ export function authorityAt(plan: Plan, { listen, tls }: Server, name: string): 
   return listen.kind === "unix" || listen.port === usualPort(plan, tls) ? host : `${host}:${listen.port}`;
 }
 
+const siteTables = new WeakMap<Server, SiteTable<boolean>>();
+
 function hasSiteFor(server: Server, authority: string): boolean {
-  return new SiteTable(server.hosts.map(({ host }) => ({ host, path: null, value: true })))
-    .findName(hostName(authority)) === true;
+  const table = siteTables.get(server) ??
+    new SiteTable(server.hosts.map(({ host }) => ({ host, path: null, value: true })));
+  siteTables.set(server, table);
+  return table.findName(hostName(authority)) === true;
 }
 
 /** The listener that a URL's scheme and port lead to. Of several on one port, one with a site for the host. */

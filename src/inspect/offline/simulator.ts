@@ -32,6 +32,13 @@ export interface Run {
   readonly outcome: Outcome;
 }
 
+export interface SimulatorOptions {
+  /** Without it, `basic_auth` checks them for real. */
+  readonly passwords?: Passwords;
+  /** Leaves out the events of routes that do not run, which are most of the work in a large config. */
+  readonly brief?: boolean;
+}
+
 const NOTHING: ReadonlySet<Node> = new Set();
 
 /** Runs probes, one at a time, through the graph that `run` would serve. It opens no socket and writes no file. */
@@ -39,10 +46,10 @@ export class Simulator {
   /** The config's listeners, and those that automatic HTTPS adds. */
   readonly servers: readonly Server[];
   private readonly handlers = new Map<Server, Handler>();
-  private readonly tracer = new TrailTracer();
+  private readonly tracer: TrailTracer;
 
-  /** Without `passwords`, `basic_auth` checks them for real. */
-  constructor(readonly plan: Plan, passwords?: Passwords) {
+  constructor(readonly plan: Plan, { passwords, brief = false }: SimulatorOptions = {}) {
+    this.tracer = new TrailTracer(brief);
     const trail = (): Trail => this.tracer.trail!;
     const world = new World((_level, logger) => logger === "http.log.error" && trail().countFailure())
       .provide(network, standInNetwork(trail))

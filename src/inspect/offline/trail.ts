@@ -111,7 +111,11 @@ export class TrailTracer implements Tracer {
   trail: Trail | null = null;
   private readonly homes = new Map<Node, { route: Route; siblings: readonly Route[] }>();
 
+  /** A brief one notes nothing of the routes that do not run. */
+  constructor(readonly brief: boolean) {}
+
   matcher(node: Node, test: Test): Test {
+    if (this.brief) return test;
     return (exchange) =>
       after(test(exchange), (matched) => {
         const trail = matched ? null : this.trailOf(exchange);
@@ -127,7 +131,8 @@ export class TrailTracer implements Tracer {
     return (exchange) => {
       const trail = this.trailOf(exchange);
       if (trail === null) return test(exchange);
-      if (route.steps.every((step) => trail.without.has(step))) return false;
+      if (trail.without.size > 0 && route.steps.every((step) => trail.without.has(step))) return false;
+      if (this.brief) return test(exchange);
       return after(test(exchange), (matched) => {
         if (!matched) {
           trail.events.push({ kind: "skipped", depth: trail.inside.length, route, failure: trail.failure! });
@@ -180,7 +185,7 @@ export class TrailTracer implements Tracer {
     trail.look();
     trail.inside = trail.inside.slice(0, Math.max(0, trail.inside.findLastIndex((ran) => ran.node === node)));
     const { route, siblings } = this.homes.get(node)!;
-    if (route.group === null || route.steps.at(-1) !== node) return;
+    if (this.brief || route.group === null || route.steps.at(-1) !== node) return;
     for (const other of siblings.slice(siblings.indexOf(route) + 1)) {
       if (other.group !== route.group) continue;
       trail.events.push({ kind: "excluded", depth: trail.inside.length, route: other, by: route.steps[0]! });
