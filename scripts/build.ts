@@ -26,6 +26,8 @@ export function build(outfile: string = EXECUTABLE, target?: string): void {
     "--minify",
     "--bytecode",
     "--format=esm",
+    // Otherwise the Node modules of every lazy import (http, tls, v8) are hoisted, and load at each start.
+    "--splitting",
     // A server must not change its ways because of a file that happens to lie in its working directory.
     "--no-compile-autoload-dotenv",
     "--no-compile-autoload-bunfig",

@@ -1,5 +1,6 @@
+import process from "node:process";
 import type { Transform } from "node:stream";
-import zlib from "node:zlib";
+import type { Zlib } from "node:zlib";
 import type { Coding } from "./codings.ts";
 
 export interface Packing {
@@ -18,10 +19,9 @@ export interface Compressor {
   /** The kind of flush that lets a client decode all that was written. */
   readonly flush: number;
   pack(content: Uint8Array): Uint8Array;
-  open(): Transform & zlib.Zlib;
+  open(): Transform & Zlib;
 }
 
-const { constants } = zlib;
 const SLICE_BYTES = 64 * 1024;
 const SLOW_SLICE_BYTES = 4 * 1024;
 const CHUNK = { chunkSize: 32 * 1024 };
@@ -29,6 +29,9 @@ const CHUNK = { chunkSize: 32 * 1024 };
 const WINDOW_BITS = 20;
 
 export function createCompressor({ coding, level, checksum }: Packing): Compressor {
+  // Loaded here, so that a config without `encode` starts without it.
+  const zlib = process.getBuiltinModule("node:zlib");
+  const { constants } = zlib;
   const name = `${coding} ${level} ${checksum}`;
   switch (coding) {
     case "gzip":
