@@ -4,7 +4,22 @@ import { REGISTRY } from "../directives/registry.ts";
 import { compile } from "../graph/compile.ts";
 import { World } from "../graph/world.ts";
 import { secure } from "../serve/tls/https.ts";
-import { buildOrFail, type ConfigFlags, loadOrFail, readConfig, withConfigFlags } from "./config_flags.ts";
+import {
+  buildOrFail,
+  type ConfigFlags,
+  type LoadedConfig,
+  loadOrFail,
+  readConfig,
+  withConfigFlags,
+} from "./config_flags.ts";
+
+/** Builds all that serving would, and reads the files that it needs, but opens no socket. */
+export function rehearse(config: LoadedConfig): Promise<void> {
+  return buildOrFail(config, async () => {
+    compile(config.plan, REGISTRY, new World(() => {}));
+    await (await secure(config.plan, () => {})).close();
+  });
+}
 
 export function addValidate(program: Command): void {
   withConfigFlags(program.command("validate"))
@@ -12,10 +27,7 @@ export function addValidate(program: Command): void {
     .action(async (flags: ConfigFlags) => {
       const source = readConfig(flags);
       const config = loadOrFail(source);
-      await buildOrFail(config, async () => {
-        compile(config.plan, REGISTRY, new World(() => {}));
-        await (await secure(config.plan, () => {})).close();
-      });
+      await rehearse(config);
       const sites = config.plan.sites.length;
       process.stdout.write(`${source.name} is valid: ${sites} ${sites === 1 ? "site" : "sites"}\n`);
     });

@@ -57,3 +57,11 @@ testOnFronts("adapt prints a large plan whole, and needs none of the files that 
   assert.equal(JSON.parse(stdout).sites.length, 500);
   assert.deepEqual(readdirSync(folder.path).filter((name) => name !== ".run"), ["Caddyfile"]);
 });
+
+Deno.test("adapt reads a config's certificates only with --validate", async () => {
+  const files = { Caddyfile: "a.test {\n\ttls absent.pem absent.key\n}\n" };
+  assert.equal((await runFairway(["adapt"], { files })).code, 0);
+  const { code, stdout, stderr } = await runFairway(["adapt", "--validate"], { files });
+  assert.deepEqual([code, stdout], [1, ""]);
+  assert.match(stderr, /absent\.pem/);
+});
