@@ -54,6 +54,7 @@ function readScheme(text: string): Scheme {
 function readBase(path: string): string {
   if (/[?#]/.test(path)) throw new AddressError("it may have a path, but no query or fragment; use rewrite for those");
   if (path.includes("{")) throw new AddressError("its path cannot hold a placeholder; use rewrite for that");
+  if (path.endsWith("*")) throw new AddressError("its path is no pattern; a path matcher starts with a slash");
   if (!BASE_PATH.test(path)) throw new AddressError("its path has a character that must be percent-encoded");
   if (DOT_SEGMENT.test(path)) throw new AddressError("its path has a . or .. segment");
   return (/^\/*$/.test(path) ? "" : path).replace(/[\u0080-\uffff]+/g, encodeURIComponent);

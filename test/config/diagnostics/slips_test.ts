@@ -16,6 +16,7 @@ const SLIPS: Record<string, [string, string, RegExp]> = {
   "a semicolon after a status": [site("respond ok 200;"), "2:13", /";"[^]*nginx/],
   "single quotes": [site("respond 'two words'"), "2:15", /single quotes do not quote/],
   "a path matcher without its slash": [site("handle api/* {\n\tabort\n}"), "2:9", /write \/api\/\*/],
+  "a path matcher taken for an upstream": [site("reverse_proxy api/* a:1"), "2:16", /starts with a slash/],
   "a suffix as a matcher": [site("handle *.php {\n\tabort\n}"), "2:9", /"@name path \*\.php"/],
   "two paths as a matcher": [site("handle /a /b {\n\tabort\n}"), "2:12", /"@name path \/a \/b"/],
   "a misspelt matcher name": [site("@static path /a\nabort @statc"), "3:8", /did you mean "@static"/],
