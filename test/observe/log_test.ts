@@ -75,7 +75,9 @@ Deno.test("the quick spelling of an access entry equals the plain one", () => {
   });
   const { members } = createEncoder(null, false, tools);
   checkProperty(fc.property(access, (entry) => {
-    assert.deepEqual(JSON.parse(`{${accessMembers(entry)}}`), JSON.parse(`{${members(accessDetails(entry))}}`));
+    const expected = JSON.parse(`{${members(accessDetails(entry))}}`);
+    // Often enough for its values to be remembered, and then spelled from memory.
+    for (let n = 0; n < 34; n++) assert.deepEqual(JSON.parse(`{${accessMembers(entry)}}`), expected);
   }));
 });
 

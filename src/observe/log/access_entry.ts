@@ -1,6 +1,5 @@
 // The fields of an access entry, under Caddy's names.
 
-import { Buffer } from "node:buffer";
 import type { Connection } from "../../http/connection.ts";
 import type { Fields } from "../../http/fields.ts";
 import { spellSeconds } from "./encoder.ts";
@@ -83,50 +82,80 @@ export function accessMembers(access: Access): string {
   return `"request":{"remote_ip":"${escapeText(connection.remoteAddress)}","remote_port":"${connection.remotePort}"` +
     `,"client_ip":"${escapeText(access.clientAddress)}","proto":"${access.protocol}"` +
     `,"method":"${escapeText(access.method)}","host":"${escapeText(access.host)}","uri":"${escapeText(access.uri)}"` +
-    `,"headers":{${fieldMembers(access.requestFields, showCredentials)}` +
+    `,"headers":{${fieldMembers(access.requestFields, showCredentials, knownRequestNames)}` +
     (connection.tls === null ? "" : `},"tls":{${encodeMembers(tlsDetails(connection.tls), inSeconds)}`) +
     `}},"bytes_read":${access.bytesRead},"user_id":"${escapeText(access.user)}"` +
     `,"duration":${spellSeconds(access.milliseconds)},"size":${access.size},"status":${access.status}` +
-    `,"resp_headers":{${fieldMembers(access.replyFields, showCredentials)}}` +
+    `,"resp_headers":{${fieldMembers(access.replyFields, showCredentials, knownReplyNames)}}` +
     (access.upstream === null ? "" : `,"upstream":"${escapeText(access.upstream)}"`) +
     (access.upstreamUri === null ? "" : `,"upstream_uri":"${escapeText(access.upstreamUri)}"`);
 }
 
 interface KnownName {
-  /** What stands before the value: on an object's first member, and on a later one. */
-  readonly first: string;
-  readonly later: string;
+  /** What stands before the value. */
+  readonly opening: string;
   readonly secret: boolean;
+  readonly redacted: string;
   /** The last call that met this name, which shows a repeat without a search. */
   round: number;
+  /** A value of this name, and its member. Most are the same in every request, and are then spelled only once. */
+  value: string;
+  member: string;
+  misses: number;
 }
 
 const MAX_KNOWN_NAMES = 512;
 const MAX_KNOWN_LENGTH = 64;
-const knownNames = new Map<string, KnownName>();
+const MAX_KNOWN_MEMBER = 256;
+/** Keeping a value costs more than spelling it, which a name whose value is never the same must not pay each time. */
+const MISSES_TO_RELEARN = 32;
+const knownRequestNames = new Map<string, KnownName>();
+const knownReplyNames = new Map<string, KnownName>();
 let round = 0;
 
-function fieldMembers(fields: Fields, showCredentials: boolean): string {
-  if (knownNames.size > MAX_KNOWN_NAMES) knownNames.clear();
+function fieldMembers(fields: Fields, showCredentials: boolean, known: Map<string, KnownName>): string {
+  if (known.size > MAX_KNOWN_NAMES) known.clear();
   round++;
   let text = "";
   for (let index = 0; index < fields.size; index++) {
-    const key = fields.keyAt(index);
-    const name = knownNames.get(key) ?? learn(key);
+    const line = fields.lineAt(index);
+    const name = known.get(line.key) ?? learn(line.key, known);
     if (name === null || name.round === round) return encodeMembers(groupFields(fields, showCredentials), inSeconds);
     name.round = round;
-    text += index === 0 ? name.first : name.later;
-    text += name.secret && !showCredentials ? "REDACTED" : escapeText(fields.valueAt(index));
+    const member = name.secret && !showCredentials ? name.redacted : memberOf(line.value, name);
+    text = index === 0 ? member.slice(1) : text + member;
   }
-  return text === "" ? text : text + '"]';
+  return text;
 }
 
-function learn(slice: string): KnownName | null {
-  if (slice.length > MAX_KNOWN_LENGTH) return null;
-  // A copy, since a slice would keep the whole head that it was cut from alive.
-  const key = Buffer.from(slice, "latin1").toString("latin1");
-  const first = `"${escapeText(canonical(key))}":["`;
-  const name = { first, later: '"],' + first, secret: CREDENTIALS.has(key), round: 0 };
-  knownNames.set(key, name);
+/** With a comma before it. */
+function memberOf(value: string, name: KnownName): string {
+  if (value === name.value) return name.member;
+  const member = name.opening + escapeText(value) + '"]';
+  if (name.misses++ % MISSES_TO_RELEARN === 0 && !name.secret && member.length <= MAX_KNOWN_MEMBER) {
+    name.value = copyOf(value);
+    name.member = copyOf(member);
+  }
+  return member;
+}
+
+/** A slice would keep the whole head that it was cut from alive. */
+function copyOf(text: string): string {
+  return JSON.parse(JSON.stringify(text));
+}
+
+function learn(key: string, known: Map<string, KnownName>): KnownName | null {
+  if (key.length > MAX_KNOWN_LENGTH) return null;
+  const opening = copyOf(`,"${escapeText(canonical(key))}":["`);
+  const name = {
+    opening,
+    secret: CREDENTIALS.has(key),
+    redacted: opening + 'REDACTED"]',
+    round: 0,
+    value: "",
+    member: opening + '"]',
+    misses: 0,
+  };
+  known.set(copyOf(key), name);
   return name;
 }
