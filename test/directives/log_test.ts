@@ -170,13 +170,14 @@ testOnFronts("a full disk drops lines, counts them and stops nothing", async (fr
 
 testOnFronts("a pipe that nobody reads holds up neither requests nor the exit", async (front) => {
   const port = freePort();
-  using folder = new TempFolder({ Caddyfile: config(site("log\nrespond up", port)) });
+  using folder = new TempFolder({ Caddyfile: config(site("log\nlog out {\noutput stdout\n}\nrespond up", port)) });
   await runCommand(["mkfifo", folder.join("pipe")]);
-  const command = ["sh", "-c", 'exec "$@" run 2<>pipe', "sh", ...await fairwayCommand(front)];
+  const command = ["sh", "-c", 'exec "$@" run 2<>pipe >&2', "sh", ...await fairwayCommand(front)];
   await using server = Object.assign(new Child(command, { cwd: folder.path }), { folder });
   await server.waitForListeners(port);
-  for (let n = 0; n < MAX_QUEUED * 1.1 / 50_000; n++) {
-    assert.equal((await request(port, "GET /", { headers: [`X-Long: ${"x".repeat(50_000)}`] })).body, "up");
+  // A quote takes two bytes in the log.
+  for (let n = 0; n < MAX_QUEUED * 1.1 / 100_000; n++) {
+    assert.equal((await request(port, "GET /", { headers: [`X-Long: ${'"'.repeat(50_000)}`] })).body, "up");
   }
   await waitUntil("lines to be dropped", async () => await dropped(server) > 0);
   assert.equal((await server.stop()).code, 0);

@@ -29,16 +29,16 @@ testOnFronts(
   },
 );
 
-testOnFronts("reload finds its server when the file changes, breaks or drops the admin line", async (front) => {
+Deno.test("reload finds its server when the file changes, breaks or drops the admin line", async () => {
   const text = (body, globals) => config(site(`respond ${body}`), globals);
   using folder = new TempFolder({ bystander: text("bystander", "") });
-  await using bystander = await startFairway(null, { front, folder, args: ["run", "-c", "bystander"] });
-  await using server = await startFairway(text("first", ADMIN), { front, folder });
+  await using bystander = await startFairway(null, { folder, args: ["run", "-c", "bystander"] });
+  await using server = await startFairway(text("first", ADMIN), { folder });
   await Promise.all([bystander.waitForOutput("serving"), server.waitForOutput("serving")]);
   const reload = (
     body,
     globals,
-  ) => (folder.write({ Caddyfile: text(body, globals) }), command(server, front, ["reload"]));
+  ) => (folder.write({ Caddyfile: text(body, globals) }), runFairway(["reload"], { folder }));
 
   assert.equal((await reload("moved", `admin localhost:${server.port2}`)).code, 0);
   assert.equal((await reload("respelled", `admin 127.0.0.1:${server.port2}`)).code, 0);

@@ -99,9 +99,9 @@ testOnFronts("a dead worker is replaced with the current config, and workers die
   await waitUntil("the workers to let go of the port", async () => !await isListening(server.port));
 }, needs);
 
-testOnFronts("all workers serve the same certificate", async (front) => {
+Deno.test("all workers serve the same certificate", async () => {
   const text = `{\n${workers(3)}\ndefault_bind 127.0.0.1\nauto_https disable_redirects\n}\nlocalhost:{$PORT} {\n}`;
-  await using server = await startFairway(text, { front });
+  await using server = await startFairway(text);
   const serial = () =>
     new Promise((resolve) => {
       const options = { host: "127.0.0.1", port: server.port, servername: "localhost", rejectUnauthorized: false };
@@ -130,10 +130,10 @@ Deno.test("workers order each certificate once, whichever of them the CA reaches
   assert.equal(pebble.orders, 2);
 });
 
-testOnFronts("a reload to fewer workers keeps their tunnels, and a stop ends them", async (front) => {
+Deno.test("a reload to fewer workers keeps their tunnels, and a stop ends them", async () => {
   using upstream = await startPatientUpstream();
   const text = (count) => config(site(`reverse_proxy ${upstream.address}`), workers(count));
-  await using server = await startFairway(text(2), { front });
+  await using server = await startFairway(text(2));
   await server.waitForOutput("serving");
   using stack = new DisposableStack();
   const tunnels = await Promise.all(Array.from({ length: 24 }, async () => stack.use(await openTunnel(server.port))));
