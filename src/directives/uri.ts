@@ -3,7 +3,7 @@ import { either, form } from "../config/schema/forms.ts";
 import { changing } from "../graph/changing.ts";
 import { defineDirective, type Directive } from "../graph/directive.ts";
 import type { Step } from "../graph/exchange.ts";
-import { compilePattern } from "../graph/pattern.ts";
+import { checkReplaced, compilePattern } from "../graph/pattern.ts";
 import { compileNeedle } from "../graph/placeholders/needle.ts";
 import { compileReplacement } from "../graph/placeholders/replacement.ts";
 import { parseTemplate, settle, type Template } from "../graph/placeholders/template.ts";
@@ -61,8 +61,8 @@ function buildReplace(find: string, replacement: string, limit: number): Step {
     const search = needle.at(exchange);
     checkCleaning(path, !search.text.includes("//"));
     exchange.target = {
-      path: mended(replaceInPath(path, search, inPath.render(exchange), limit)),
-      query: query && replaceInQuery(query, search, inQuery.render(exchange), limit),
+      path: mended(checkReplaced(replaceInPath(path, search, inPath.render(exchange), limit))),
+      query: query && checkReplaced(replaceInQuery(query, search, inQuery.render(exchange), limit)),
     };
   });
 }

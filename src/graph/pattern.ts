@@ -1,5 +1,7 @@
 import { RE2JS, RE2JSSyntaxException } from "re2js";
+import { HttpError } from "../http/error.ts";
 import { fromLosslessText, toLosslessText } from "../uri/bytes.ts";
+import { MAX_REPLACED_LENGTH } from "../uri/replace.ts";
 
 /** The whole match, then each group; one that took no part is empty. */
 export type Captures = readonly string[];
@@ -31,6 +33,12 @@ function compile(source: string): RE2JS {
       : error.getDescription();
     throw new Error(`invalid regular expression: ${reason}: \`${part}\``, { cause: error });
   }
+}
+
+/** Refuses a request for which a replacement has grown beyond all reason. */
+export function checkReplaced(text: string): string {
+  if (text.length > MAX_REPLACED_LENGTH) throw new HttpError(400, "a replacement gives more than 1 MiB of text");
+  return text;
 }
 
 /** The plain characters after a leading "^", less one that a quantifier makes optional. */
@@ -78,6 +86,7 @@ export function compilePattern(source: string): Pattern {
         // As in Go, an empty match that touches the match before it is not replaced.
         if (end === copied && end > 0) continue;
         result += fromLosslessText(text.slice(copied, matcher.start())) + replace(capturesOf(matcher));
+        checkReplaced(result);
         copied = end;
       }
       return result + fromLosslessText(text.slice(copied));

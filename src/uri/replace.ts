@@ -8,6 +8,9 @@ export interface Search {
   readonly characters: readonly Character[];
 }
 
+/** A client may give both the places and what goes into them, so a result could have the square of a request's size. */
+export const MAX_REPLACED_LENGTH = 1024 * 1024;
+
 /** Takes a byte string. */
 export function compileSearch(text: string): Search {
   return { text, characters: charactersOf(text) };
@@ -17,12 +20,13 @@ export function compileSearch(text: string): Search {
 const sameSpelling: Comparison = (wanted, found) =>
   wanted.decoded === found.decoded && wanted.spelling.length === found.spelling.length;
 
+/** It gives up once the result is over the limit, which the caller must refuse. */
 function replace(text: string, search: Search, replacement: string, limit: number, same: Comparison): string {
   // Text without an escape can hold the search in one spelling only, which saves splitting it.
   if (search.text === "" || (!text.includes("%") && !text.includes(search.text))) return text;
   const characters = charactersOf(text);
   let result = "";
-  for (let at = 0, count = 0; at < characters.length;) {
+  for (let at = 0, count = 0; at < characters.length && result.length <= MAX_REPLACED_LENGTH;) {
     if (count < limit && occursAt(characters, at, search.characters, same)) {
       result += replacement;
       at += search.characters.length;
