@@ -43,9 +43,10 @@ export class Builder {
   private route(route: Route, siblings: readonly Route[]): BuiltRoute {
     const { group, match } = route;
     const step = chain(route.steps.map((node) => this.step(node)));
-    // A tracer is to see every route tested, so it gets no index.
     if (this.tracer) {
-      return { group, step, reach: null, test: this.tracer.route(route, siblings, this.matchers(match)) };
+      // Only a brief tracer gets the index: any other is to see every route tested.
+      const reach = this.tracer.brief ? this.reachOf(match) : null;
+      return { group, step, reach, test: this.tracer.route(route, siblings, this.matchers(match)) };
     }
     return { group, step, reach: this.reachOf(match), test: match.length === 0 ? null : this.matchers(match) };
   }

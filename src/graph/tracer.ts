@@ -4,6 +4,8 @@ import type { Handler, Step } from "./exchange.ts";
 
 /** Wraps the parts of a graph while it is compiled, to watch them run. A graph that serves has none. */
 export interface Tracer {
+  /** It has no need to see the routes that do not run, so the index may pass them over. */
+  readonly brief?: boolean;
   /** One matcher, wherever it stands. */
   matcher(node: Node, test: Test): Test;
   /** The whole matcher set of a route, among its siblings. */
