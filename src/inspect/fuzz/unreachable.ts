@@ -60,11 +60,10 @@ interface Facts {
   readonly change: number;
 }
 
-/** A block, and matchers that every request in it has met. */
-interface Enclosure {
-  readonly step: Node;
-  readonly match: readonly Node[];
-}
+type Cause = Pick<Shadowed, "by" | "how">;
+
+/** For a block around a route: why no request that meets these matchers gets into it, if that is so. */
+type Enclosure = (match: readonly Node[]) => Cause | null;
 
 /** Finds the earlier routes of a block that take all of a later one's requests. */
 class Shadows {
@@ -77,9 +76,8 @@ class Shadows {
       .slice(0, MAX_NEGATIONS);
   }
 
-  /** Their positions; null if some request may get through. */
-  over(at: number): number[] | null {
-    const { match } = this.routes[at]!;
+  /** The positions of those that take all that meets `match` before it comes to `at`; null if some may get there. */
+  over(at: number, match: readonly Node[]): number[] | null {
     // Every request meets either a `not` or what it negates, so the two halves may be shadowed apart.
     const halves = this.negations.map((node) => [[node], simplified(dataOf(node, not)!.match)]);
     for (const parts of [[[]], ...halves]) {
@@ -120,28 +118,34 @@ class Prover {
     const shadows = new Shadows(facts);
     routes.forEach((route, at) => {
       const { match, change } = facts[at]!;
-      const report = (by: readonly Node[], how: Shadowed["how"]): void => {
-        for (const step of route.steps) this.shadowed.push({ route, step, by, how });
+      const shadow = (inner: readonly Node[]): Cause | null => {
+        const over = shadows.over(at, [...inner, ...match]);
+        return over && {
+          by: over.map((wide) => facts[wide]!.end ?? routes[wide]!.steps[0]!),
+          how: over.every((wide) => facts[wide]!.end) ? "answers" : "group",
+        };
       };
-      const closed = around.find((outer) => excludes(outer.match, match));
-      const over = shadows.over(at);
-      if (closed) report([closed.step], "block");
-      else if (over === null) this.checkSteps(route, match, around);
+      // Fields may have changed since the blocks around were entered, so only the target can be argued from.
+      const ofTarget = match.filter((node) => toleranceOf([node]) === FIELDS);
+      const cause = shadow([]) ?? around.map((outer) => outer(ofTarget)).find(Boolean);
+      if (cause) this.shadowed.push(...route.steps.map((step) => ({ route, step, ...cause })));
       else {
-        const by = over.map((wide) => facts[wide]!.end ?? routes[wide]!.steps[0]!);
-        report(by, over.every((wide) => facts[wide]!.end) ? "answers" : "group");
+        this.checkSteps(route, (step) => [
+          ...around,
+          (inner) => excludes(match, inner) ? { by: [step], how: "block" } : shadow(inner),
+        ]);
       }
       if (change === ANYTHING) around = [];
     });
   }
 
-  private checkSteps(route: Route, match: readonly Node[], around: readonly Enclosure[]): void {
+  private checkSteps(route: Route, enclosuresIn: (step: Node) => readonly Enclosure[]): void {
     let end: Node | undefined;
     route.steps.forEach((step, at) => {
       const samePath = PLAIN_BLOCKS.has(step.name) && this.changeBy(route.steps.slice(0, at)) < ANYTHING;
       if (end) this.shadowed.push({ route, step, by: [end], how: "answers" });
       else if (step.name !== "invoke") {
-        this.checkBlock(blockOf(step, this.plan) ?? [], samePath ? [...around, { step, match }] : []);
+        this.checkBlock(blockOf(step, this.plan) ?? [], samePath ? enclosuresIn(step) : []);
       }
       end ??= this.answers(step) ? step : undefined;
     });
