@@ -6,17 +6,20 @@ import { safeValue } from "../../http/field_rules.ts";
 import type { Fields } from "../../http/fields.ts";
 import { parseLength } from "../../http/h1/framing.ts";
 import { fieldsFromRaw, streamBody, toH2Headers, toH2Trailers } from "../../http/h2.ts";
-import { createReply } from "../../http/reply.ts";
+import { createReply, type Reply } from "../../http/reply.ts";
 import { hasBody } from "../../http/status.ts";
 import { formatTarget } from "../../uri/target.ts";
 import { causeOf } from "../dial.ts";
+import { amendEnding } from "../ending.ts";
 import type { HttpCall } from "./call.ts";
 import type { HttpSettings } from "./settings.ts";
 
 /** What a connection needs of its pool. */
 export interface H2Keeper {
   readonly settings: HttpSettings;
-  readonly keepsIdle: boolean;
+  /** Takes a place among the idle connections, if there is one. */
+  park(): boolean;
+  unpark(): void;
   repeat(call: HttpCall): void;
   /** It has room for another stream. */
   advance(): void;
@@ -55,16 +58,44 @@ function sendBody(stream: ClientHttp2Stream, body: Body, call: HttpCall): void {
   });
 }
 
-function receive(stream: ClientHttp2Stream, call: HttpCall, status: number, flags: number, raw: string[]): void {
+/**
+ * Gives whether the stream closed without END_STREAM. After a reset with NO_ERROR, node:http2 shows the same events and
+ * state as after an orderly end. The one difference is that such a stream is closed already when its data ends.
+ */
+function watchForCut(stream: ClientHttp2Stream): () => boolean {
+  const push = stream.push.bind(stream);
+  let cut: boolean | null = null;
+  stream.push = (chunk, encoding) => {
+    if (chunk === null) cut ??= stream.closed;
+    return push(chunk, encoding);
+  };
+  return () => cut === true;
+}
+
+function replyOf(
+  stream: ClientHttp2Stream,
+  call: HttpCall,
+  wasCut: () => boolean,
+  head: { status: number; flags: number; raw: string[] },
+): Reply {
+  const { status, flags, raw } = head;
   const fields = fieldsFromRaw(raw);
   if ((flags & END_STREAM) !== 0 || call.request.method === "HEAD" || !hasBody(status)) {
     stream.resume();
-    return call.reply(createReply(status, fields));
+    return createReply(status, fields);
   }
   // HTTP/1.1 has room for trailers only after a body of unknown length.
   const stated = fields.has("trailer") ? undefined : fields.get("content-length");
   const body = streamBody(stream, stated === undefined ? null : parseLength(stated), { cancelled: () => call.abort() });
-  call.reply(createReply(status, fields, body));
+  const checked = amendEnding(body, (sink) => ({
+    end(trailers: Fields | null): void {
+      // A body that has its stated length is whole, however its stream ended.
+      if (body.length !== null || !wasCut()) sink.end(trailers);
+      else sink.fail(call.error(502, "the stream was reset in the middle of a body"));
+    },
+    fail: (error) => sink.fail(call.error(502, error.message)),
+  }));
+  return createReply(status, fields, checked);
 }
 
 /** One HTTP/2 connection to an upstream, which carries many calls at once. */
@@ -72,6 +103,7 @@ export class H2Connection {
   private streams = 0;
   private carried = 0;
   private retired = false;
+  private parked = false;
   private readonly idleDeadline = new Deadline({ expired: () => this.closeIfIdle() });
 
   constructor(private readonly session: ClientHttp2Session, private readonly keeper: H2Keeper) {
@@ -80,7 +112,8 @@ export class H2Connection {
       this.closeIfIdle();
     });
     session.once("close", () => {
-      this.idleDeadline.clear();
+      this.retired = true;
+      this.wake();
       keeper.forget(this);
     });
   }
@@ -105,7 +138,7 @@ export class H2Connection {
     // A stream's number has 31 bits, of which a client has the odd ones.
     if (this.carried === 2 ** 30 - 1) this.retired = true;
     this.streams++;
-    this.idleDeadline.clear();
+    this.wake();
     call.carrier = { drop: () => stream.closed || reset.abort() };
     this.listen(stream, call, reused);
 
@@ -117,7 +150,7 @@ export class H2Connection {
 
   rest(): void {
     if (this.streams > 0) return;
-    if (this.keeper.keepsIdle && !this.retired) this.idleDeadline.set(this.keeper.settings.keepAlive);
+    if (!this.retired && (this.parked ||= this.keeper.park())) this.idleDeadline.set(this.keeper.settings.keepAlive);
     else this.closeIfIdle();
   }
 
@@ -125,14 +158,21 @@ export class H2Connection {
     if (this.streams === 0) this.session.destroy();
   }
 
+  private wake(): void {
+    this.idleDeadline.clear();
+    if (this.parked) this.keeper.unpark();
+    this.parked = false;
+  }
+
   private listen(stream: ClientHttp2Stream, call: HttpCall, reused: boolean): void {
+    const wasCut = watchForCut(stream);
     let cause = "closed the stream";
     stream.on("error", (error) => cause = causeOf(error));
     stream.on("continue", () => call.interim(100, fieldsFromRaw([])));
     stream.on("headers", (headers, _flags, raw) => call.interim(Number(headers[":status"]), fieldsFromRaw(raw)));
     stream.once("response", (headers, flags, raw) => {
       try {
-        receive(stream, call, Number(headers[":status"]), flags, raw);
+        call.reply(replyOf(stream, call, wasCut, { status: Number(headers[":status"]), flags, raw }));
       } catch (error) {
         call.fail(call.error(502, `bad response: ${messageOf(error)}`));
       }

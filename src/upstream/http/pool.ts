@@ -12,7 +12,7 @@ export const MAX_WAITING = 10_000;
 /** What the pools of one transport share. */
 export interface PoolGroup {
   readonly settings: HttpSettings;
-  /** How many more idle HTTP/1.1 connections they may keep among them. */
+  /** How many more idle connections they may keep among them. */
   idleRoom: number;
   readonly closed: boolean;
   submit(call: HttpCall): void;
@@ -39,9 +39,15 @@ export class Pool implements Keeper, H2Keeper, Carrier {
     this.multiplexes = group.settings.h2c;
   }
 
-  /** Whether a connection is worth keeping when it has nothing to do. */
-  get keepsIdle(): boolean {
-    return this.settings.keepAlive > 0 && !this.group.closed;
+  /** Takes a place among the idle connections of all pools. False if the connection is not to be kept. */
+  park(): boolean {
+    if (this.settings.keepAlive === 0 || this.group.closed || this.group.idleRoom === 0) return false;
+    this.group.idleRoom--;
+    return true;
+  }
+
+  unpark(): void {
+    this.group.idleRoom++;
   }
 
   submit(call: HttpCall): void {
@@ -69,9 +75,7 @@ export class Pool implements Keeper, H2Keeper, Carrier {
       this.waiting.delete(call);
       return connection.carry(call);
     }
-    const full = this.idle.length >= this.settings.maxIdlePerHost || this.group.idleRoom === 0;
-    if (full || !this.keepsIdle) return connection.close();
-    this.group.idleRoom--;
+    if (this.idle.length >= this.settings.maxIdlePerHost || !this.park()) return connection.close();
     this.idle.push(connection);
     connection.rest();
   }
@@ -81,7 +85,7 @@ export class Pool implements Keeper, H2Keeper, Carrier {
     const index = list.indexOf(connection);
     if (index >= 0) {
       list.splice(index, 1);
-      if (list === this.idle) this.group.idleRoom++;
+      if (list === this.idle) this.unpark();
     }
     this.vacate();
   }
@@ -119,7 +123,7 @@ export class Pool implements Keeper, H2Keeper, Carrier {
     if (shared !== undefined) shared.carry(call);
     else if (this.idle.length > 0 && !(call.repeated && this.mayDial(call))) {
       // A repeated call wants a new connection: where one idle connection was dead, the others likely are.
-      this.group.idleRoom++;
+      this.unpark();
       this.idle.pop()!.carry(call);
     } else if (this.mayDial(call)) this.dial(call);
     else return false;

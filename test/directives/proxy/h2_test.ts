@@ -1,15 +1,18 @@
 import assert from "node:assert/strict";
+import { Buffer } from "node:buffer";
 import { createServer, type IncomingHttpHeaders, type ServerHttp2Stream } from "node:http2";
+import { createServer as createTcpServer } from "node:net";
 import {
   formatRequest,
   rawConnect,
+  RawConnection,
   request,
   startUpstream,
   testOnFronts,
   waitUntil,
   within,
 } from "../../support/mod.ts";
-import { listening, startProxy } from "./peers.ts";
+import { httpTransport, listening, startProxy } from "./peers.ts";
 
 function startH2c(
   answer: (stream: ServerHttp2Stream, headers: IncomingHttpHeaders) => void,
@@ -63,6 +66,70 @@ testOnFronts("an HTTP/2 answer that is reset, or loses its connection, is never 
     await client.readUntil("start\r\n");
     breakOff();
     assert.equal(await client.readToEnd(), "");
+  }
+});
+
+const [DATA, HEADERS, RST_STREAM, SETTINGS] = [0, 1, 3, 4];
+
+function frame(type: number, flags: number, id: string, payload = ""): string {
+  return String.fromCharCode(0, payload.length >> 8, payload.length & 255, type, flags) + id + payload;
+}
+
+/** Answers each request with a 200, "start" and these frames, which node:http2 cannot be made to send. */
+function startRawH2c(ending: (id: string) => string) {
+  return listening(createTcpServer(async (socket) => {
+    const connection = new RawConnection(socket, true);
+    await connection.read(24);
+    await connection.write(frame(SETTINGS, 0, "\0\0\0\0"));
+    for (let head; (head = await connection.read(9)).length === 9;) {
+      const [bytes, id] = [Buffer.from(head, "latin1"), head.slice(5)];
+      await connection.read(bytes.readUIntBE(0, 3));
+      if (bytes[3] === SETTINGS && bytes[4] === 0) await connection.write(frame(SETTINGS, 1, id));
+      if (bytes[3] !== HEADERS) continue;
+      await connection.write(frame(HEADERS, 4, id, "\x88") + frame(DATA, 0, id, "start") + ending(id));
+    }
+  }));
+}
+
+testOnFronts("only END_STREAM ends an HTTP/2 answer: a reset is a 502, even with NO_ERROR", async (front) => {
+  const endings: [status: number, frames: (id: string) => string][] = [
+    [200, (id) => frame(DATA, 1, id)],
+    [200, (id) => frame(HEADERS, 5, id, "\0\x01a\x01b")],
+    [200, (id) => frame(DATA, 1, id) + frame(RST_STREAM, 0, id, "\0\0\0\0")],
+    [502, (id) => frame(RST_STREAM, 0, id, "\0\0\0\0")],
+    [502, (id) => frame(RST_STREAM, 0, id, "\0\0\0\x08")],
+  ];
+  let turn = 0;
+  using upstream = await startRawH2c((id) => endings[turn][1](id));
+  await using server = await startProxy(front, `h2c://${upstream.address}`, "response_buffers 1KB");
+  for (; turn < endings.length; turn++) {
+    assert.equal((await request(server.port, "GET /")).status, endings[turn][0], `ending ${turn}`);
+  }
+});
+
+testOnFronts(
+  "a large HTTP/2 answer of unknown length ends well after pauses, with or without trailers",
+  async (front) => {
+    const size = 6_000_000;
+    using upstream = await startH2c((stream, headers) => {
+      stream.respond({}, { waitForTrailers: headers[":path"] === "/trailers" });
+      stream.once("wantTrailers", () => stream.sendTrailers({ a: "b" })).end(Buffer.alloc(size));
+    });
+    await using server = await startProxy(front, `h2c://${upstream.address}`);
+    for (const path of ["/", "/trailers"]) assert.equal((await request(server.port, `GET ${path}`)).body.length, size);
+  },
+);
+
+testOnFronts("idle HTTP/2 connections count toward keepalive_idle_conns", async (front) => {
+  const held: ServerHttp2Stream[] = [];
+  using upstream = await startH2c((stream) => held.push(stream), 1);
+  await using server = await startProxy(front, `h2c://${upstream.address}`, httpTransport("keepalive_idle_conns 1"));
+  for (let round = 0; round < 2; round++) {
+    const responses = Promise.all([1, 2, 3].map(() => request(server.port, "GET /")));
+    await waitUntil("three streams", () => held.length === 3);
+    for (const stream of held.splice(0)) stream.respond({ ":status": 204 }, { endStream: true });
+    await responses;
+    await waitUntil("two connections to close", () => upstream.sockets.size === 1);
   }
 });
 
