@@ -1,16 +1,17 @@
 import { many, value } from "../config/schema/arguments.ts";
 import { single, subdirectives } from "../config/schema/blocks.ts";
 import { flag, form } from "../config/schema/forms.ts";
+import type { Plan } from "../config/plan.ts";
 import { defineDirective, type Directive } from "../graph/directive.ts";
 import type { Exchange } from "../graph/exchange.ts";
 import { HttpError } from "../http/error.ts";
 import { toBytes } from "../uri/bytes.ts";
-import { cleanPath } from "../uri/clean.ts";
 import { escapePathText } from "../uri/escape.ts";
 import { compileAffix, takeMatchedPrefix } from "../uri/strip.ts";
 import { withPath } from "../uri/target.ts";
 import { buildProxy } from "./proxy/build.ts";
 import type { Mounting } from "./proxy/mounting.ts";
+import { compileOuterPrefix } from "./proxy/outer_prefix.ts";
 import { lowerProxy, otherLines, PROXY_LINES, type ProxySettings } from "./proxy/settings.ts";
 import { upstreamAddress } from "./proxy/upstreams.ts";
 
@@ -31,16 +32,11 @@ const prefix = value("a path prefix such as /wiki", (text, scope) => {
   return stem;
 }, { hint: "write mount <prefix> <upstream>; for another matcher, put it inside a handle" });
 
-/** What an outer handle_path has taken off, which clients see in front of the mount's own prefix. */
-function outerPrefix({ requested, target }: Exchange): string {
-  if (requested.path === target.path) return "";
-  const [whole, rest] = [cleanPath(requested.path, true), cleanPath(target.path, true)];
-  const outer = whole.endsWith(rest) ? whole.slice(0, -rest.length) : "";
-  // It is the client's text, and goes into redirects and cookies.
-  return /^(?:\/[\w\-.~%]+)+$/.test(outer) ? outer : "";
-}
-
-function compileMount({ prefix, keepPrefix, prefixAware }: MountSettings): (exchange: Exchange) => Mounting {
+function compileMount(
+  { prefix, keepPrefix, prefixAware }: MountSettings,
+  plan: Plan,
+): (exchange: Exchange) => Mounting {
+  const outerPrefix = compileOuterPrefix(plan);
   const affix = compileAffix(toBytes(prefix));
   const spelled = escapePathText(toBytes(prefix));
   const kept = keepPrefix ? spelled : "";
@@ -83,5 +79,5 @@ export const mount: Directive<MountSettings> = defineDirective({
     },
   ),
   claims: ({ prefix }) => ({ paths: prefix === "" ? ["/*"] : [prefix, `${prefix}/*`], sortPath: `${prefix}/*` }),
-  build: (data, context) => buildProxy(data, context, { mount: compileMount(data) }),
+  build: (data, context) => buildProxy(data, context, { mount: compileMount(data, context.plan) }),
 });

@@ -18,6 +18,8 @@ export interface Mounting {
 }
 
 const PREFIX_KEY = "x-forwarded-prefix";
+/** A browser reads "/\" as "//", and skips tabs. */
+const STARTS_A_HOST = /^\/\t*[/\\]/;
 
 function isPrefixField(key: string): boolean {
   return key.length === PREFIX_KEY.length && plainSpelling(key) === PREFIX_KEY;
@@ -53,13 +55,12 @@ function mapLocation(location: string, root: string, prefix: string, names: Name
   const host = authority === undefined ? null : withoutDefaultPort(authority);
   const onSite = host === withoutDefaultPort(names.site);
   if (host !== null && !onSite && !names.own.some((name) => withoutDefaultPort(name) === host)) return location;
-  // A browser reads "/\" as "//", and so as another host.
-  const mapped = host === null && path.startsWith("/\\")
+  const mapped = host === null && STARTS_A_HOST.test(path)
     ? null
     : mapPath(host === null ? path : path || "/", root, prefix);
   if (mapped === null) return location;
   if (onSite) return origin + mapped + rest;
-  return (/^\/[/\\]/.test(mapped) ? "/." : "") + mapped + rest;
+  return (STARTS_A_HOST.test(mapped) ? "/." : "") + mapped + rest;
 }
 
 function mapCookie(line: string, root: string, prefix: string): string {

@@ -4,7 +4,9 @@ import { mapBack } from "../../../src/directives/proxy/mounting.ts";
 import { Fields } from "../../../src/http/fields.ts";
 import { checkProperty } from "../../support/mod.ts";
 
-const rests = fc.array(fc.constantFrom("/", "\\", "app", "wiki", "%2F", "?", "#", "@", "other.test"), { maxLength: 6 });
+const rests = fc.array(fc.constantFrom("/", "\\", "\t", "app", "wiki", "%2F", "?", "#", "@", "other.test"), {
+  maxLength: 6,
+});
 const origins = fc.constantFrom("", "http://app:3000", "//APP:3000", "https://site.test");
 
 Deno.test("a redirect into the base path leads a browser to the same place under the prefix, on the same site", () => {
@@ -12,7 +14,7 @@ Deno.test("a redirect into the base path leads a browser to the same place under
   checkProperty(
     fc.property(origins, roots, roots, rests, (origin, base, prefix, pieces) => {
       const rest = `/${pieces.join("")}`;
-      fc.pre(origin + base !== "" || !/^\/[/\\]/.test(rest));
+      fc.pre(origin + base !== "" || !/^\/\t*[/\\]/.test(rest));
       const fields = Fields.of(["Location", origin + base + rest]);
       const mounting = { prefix, stripped: prefix, kept: "", bare: false, mapsBack: true };
       mapBack(mounting, base, fields, () => ({ site: "site.test", own: ["app:3000"] }));
