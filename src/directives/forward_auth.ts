@@ -1,8 +1,8 @@
 import { many, text, value } from "../config/schema/arguments.ts";
 import { joined, rows, single, subdirectives } from "../config/schema/blocks.ts";
 import { form, list, one } from "../config/schema/forms.ts";
-import { defineDirective, type Directive } from "../graph/directive.ts";
-import type { Handler } from "../graph/exchange.ts";
+import { type Context, defineDirective, type Directive } from "../graph/directive.ts";
+import type { Exchange, Handler, Step } from "../graph/exchange.ts";
 import { compileFieldClaims } from "../graph/field_claims.ts";
 import type { FieldEdit } from "../graph/field_edits.ts";
 import { isToken } from "../http/fields.ts";
@@ -38,22 +38,46 @@ const copies = form({ field: many(copy) }, rows(list("field", copy)), ({ field, 
   return all.length > 0 ? all : scope.fail(`"copy_headers" names no field`);
 });
 
-/** After a 2xx the request goes on, with the auth server's fields in place of any that the client sent. */
-function admitting(copies: readonly Copy[]): (byRules: Respond, next: Handler) => Respond {
+/**
+ * After a 2xx the request goes on, with the auth server's fields. The client's own are removed whatever the outcome, as
+ * handle_response and handle_errors may pass the request on too; but only then, as the auth server may need them.
+ */
+function buildGuard(settings: ForwardAuthSettings, context: Context): Step {
+  const { copies } = settings;
   const claim = compileFieldClaims(copies.map(({ to }) => ({ op: "set", name: to })));
   const keyed = copies.map(({ from, to }) => ({ source: from.toLowerCase(), name: to, key: to.toLowerCase() }));
-  return (byRules, next) => (reply, forwarding) => {
-    if (reply.status < 200 || reply.status > 299) return byRules(reply, forwarding);
+  const answered = new WeakSet<Exchange>();
+
+  function disown({ fields }: Exchange): void {
+    claim(fields);
+    for (const { key } of keyed) fields.delete(key);
+  }
+
+  const respond = (byRules: Respond, next: Handler): Respond => (reply, forwarding) => {
     const { exchange } = forwarding;
+    answered.add(exchange);
+    disown(exchange);
+    if (reply.status < 200 || reply.status > 299) return byRules(reply, forwarding);
     discard(reply, forwarding);
     exchange.upstreamAddress = exchange.upstreamTarget = null;
-    claim(exchange.fields);
-    for (const { key } of keyed) exchange.fields.delete(key);
     for (const { source, name, key } of keyed) {
       const value = reply.fields.all(source).join(",");
       if (value !== "") exchange.fields.set(name, value, key);
     }
     return next(exchange);
+  };
+
+  const step = buildProxy(settings, context, { purpose: "auth", respond });
+  return (next) => {
+    const ask = step(next);
+    return async (exchange) => {
+      try {
+        return await ask(exchange);
+      } catch (error) {
+        if (!answered.has(exchange)) disown(exchange);
+        throw error;
+      }
+    };
   };
 }
 
@@ -79,5 +103,5 @@ export const forwardAuth: Directive<ForwardAuthSettings> = defineDirective({
       };
     },
   ),
-  build: (data, context) => buildProxy(data, context, { purpose: "auth", respond: admitting(data.copies) }),
+  build: buildGuard,
 });

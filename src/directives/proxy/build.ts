@@ -35,6 +35,8 @@ function forward(proxy: Proxy, exchange: Exchange, mounting: Mounting | null, re
   if (body !== null && (method === "GET" || method === "HEAD") && (proxy.method !== null || body === SPENT_BODY)) {
     body = null;
   }
+  // Only a body of unknown length is sent with its trailers.
+  if (body?.length === null && body !== SPENT_BODY) body = proxy.guardTrailers(body, exchange);
   const limit = body === null || body.whole !== null ? 0 : readAheadLimit(proxy, body);
   if (limit === 0) return new Forwarding(proxy, exchange, mounting, method, target, body, respond).run();
   exchange.body = SPENT_BODY;

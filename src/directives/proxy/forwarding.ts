@@ -24,6 +24,11 @@ export type Respond = (reply: Reply, forwarding: Forwarding) => Soon<Reply>;
 const LOGGER = "http.handlers.reverse_proxy";
 const NONE: readonly Upstream[] = [];
 
+/** A tunnel and server-sent events are of use only as they come. */
+function isLive({ status, fields }: Reply): boolean {
+  return status === 101 || /^text\/event-stream\b/i.test(fields.get("content-type") ?? "");
+}
+
 /** One request's way to an upstream, through as many attempts as it takes. Only a retry costs a second promise. */
 export class Forwarding implements Errand, Choice, Receiver {
   failed = NONE;
@@ -164,7 +169,7 @@ export class Forwarding implements Errand, Choice, Receiver {
       this.release();
       return reply.body?.cancel();
     }
-    if (settings.responseBuffers > 0 && reply.status !== 101 && reply.body?.whole === null) {
+    if (settings.responseBuffers > 0 && reply.body?.whole === null && !isLive(reply)) {
       try {
         reply.body = await readAhead(reply.body, settings.responseBuffers);
       } catch (error) {

@@ -29,6 +29,7 @@ import { RetryRules } from "./retries.ts";
 import { chance, network, upstreamRoll } from "./services.ts";
 import type { ProxySettings } from "./settings.ts";
 import { wantsStatistics } from "./statistics.ts";
+import { compileTrailerGuard } from "./trailers.ts";
 import { StaticUpstreams } from "./upstreams.ts";
 
 /** What stays the same in every attempt at one request. */
@@ -56,6 +57,7 @@ export class Proxy {
   readonly rewrite: Rewrite | null;
   readonly headerUp: FieldEditor | null;
   readonly headerDown: FieldEditor | null;
+  readonly guardTrailers: (body: Body, exchange: Exchange) => Body;
   readonly showsTarget: boolean;
   readonly keepsStatistics: boolean;
   private readonly trustedProxies: IpRanges | null;
@@ -80,6 +82,7 @@ export class Proxy {
     this.rewrite = settings.rewrite === null ? null : compileRewrite(settings.rewrite);
     this.headerUp = headerUp.length === 0 ? null : compileFieldEdits(headerUp);
     this.claim = headerUp.length === 0 ? null : compileFieldClaims(headerUp);
+    this.guardTrailers = compileTrailerGuard(headerUp, plan);
     this.headerDown = headerDown.length === 0 ? null : compileFieldEdits(headerDown);
     this.trustedProxies = trustedProxies.length === 0 ? null : compileIpRanges(trustedProxies);
     this.showsTarget = settingOf(plan.options, debugHeaders) !== undefined;

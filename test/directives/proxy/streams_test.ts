@@ -90,6 +90,39 @@ Deno.test("trailers pass in both directions", ON_SOCKETS, async () => {
   assert.deepEqual(upstream.last.trailers, [["X-Sum", "1"]]);
 });
 
+Deno.test("a client's trailers cannot hold a field that the config or the proxy owns", ON_SOCKETS, async () => {
+  using upstream = await startUpstream();
+  await using server = await startFairway(
+    `:{$PORT} {
+      request_header -X-Inner-*
+      forward_auth ${upstream.address} {
+        uri /gate
+        copy_headers Remote-User
+      }
+      reverse_proxy ${upstream.address} {
+        header_up X-Real-IP {client_ip}
+      }
+    }`,
+    { front: "executable" },
+  );
+  const names = ["Remote-User", "remote_user", "X-Inner-Role", "X.Real.IP", "X-Forwarded-For", "X_Sum"];
+  using client = await rawConnect(server.port);
+  await client.write(`POST / HTTP/1.1\r\nHost: a\r\nTransfer-Encoding: chunked\r\n\r\n${chunk("a")}0\r\n`);
+  await client.write(`${names.map((name) => `${name}: 1\r\n`).join("")}\r\n`);
+  await client.readResponse();
+  assert.deepEqual(upstream.last.trailers, [["X_Sum", "1"]]);
+});
+
+testOnFronts("response_buffers does not hold a server-sent event back", async (front) => {
+  using upstream = await startUpstream({
+    answer: () => `${CHUNKED}Content-Type: text/event-stream; charset=utf-8\r\n\r\n${chunk("data: 1\n\n")}`,
+  });
+  await using server = await startProxy(front, upstream.address, "response_buffers 1MB");
+  using client = await rawConnect(server.port);
+  await client.write(formatRequest("GET /"));
+  assert.match(await client.readUntil("data: 1\n\n"), /^HTTP\/1.1 200/);
+});
+
 testOnFronts("a WebSocket keeps its target, subprotocol, messages and close codes", async (front) => {
   const http = createServer();
   const sockets = new WebSocketServer({ server: http, handleProtocols: () => "second" });
