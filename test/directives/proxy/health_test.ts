@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { setTimeout as sleep } from "node:timers/promises";
 import {
   formatRequest,
   formatResponse,
@@ -72,11 +73,30 @@ testOnFronts("a check that gets no answer fails at health_timeout, and frees its
   await waitUntil("the connection to close", () => upstream.open.size === 0);
 });
 
+testOnFronts(
+  "an answer that is slower than unhealthy_latency is passed on, and takes its upstream out",
+  async (front) => {
+    using upstream = await startUpstream({ answer: () => sleep(40, formatResponse("late")) });
+    const proxy = (path: string, latency: string) =>
+      `reverse_proxy ${path} ${upstream.address} {\nfail_duration 1h\nunhealthy_latency ${latency}\n}\n`;
+    await using server = await startFairway(`:{$PORT} {\n${proxy("/strict", "10ms")}${proxy("/lax", "1h")}}`, {
+      front,
+    });
+    const seen = [];
+    for (const path of ["/strict", "/strict", "/lax", "/lax"]) {
+      seen.push(
+        (await request(server.port, `GET ${path}`)).status,
+      );
+    }
+    assert.deepEqual(seen, [200, 503, 200, 200]);
+  },
+);
+
 testOnFronts("with retries on, killing one of two upstreams under load loses no GET", async (front) => {
+  const site = ":{$PORT} {\nrespond {uri}\n}";
+  await using survivor = await startFairway(site);
   for (const policy of ["random", "round_robin", "least_conn"]) {
-    const site = ":{$PORT} {\nrespond {uri}\n}";
     await using doomed = await startFairway(site);
-    await using survivor = await startFairway(site);
     const upstreams = `127.0.0.1:${doomed.port} 127.0.0.1:${survivor.port}`;
     const lines = `lb_policy ${policy}\nlb_retries 1\nheader_down X-From {rp.upstream.port}`;
     await using server = await startProxy(front, upstreams, lines);

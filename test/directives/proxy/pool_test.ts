@@ -1,6 +1,9 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { createServer } from "node:net";
+import { once } from "node:events";
+import { createServer as createHttpServer } from "node:http";
+import { type AddressInfo, createServer } from "node:net";
+import { networkInterfaces } from "node:os";
 import {
   formatRequest,
   formatResponse,
@@ -116,6 +119,15 @@ testOnFronts("local_address is where connections come from", async (front) => {
   await using server = await startProxy(front, upstream.address, httpTransport("local_address 127.0.0.7"));
   assert.equal((await request(server.port, "GET /")).body, "127.0.0.7");
 }, { ignore: Deno.build.os !== "linux" });
+
+testOnFronts("an upstream may have an IPv6 address", async (front) => {
+  const upstream = createHttpServer(({ headers }, response) => response.end(headers.host));
+  await once(upstream.listen(0, "::1"), "listening");
+  using _ = { [Symbol.dispose]: () => void upstream.close() };
+  const address = `[::1]:${(upstream.address() as AddressInfo).port}`;
+  await using server = await startProxy(front, address, "header_up Host {upstream_hostport}");
+  assert.equal((await request(server.port, "GET /")).body, address);
+}, { ignore: !Object.values(networkInterfaces()).flat().some((own) => own?.address === "::1") });
 
 testOnFronts("unix/@NAME is a socket in the abstract namespace", async (front) => {
   const name = `fairway-${crypto.randomUUID()}`;
