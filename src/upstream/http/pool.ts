@@ -57,6 +57,7 @@ export class Pool implements Keeper, H2Keeper, Carrier {
     }
     call.carrier = this;
     this.waiting.add(call);
+    this.makeRoomFor(call);
   }
 
   /** By way of the group, as the loss of its last connection may have ended this pool. */
@@ -93,7 +94,7 @@ export class Pool implements Keeper, H2Keeper, Carrier {
   /** Gives waiting calls what room there is. */
   advance(): void {
     for (const call of this.waiting) {
-      if (!this.hasRoomFor(call)) return;
+      if (!this.hasRoomFor(call)) return this.makeRoomFor(call);
       this.waiting.delete(call);
       this.place(call);
     }
@@ -102,6 +103,11 @@ export class Pool implements Keeper, H2Keeper, Carrier {
   closeIdle(): void {
     for (const connection of [...this.idle]) connection.close();
     for (const connection of [...this.shared]) connection.closeIfIdle();
+  }
+
+  /** An upgrade cannot use HTTP/2, and must not wait for an idle connection of that kind to expire. */
+  private makeRoomFor(call: HttpCall): void {
+    if (call.request.upgrade) { for (const connection of [...this.shared]) connection.closeIfIdle(); }
   }
 
   private sharedFor(call: HttpCall): H2Connection | undefined {

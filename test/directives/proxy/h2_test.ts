@@ -133,6 +133,16 @@ testOnFronts("idle HTTP/2 connections count toward keepalive_idle_conns", async 
   }
 });
 
+Deno.test("under max_conns_per_host an idle HTTP/2 connection gives way to an upgrade", async () => {
+  using upstream = await startH2c((stream) => stream.respond({ ":status": 204 }, { endStream: true }));
+  const lines = httpTransport("max_conns_per_host 1", "keepalive 1h");
+  await using server = await startProxy("executable", `h2c://${upstream.address}`, lines);
+  await request(server.port, "GET /");
+  using client = await rawConnect(server.port);
+  await client.write(formatRequest("GET /", { headers: ["Connection: Upgrade", "Upgrade: tape"] }));
+  await waitUntil("a second connection", () => upstream.accepted === 2);
+});
+
 testOnFronts("an upload that breaks off resets its HTTP/2 stream, and does not end it", async (front) => {
   const [started, closed] = [Promise.withResolvers<void>(), Promise.withResolvers<[number, boolean]>()];
   using upstream = await startH2c((stream) => {
