@@ -3,9 +3,8 @@ import { joined, subdirectives } from "../config/schema/blocks.ts";
 import { form, list } from "../config/schema/forms.ts";
 import { defineDirective, type Directive } from "../graph/directive.ts";
 import { Fields } from "../http/fields.ts";
-import { dropHopFields } from "./proxy/hop_fields.ts";
 import { requireHeldReply } from "./proxy/response_rules.ts";
-import { heldReply } from "./proxy/responses.ts";
+import { copyHeldFields } from "./proxy/responses.ts";
 
 export const copyResponseHeaders: Directive<{ include: string[]; exclude: string[] }> = defineDirective({
   name: "copy_response_headers",
@@ -27,8 +26,7 @@ export const copyResponseHeaders: Directive<{ include: string[]; exclude: string
     // The length is that of the upstream's body, which need not be the one that is sent.
     const unwanted = (key: string): boolean => key === "content-length" || named.has(key) !== include.length > 0;
     return (next) => (exchange) => {
-      const copies = heldReply(exchange).fields.clone();
-      dropHopFields(200, copies);
+      const copies = copyHeldFields(exchange);
       copies.deleteWhere(unwanted);
       (exchange.pendingFields ??= new Fields()).append(copies);
       return next(exchange);

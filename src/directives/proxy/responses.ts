@@ -2,6 +2,7 @@
 
 import type { Exchange, Handler } from "../../graph/exchange.ts";
 import { HttpError } from "../../http/error.ts";
+import type { Fields } from "../../http/fields.ts";
 import { createReply, type Reply, type Soon } from "../../http/reply.ts";
 import { authorityOf } from "../../upstream/endpoint.ts";
 import { formatTarget } from "../../uri/target.ts";
@@ -10,18 +11,23 @@ import { dropHopFields } from "./hop_fields.ts";
 import { mapBack } from "./mounting.ts";
 import type { BuiltRule } from "./response_rules.ts";
 
+/** Takes out of an upstream's fields what stops at the proxy, and maps its paths back. */
+function turnOutward(status: number, fields: Fields, { exchange, mounting, request, upstream }: Forwarding): void {
+  dropHopFields(status, fields);
+  if (mounting === null || !mounting.mapsBack) return;
+  mapBack(mounting, upstream!.base, fields, () => ({
+    site: exchange.original.host,
+    own: [request!.host, authorityOf(request!.endpoint)],
+  }));
+}
+
 /** The upstream's reply as the client gets it. */
 export function relay(held: Reply, forwarding: Forwarding): Reply {
-  const { exchange, proxy, mounting } = forwarding;
-  const request = forwarding.request!;
+  const { exchange, proxy } = forwarding;
   // {rp.header.*} reads the held reply, and shows what the upstream said even in and after header_down.
   const fields = proxy.headerDown === null ? held.fields : held.fields.clone();
-  dropHopFields(held.status, fields);
-  if (mounting !== null && mounting.mapsBack) {
-    const own = [request.host, authorityOf(request.endpoint)];
-    mapBack(mounting, forwarding.upstream!.base, fields, () => ({ site: exchange.original.host, own }));
-  }
-  if (proxy.showsTarget) fields.set("X-Fairway-Upstream-Uri", formatTarget(request.target));
+  turnOutward(held.status, fields, forwarding);
+  if (proxy.showsTarget) fields.set("X-Fairway-Upstream-Uri", formatTarget(forwarding.request!.target));
   proxy.headerDown?.apply(fields, exchange);
   const reply = exchange.reply(held.status, fields, held.body);
   reply.tunnel = held.tunnel;
@@ -52,8 +58,11 @@ function holdingOf(exchange: Exchange): { readonly held: Reply; readonly forward
 }
 
 /** For copy_response_headers. */
-export function heldReply(exchange: Exchange): Reply {
-  return holdingOf(exchange).held;
+export function copyHeldFields(exchange: Exchange): Fields {
+  const { held, forwarding } = holdingOf(exchange);
+  const fields = held.fields.clone();
+  turnOutward(200, fields, forwarding);
+  return fields;
 }
 
 /** For copy_response. */
