@@ -10,14 +10,14 @@ export function plainAddress(address: string | undefined): string {
   return address?.startsWith("::ffff:") && address.includes(".") ? address.slice(7) : address ?? "";
 }
 
-/** Writes text, bytes and text at the start of `into`, and gives their size. */
-export function join(into: Buffer, text: string, bytes: Uint8Array | null, tail: string): number {
-  let size = into.write(text, 0, "latin1");
+/** Writes text, bytes and text into a buffer from `at` on, and gives the offset past them. */
+export function join(into: Buffer, at: number, text: string, bytes: Uint8Array | null, tail: string): number {
+  let end = at + into.write(text, at, "latin1");
   if (bytes !== null) {
-    into.set(bytes, size);
-    size += bytes.length;
+    into.set(bytes, end);
+    end += bytes.length;
   }
-  return tail === "" ? size : size + into.write(tail, size, "latin1");
+  return tail === "" ? end : end + into.write(tail, end, "latin1");
 }
 
 /** What the sockets of all runtimes share: the receiver, and the order of ending and closing. */
@@ -115,7 +115,7 @@ export abstract class BaseSocket implements Socket {
 
   protected sendJoined(text: string, bytes: Uint8Array | null, tail: string): boolean {
     const joined = Buffer.allocUnsafe(text.length + (bytes?.length ?? 0) + tail.length);
-    join(joined, text, bytes, tail);
+    join(joined, 0, text, bytes, tail);
     return this.send(joined);
   }
 

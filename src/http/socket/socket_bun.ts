@@ -2,7 +2,7 @@
 
 import { Buffer } from "node:buffer";
 import { Deadline } from "../clock.ts";
-import { BaseSocket, join, JOIN_LIMIT, plainAddress } from "./base.ts";
+import { BaseSocket, join, plainAddress } from "./base.ts";
 import {
   type Acceptor,
   type Endpoints,
@@ -11,6 +11,7 @@ import {
   type Socket,
   type SocketAddress,
 } from "./socket.ts";
+import { deliverLater, outgoing, sendLater, TURN_LIMIT, type Waiter } from "./turn.ts";
 
 interface NativeSocket extends Partial<Endpoints> {
   data: BunSocket | undefined;
@@ -29,12 +30,14 @@ declare const Bun: {
   connect(options: object): Promise<NativeSocket>;
 };
 
-/** A write is over when it returns, so all sockets can join its parts in one place. */
-const scratch = Buffer.allocUnsafeSlow(JOIN_LIMIT + 16_384);
-
-class BunSocket extends BaseSocket {
-  backlog = 0;
+class BunSocket extends BaseSocket implements Waiter {
+  /** What the kernel had no room for. */
   private queue: Uint8Array[] | null = null;
+  private queued = 0;
+  /** The read, and the stretch of `outgoing`, that wait for the end of this turn. */
+  private unread: Buffer | null = null;
+  private from = 0;
+  private to = 0;
 
   private readonly aging: Deadline = new Deadline(this);
 
@@ -42,6 +45,12 @@ class BunSocket extends BaseSocket {
     super();
     native.data = this;
     this.aging.set(KEEPALIVE_IDLE);
+  }
+
+  /** Whoever asks acts on the answer, so a write that waits for its turn goes first. */
+  get backlog(): number {
+    this.sendWaiting();
+    return this.queued;
   }
 
   /** TCP keep-alive takes four system calls to turn on, and most connections are gone before it would matter. */
@@ -59,13 +68,49 @@ class BunSocket extends BaseSocket {
     };
   }
 
+  read(chunk: Buffer): void {
+    this.deliver();
+    if (chunk.length > TURN_LIMIT) return this.arrived(chunk);
+    this.unread = chunk;
+    deliverLater(this);
+  }
+
+  deliver(): void {
+    const chunk = this.unread;
+    if (chunk === null) return;
+    this.unread = null;
+    try {
+      this.arrived(chunk);
+    } catch (error) {
+      this.lost(error as Error);
+    }
+  }
+
+  sendWaiting(): void {
+    const { from, to } = this;
+    if (from === to) return;
+    this.from = this.to = 0;
+    const taken = Math.max(0, this.native.write(outgoing, from, to - from));
+    if (from + taken < to) this.hold(Buffer.from(outgoing.subarray(from + taken, to)));
+  }
+
+  override peerEnded(): void {
+    this.deliver();
+    super.peerEnded();
+  }
+
+  override lost(error: Error | null): void {
+    this.deliver();
+    super.lost(error);
+  }
+
   writable(): void {
     const queue = this.queue;
     if (queue === null) return;
     while (queue.length > 0) {
       const bytes = queue[0]!;
       const taken = Math.max(0, this.native.write(bytes));
-      this.backlog -= taken;
+      this.queued -= taken;
       if (taken < bytes.length) {
         queue[0] = bytes.subarray(taken);
         return;
@@ -77,17 +122,17 @@ class BunSocket extends BaseSocket {
   }
 
   protected send(bytes: Uint8Array): boolean {
+    this.sendWaiting();
     const taken = this.queue === null ? Math.max(0, this.native.write(bytes)) : 0;
     return taken === bytes.length ? this.queue === null : this.hold(bytes.subarray(taken));
   }
 
   protected override sendJoined(text: string, bytes: Uint8Array | null, tail: string): boolean {
-    if (this.queue !== null || text.length + (bytes?.length ?? 0) + tail.length > scratch.length) {
-      return super.sendJoined(text, bytes, tail);
-    }
-    const size = join(scratch, text, bytes, tail);
-    const taken = Math.max(0, this.native.write(scratch, 0, size));
-    return taken === size || this.hold(Buffer.from(scratch.subarray(taken, size)));
+    const size = text.length + (bytes?.length ?? 0) + tail.length;
+    if (this.backlog > 0 || size > outgoing.length) return super.sendJoined(text, bytes, tail);
+    this.from = sendLater(this, size);
+    this.to = join(outgoing, this.from, text, bytes, tail);
+    return size <= TURN_LIMIT || this.backlog === 0;
   }
 
   protected setReading(reading: boolean): void {
@@ -100,22 +145,23 @@ class BunSocket extends BaseSocket {
   }
 
   protected release(reset: boolean): void {
+    this.sendWaiting();
     this.aging.clear();
     this.queue = null;
-    this.backlog = 0;
+    this.queued = 0;
     if (reset) this.native.terminate();
     else this.native.close();
   }
 
   private hold(bytes: Uint8Array): false {
     (this.queue ??= []).push(bytes);
-    this.backlog += bytes.length;
+    this.queued += bytes.length;
     return false;
   }
 }
 
 const EVENTS = {
-  data: (native: NativeSocket, chunk: Buffer): void => native.data?.arrived(chunk),
+  data: (native: NativeSocket, chunk: Buffer): void => native.data?.read(chunk),
   drain: (native: NativeSocket): void => native.data?.writable(),
   end: (native: NativeSocket): void => native.data?.peerEnded(),
   close: (native: NativeSocket, error?: Error): void => native.data?.lost(error ?? null),
