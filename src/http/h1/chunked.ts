@@ -6,6 +6,9 @@ import { parseFieldLines } from "./field_lines.ts";
 
 const MAX_SIZE_LINE = 4096;
 const MAX_TRAILERS = 16_384;
+/** No limit on a body sees its size lines. Each may be this long and as long as its chunk; the excess is bounded. */
+const FREE_SIZE_LINE = 32;
+const MAX_EXCESS = 16_384;
 
 const TOKEN = "[!#$%&'*+\\-.^_`|~0-9A-Za-z]+";
 const QUOTED = '"(?:[\\t !\\x23-\\x5b\\x5d-\\x7e\\x80-\\xff]|\\\\[\\t\\x20-\\x7e\\x80-\\xff])*"';
@@ -18,9 +21,11 @@ export class ChunkedDecoder {
   trailers: Fields | null = null;
   private state: "size" | "data" | "data end" | "trailers" | "done" = "size";
   private remaining = 0;
-  /** The line that is being read, or all of the trailer section so far. */
+  private excess = 0;
+  /** The line that is being read. */
   private text = "";
-  private lineStart = 0;
+  /** The trailer lines before it. */
+  private section = "";
 
   get done(): boolean {
     return this.state === "done";
@@ -41,7 +46,7 @@ export class ChunkedDecoder {
       const lineFeed = chunk.indexOf(10, at);
       const end = lineFeed < 0 ? chunk.length : lineFeed + 1;
       const limit = this.state === "size" ? MAX_SIZE_LINE : this.state === "trailers" ? MAX_TRAILERS : 2;
-      if (this.text.length + end - at > limit) throw malformed();
+      if (this.section.length + this.text.length + end - at > limit) throw malformed();
       this.text += chunk.toString("latin1", at, end);
       at = end;
       if (lineFeed >= 0) this.endLine();
@@ -51,24 +56,25 @@ export class ChunkedDecoder {
 
   private endLine(): void {
     const text = this.text;
-    if (this.state === "trailers") return this.endTrailerLine(text);
     this.text = "";
+    if (this.state === "trailers") return this.endTrailerLine(text);
     if (this.state === "data end") {
       if (text !== "\r\n") throw malformed();
       this.state = "size";
     } else {
       if (!SIZE_LINE.test(text)) throw malformed();
       this.remaining = parseInt(text, 16);
+      this.excess = Math.max(0, this.excess + text.length - FREE_SIZE_LINE - this.remaining);
+      if (this.excess > MAX_EXCESS) throw new HttpError(400, "chunk extensions outweigh the content");
       this.state = this.remaining === 0 ? "trailers" : "data";
     }
   }
 
   private endTrailerLine(text: string): void {
     if (!text.endsWith("\r\n")) throw malformed();
-    const empty = text.length - this.lineStart === 2;
-    this.lineStart = text.length;
-    if (!empty) return;
-    const trailers = parseFieldLines(text, 0);
+    this.section += text;
+    if (text.length > 2) return;
+    const trailers = parseFieldLines(this.section, 0);
     if (trailers.has("content-length") || trailers.has("transfer-encoding")) throw malformed();
     trailers.deleteWhere((key) => !fitsTrailer(key));
     if (trailers.size > 0) this.trailers = trailers;

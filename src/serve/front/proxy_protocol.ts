@@ -58,6 +58,8 @@ function parseBinary(bytes: Buffer): ProxyHeader | undefined {
   if ((command !== 0x20 && command !== 0x21) || size > V2_MAX) throw malformed();
   if (bytes.length < size) return undefined;
   const family = bytes[13]! >> 4;
+  // Taken for a header that names nobody, an undefined family or transport would lend the client the balancer's address.
+  if (command === 0x21 && (family > 3 || (bytes[13]! & 15) > 2)) throw malformed();
   if (command === 0x20 || (family !== 1 && family !== 2)) return { size, endpoints: null };
   const width = family === 1 ? 4 : 16;
   if (size < 16 + 2 * width + 4) throw malformed();

@@ -29,9 +29,8 @@ Deno.test("a header is read whole or not at all", () => {
 
 Deno.test("a malformed header is refused", () => {
   const texts = ["TCP4 ::1 ::1 1 1", "TCP4 1.1.1 1.1.1.1 1 1", "TCP4 1.1.1.1 1.1.1.1 70000 1", "UDP", "x".repeat(200)];
-  for (
-    const header of [...texts.map((text) => `PROXY ${text}\r\n`), v2("31 11 0000"), v2("21 11 0000"), v2("21 11 ffff")]
-  ) {
+  const binary = ["31 11 0000", "21 11 0000", "21 11 ffff", "21 41 0000", "21 03 0000"];
+  for (const header of [...texts.map((text) => `PROXY ${text}\r\n`), ...binary.map(v2)]) {
     assert.throws(() => parse(header), /malformed/, header);
   }
 });
