@@ -13,6 +13,8 @@ import { Code, Flag, FRAME_SIZE, Type, word } from "./frames.ts";
 import { responseBlock, trailerBlock } from "./hpack_writer.ts";
 import type { Outbox } from "./outbox.ts";
 import type { H2Request } from "./read_request.ts";
+import { STREAM_SHARE } from "./reply_budget.ts";
+import type { Turns, Waiter } from "./turns.ts";
 import { H2Upload, type Intake } from "./upload.ts";
 
 /** The connection, as one of its streams sees it. */
@@ -20,16 +22,15 @@ export interface Trunk {
   readonly facts: Connection;
   readonly station: Station;
   readonly outbox: Outbox;
-  /** How much content all streams together may still send. */
-  window: number;
-  /** The streams that have content which only the connection holds back. */
-  readonly waiting: Set<H2Call>;
+  readonly turns: Turns;
+  /** The content that waits in its streams has grown or shrunk. This may end the connection. */
+  hold(change: number): void;
   release(bytes: number): void;
   finished(call: H2Call, complete: boolean): void;
 }
 
 /** One HTTP/2 stream, from its request's head to the end of its reply. */
-export class H2Call implements Caller, Respondent, Sink, Intake {
+export class H2Call implements Caller, Respondent, Sink, Intake, Waiter {
   readonly upload: H2Upload | null = null;
   private readonly exchange: Exchange;
   private readonly expectsContinue: boolean = false;
@@ -37,6 +38,8 @@ export class H2Call implements Caller, Respondent, Sink, Intake {
   private source: Body | null = null;
   /** What the source has given and the windows have not let out. */
   private queue: Uint8Array[] = [];
+  /** How much of that the connection has been told of. */
+  private held = 0;
   private given = 0;
   private bytesSent = 0;
   /** Set when the source has ended: its trailers as a field block, or "". */
@@ -168,14 +171,14 @@ export class H2Call implements Caller, Respondent, Sink, Intake {
     if (this.over) return false;
     while (queue.length > 0) {
       const chunk = queue[0]!;
-      const size = Math.min(chunk.length, this.window, trunk.window, FRAME_SIZE);
+      const size = Math.min(chunk.length, this.window, trunk.turns.window, FRAME_SIZE);
       if (size <= 0 || !trunk.outbox.room) return this.wait();
       if (size === chunk.length) queue.shift();
       else queue[0] = chunk.subarray(size);
       const last = queue.length === 0 && this.ending === "";
       trunk.outbox.data(this.id, size === chunk.length ? chunk : chunk.subarray(0, size), last);
       this.window -= size;
-      trunk.window -= size;
+      trunk.turns.sent(size);
       this.bytesSent += size;
       this.pace?.moved(size);
       if (last) {
@@ -183,7 +186,7 @@ export class H2Call implements Caller, Respondent, Sink, Intake {
         return false;
       }
     }
-    this.pace?.rest();
+    this.rest();
     if (this.ending === null) return true;
     if (this.ending === "") trunk.outbox.frame(Type.data, Flag.endStream, this.id);
     else trunk.outbox.block(this.id, this.ending, true);
@@ -192,10 +195,31 @@ export class H2Call implements Caller, Respondent, Sink, Intake {
   }
 
   private wait(): false {
-    const { writeIdle, writeMinRate } = this.trunk.station.limits;
-    (this.pace ??= new Pace(writeIdle, writeMinRate, () => this.cut())).wait();
-    if (this.window > 0) this.trunk.waiting.add(this);
+    const { station, turns } = this.trunk;
+    if (this.window > 0) {
+      this.pace?.rest();
+      turns.join(this);
+    } else {
+      turns.leave(this);
+      (this.pace ??= new Pace(station.limits.writeIdle, station.limits.writeMinRate, () => this.cut())).wait();
+    }
+    // The rest of a chunk keeps all of it alive, so the count goes down only when the queue is empty.
+    const queued = (this.source!.whole?.length ?? this.given) - this.bytesSent;
+    this.hold(Math.max(this.held, Math.min(queued, STREAM_SHARE)));
     return false;
+  }
+
+  /** Nothing waits to be sent. */
+  private rest(): void {
+    this.pace?.rest();
+    this.trunk.turns.leave(this);
+    this.hold(0);
+  }
+
+  private hold(bytes: number): void {
+    const change = bytes - this.held;
+    this.held = bytes;
+    if (change !== 0) this.trunk.hold(change);
   }
 
   private finish(): void {
@@ -209,7 +233,7 @@ export class H2Call implements Caller, Respondent, Sink, Intake {
     if (this.over) return;
     this.over = true;
     this.queue = [];
-    this.pace?.rest();
+    this.rest();
     this.total?.clear();
     this.trunk.station.conclude(this.exchange, this.reply, complete, this.upload?.bytes ?? 0, this.bytesSent);
     this.upload?.abandon();

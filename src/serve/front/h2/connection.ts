@@ -7,8 +7,10 @@ import type { Receiver, Socket } from "../../../http/socket/socket.ts";
 import { Farewell } from "../farewell.ts";
 import { holdHead, releaseHead } from "../head_budget.ts";
 import { H2_LIMITS, LAST_HEAD } from "../limits.ts";
+import { timeLimit } from "../pace.ts";
 import type { Guest, Station } from "../station.ts";
 import { H2Call, type Trunk } from "./call.ts";
+import { Conduct } from "./conduct.ts";
 import { type FrameListener, FrameReader } from "./frame_reader.ts";
 import {
   Code,
@@ -26,17 +28,21 @@ import type { Line } from "./hpack_reader.ts";
 import { responseBlock } from "./hpack_writer.ts";
 import { Outbox } from "./outbox.ts";
 import { readRequest, readTrailers } from "./read_request.ts";
+import { holdReplies } from "./reply_budget.ts";
+import { Turns } from "./turns.ts";
 import type { H2Upload } from "./upload.ts";
 
 /** Heads and answers to PING are sent without regard to windows, so a client this far behind is not read from. */
 const MAX_BACKLOG = 1 << 20;
+/** One read can hold thousands of requests, so a pause alone comes too late. This far behind, they are refused. */
+const MAX_UNSENT = 4 << 20;
 
 /** The server's side of an HTTP/2 connection (RFC 9113): its streams, its windows and its bounds. */
 export class H2Connection implements Receiver, FrameListener, Guest, Trunk {
   readonly tunnelled = false;
   readonly outbox: Outbox;
-  readonly waiting = new Set<H2Call>();
-  window = FIRST_WINDOW;
+  readonly turns: Turns;
+  private readonly conduct = new Conduct();
   private readonly reader: FrameReader;
   private readonly deadline: Deadline = new Deadline(this);
   private readonly calls = new Map<number, H2Call>();
@@ -47,9 +53,11 @@ export class H2Connection implements Receiver, FrameListener, Guest, Trunk {
   private credit: number = H2_LIMITS.connectionWindow;
   private released = 0;
   private lastId = 0;
-  private wasteLeft: number = H2_LIMITS.resetBurst;
-  private wastedAt = 0;
-  private holding = false;
+  /** The last stream that a request was taken from. A second GOAWAY must not name a later one. */
+  private lastTaken = 0;
+  private headId = 0;
+  private headDeadline: Deadline | null = null;
+  private queued = 0;
   private leaving = false;
   private over = false;
 
@@ -58,6 +66,7 @@ export class H2Connection implements Receiver, FrameListener, Guest, Trunk {
     // A head that is a little too large gets its 431. One far beyond is not even put together.
     this.reader = new FrameReader(this, 2 * maxHeaderSize + FRAME_SIZE);
     this.outbox = new Outbox(socket, () => this.flushed());
+    this.turns = new Turns(this.outbox, this.conduct, station, () => this.stalled());
     const settings = setting(Setting.streams, H2_LIMITS.streams) + setting(Setting.window, H2_LIMITS.streamWindow) +
       setting(Setting.headSize, Math.min(maxHeaderSize, MAX_WINDOW));
     this.outbox.frame(Type.settings, 0, 0, settings);
@@ -75,12 +84,9 @@ export class H2Connection implements Receiver, FrameListener, Guest, Trunk {
       const theirs = error instanceof ConnectionError;
       if (theirs) this.station.refused("dropped an HTTP/2 connection", this.facts.remoteAddress, error);
       else this.station.fault(error);
-      this.goAwayWith(theirs ? error.code : Code.internal);
-      return this.part(true);
+      return this.giveUp(theirs ? error.code : Code.internal);
     }
-    if (this.holding) releaseHead(this);
-    this.holding = this.reader.held > 0 && !this.over;
-    if (this.holding) holdHead(this, this.reader.held);
+    this.watchHead();
   }
 
   ended(): void {
@@ -90,7 +96,8 @@ export class H2Connection implements Receiver, FrameListener, Guest, Trunk {
   drained(): void {
     this.outbox.blocked = false;
     this.socket.resume();
-    this.proceed();
+    this.turns.drained();
+    this.flushed();
   }
 
   closed(): void {
@@ -116,10 +123,11 @@ export class H2Connection implements Receiver, FrameListener, Guest, Trunk {
     if (id % 2 === 0) throw new ConnectionError(Code.protocol, "a client's stream has an even number");
     if (id <= this.lastId) return this.trailers(this.calls.get(id), lines, ended);
     this.lastId = id;
-    if (this.leaving || this.over) return;
-    if (this.calls.size >= H2_LIMITS.streams) {
+    if (this.leaving || this.over) return this.chatter();
+    this.lastTaken = id;
+    if (this.calls.size >= H2_LIMITS.streams || this.outbox.unsent > MAX_UNSENT) {
       this.outbox.frame(Type.reset, 0, id, word(Code.refused));
-      return this.waste();
+      return this.conduct.waste();
     }
     let call: H2Call;
     try {
@@ -131,12 +139,15 @@ export class H2Connection implements Receiver, FrameListener, Guest, Trunk {
     }
     this.calls.set(id, call);
     this.deadline.clear();
+    this.conduct.carried();
     call.start();
   }
 
   data(id: number, content: Buffer, cost: number, ended: boolean): void {
     const call = this.find(id);
     const upload = call?.upload;
+    if (content.length === 0) this.chatter();
+    else this.conduct.carried();
     if ((this.credit -= cost) < 0) throw new ConnectionError(Code.flowControl, "the client sent beyond its window");
     if (call === undefined || !upload || upload.ended || cost > upload.window) {
       this.release(cost);
@@ -148,9 +159,9 @@ export class H2Connection implements Receiver, FrameListener, Guest, Trunk {
 
   reset(id: number): void {
     const call = this.find(id);
-    if (call === undefined) return;
+    if (call === undefined) return this.chatter();
     call.close(false);
-    this.waste();
+    this.conduct.waste();
   }
 
   settings(entries: readonly (readonly [id: number, value: number])[]): void {
@@ -162,25 +173,32 @@ export class H2Connection implements Receiver, FrameListener, Guest, Trunk {
       }
     }
     this.outbox.frame(Type.settings, Flag.ack, 0);
-    this.waste();
+    this.conduct.waste();
     const calls = [...this.calls.values()];
     for (const call of calls) call.window = checkWindow(call.window + this.streamWindow - before);
     for (const call of calls) call.proceed();
   }
 
   ping(payload: string): void {
+    this.chatter();
     this.outbox.frame(Type.ping, Flag.ack, 0, payload);
   }
 
+  chatter(): void {
+    this.conduct.chatter();
+  }
+
   goAway(): void {
+    this.chatter();
     this.dismiss();
   }
 
   windowUpdate(id: number, increment: number): void {
+    this.chatter();
     if (id === 0) {
       if (increment === 0) throw new ConnectionError(Code.protocol, "an empty WINDOW_UPDATE");
-      this.window = checkWindow(this.window + increment);
-      return this.proceed();
+      this.turns.window = checkWindow(this.turns.window + increment);
+      return this.turns.proceed();
     }
     const call = this.find(id);
     if (call === undefined) return;
@@ -198,11 +216,14 @@ export class H2Connection implements Receiver, FrameListener, Guest, Trunk {
     this.released = 0;
   }
 
+  hold(change: number): void {
+    this.queued += change;
+    if (!this.over) holdReplies(this, this.queued);
+  }
+
   finished(call: H2Call, complete: boolean): void {
-    // A busy connection, as from a balancer, has its share of honest resets.
-    if (complete) this.wasteLeft++;
+    if (complete) this.conduct.completed();
     this.calls.delete(call.id);
-    if (this.waiting.size > 0) this.waiting.delete(call);
     if (this.calls.size > 0 || this.over) return;
     if (this.station.closing && !this.leaving) this.goAwayWith(Code.none);
     if (this.leaving) this.part(true);
@@ -216,7 +237,11 @@ export class H2Connection implements Receiver, FrameListener, Guest, Trunk {
   }
 
   private trailers(call: H2Call | undefined, lines: Line[], ended: boolean): void {
-    if (call === undefined) return this.waste();
+    if (call === undefined) {
+      // RFC 9113 5.1.1. Trailers may cross our reset, but a request cannot.
+      if (lines[0]?.field.key.startsWith(":")) throw new ConnectionError(Code.protocol, "a request on a closed stream");
+      return this.conduct.waste();
+    }
     const upload = call.upload;
     if (upload === null || upload.ended) return this.offend(call, Code.streamClosed);
     try {
@@ -237,30 +262,33 @@ export class H2Connection implements Receiver, FrameListener, Guest, Trunk {
     this.station.refused("refused a request", this.facts.remoteAddress, error);
     this.outbox.block(id, responseBlock(error.status, new Fields(), 0), true);
     if (!ended) this.outbox.frame(Type.reset, 0, id, word(Code.none));
-    this.waste();
+    this.conduct.waste();
   }
 
   /** Resets a stream for the client's fault. */
   private offend(call: H2Call | undefined, code: number): void {
     if (call === undefined) return;
     call.cut(code);
-    this.waste();
+    this.conduct.waste();
   }
 
-  /** Counts what makes work for us and no progress for the client: a reset, above all, frees its stream's place. */
-  private waste(): void {
-    const now = performance.now();
-    const earned = (now - this.wastedAt) * H2_LIMITS.resetRate / 1000;
-    this.wasteLeft = Math.min(H2_LIMITS.resetBurst, this.wasteLeft + earned) - 1;
-    this.wastedAt = now;
-    if (this.wasteLeft < 0) throw new ConnectionError(Code.calm, "too many streams were reset or refused");
+  /** A head has one deadline and one place in the budget, however slowly it comes. */
+  private watchHead(): void {
+    const id = this.over ? 0 : this.reader.unfinished;
+    if (id !== this.headId) {
+      this.headId = id;
+      releaseHead(this);
+      this.headDeadline?.clear();
+      if (id !== 0) this.headDeadline = timeLimit(this.station.limits.readHeader, () => this.giveUp(Code.calm));
+    }
+    if (id !== 0) holdHead(this, this.reader.held);
   }
 
   private flushed(): void {
     if (this.over) return;
     if (this.socket.backlog > MAX_BACKLOG) this.socket.pause();
     try {
-      this.proceed();
+      this.turns.proceed();
     } catch (error) {
       // Other connections are flushed in the same turn.
       this.station.fault(error);
@@ -268,19 +296,20 @@ export class H2Connection implements Receiver, FrameListener, Guest, Trunk {
     }
   }
 
-  /** A stream that must wait again goes to the back, so all take turns. */
-  private proceed(): void {
-    if (this.waiting.size === 0) return;
-    for (const call of this.waiting) {
-      if (this.window <= 0 || !this.outbox.room) return;
-      this.waiting.delete(call);
-      call.proceed();
-    }
+  /** The client takes nothing from its socket, so not even a GOAWAY would reach it. */
+  private stalled(): void {
+    this.socket.destroy(true);
+    this.destroy();
+  }
+
+  private giveUp(code: number): void {
+    this.goAwayWith(code);
+    this.part(true);
   }
 
   private goAwayWith(code: number): void {
     this.leaving = true;
-    this.outbox.frame(Type.goAway, 0, 0, word(this.lastId) + word(code));
+    this.outbox.frame(Type.goAway, 0, 0, word(this.lastTaken) + word(code));
   }
 
   /** Closes so that the client gets all that was written. */
@@ -296,8 +325,10 @@ export class H2Connection implements Receiver, FrameListener, Guest, Trunk {
   private retire(): void {
     this.over = true;
     this.deadline.clear();
-    releaseHead(this);
+    this.watchHead();
+    holdReplies(this, 0);
     for (const call of this.calls.values()) call.close(false);
+    this.turns.stop();
   }
 
   private allow(milliseconds: number): void {

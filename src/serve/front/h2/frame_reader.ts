@@ -11,6 +11,8 @@ export interface FrameListener {
   settings(entries: readonly (readonly [id: number, value: number])[]): void;
   ping(payload: string): void;
   goAway(): void;
+  /** A frame that asks for nothing: PRIORITY, an acknowledgement, or one of an unknown type. */
+  chatter(): void;
   /** Stream 0 is the connection. */
   windowUpdate(id: number, increment: number): void;
 }
@@ -28,6 +30,13 @@ export class FrameReader {
   private block: { readonly id: number; readonly ended: boolean; readonly parts: Buffer[]; size: number } | null = null;
 
   constructor(private readonly listener: FrameListener, private readonly maxBlock: number) {}
+
+  /** The stream whose field block has begun and not ended, or 0. */
+  get unfinished(): number {
+    const { block, rest } = this;
+    if (block !== null) return block.id;
+    return rest !== null && rest.length >= 9 && rest[3] === Type.headers ? rest.readUInt32BE(5) & MAX_WINDOW : 0;
+  }
 
   /** The memory that an unfinished frame or field block holds. */
   get held(): number {
@@ -63,7 +72,7 @@ export class FrameReader {
       : type === Type.continuation && id === this.block.id;
     expect(inOrder && (this.state === "frames" || type === Type.settings), Code.protocol, "a frame is out of order");
     this.state = "frames";
-    if (type > Type.continuation) return;
+    if (type > Type.continuation) return this.listener.chatter();
     const forConnection = type === Type.settings || type === Type.ping || type === Type.goAway;
     expect(type === Type.windowUpdate || forConnection === (id === 0), Code.protocol, "a frame on the wrong stream");
     switch (type) {
@@ -73,19 +82,20 @@ export class FrameReader {
       case Type.continuation:
         return this.continueBlock(flags, bytes.subarray(from, to));
       case Type.priority:
-        return expect(size === 5, Code.frameSize, "malformed PRIORITY");
+        expect(size === 5, Code.frameSize, "malformed PRIORITY");
+        return this.listener.chatter();
       case Type.reset:
         expect(size === 4, Code.frameSize, "malformed RST_STREAM");
         return this.listener.reset(id);
       case Type.settings:
         expect(flags & Flag.ack ? size === 0 : size % 6 === 0, Code.frameSize, "malformed SETTINGS");
-        if (flags & Flag.ack) return;
+        if (flags & Flag.ack) return this.listener.chatter();
         return this.listener.settings(Array.from({ length: size / 6 }, (_, index) => {
           return [bytes.readUInt16BE(from + 6 * index), bytes.readUInt32BE(from + 6 * index + 2)];
         }));
       case Type.ping:
         expect(size === 8, Code.frameSize, "malformed PING");
-        return flags & Flag.ack ? undefined : this.listener.ping(bytes.toString("latin1", from, to));
+        return flags & Flag.ack ? this.listener.chatter() : this.listener.ping(bytes.toString("latin1", from, to));
       case Type.goAway:
         expect(size >= 8, Code.frameSize, "malformed GOAWAY");
         return this.listener.goAway();

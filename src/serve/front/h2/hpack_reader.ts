@@ -10,6 +10,8 @@ export interface Line {
   readonly field: FieldLine;
   /** RFC 9113 8.2: false for what is forbidden, and for what would be ambiguous once it is written as HTTP/1.1. */
   readonly sound: boolean;
+  /** The verdict on the name alone. Three bytes can borrow a name of 4 KiB, which must not be read again each time. */
+  readonly soundName: boolean;
 }
 
 const NAME = /^:?[!#$%&'*+\-.^_`|~0-9a-z]+$/;
@@ -17,9 +19,13 @@ const UNFIT_VALUE = /[^\t\x20-\x7e\x80-\xff]|^[ \t]|[ \t]$/;
 /** The protocol's default, which we never change. */
 const TABLE_SIZE = 4096;
 
-function lineOf(key: string, value: string): Line {
-  const forbidden = isConnectionField(key) || key === "upgrade" || (key === "te" && value !== "trailers");
-  return { field: FieldLine.of(key, value, key), sound: !forbidden && NAME.test(key) && !UNFIT_VALUE.test(value) };
+function isSoundName(key: string): boolean {
+  return !isConnectionField(key) && key !== "upgrade" && NAME.test(key);
+}
+
+function lineOf(key: string, value: string, soundName: boolean = isSoundName(key)): Line {
+  const sound = soundName && !UNFIT_VALUE.test(value) && (key !== "te" || value === "trailers");
+  return { field: FieldLine.of(key, value, key), sound, soundName };
 }
 
 const STATIC_LINES = STATIC_TABLE.map(([key, value]) => lineOf(key, value));
@@ -68,7 +74,9 @@ export class HpackReader {
 
   private literal(block: Buffer, mask: number): Line {
     const index = this.integer(block, mask);
-    return lineOf(index === 0 ? this.text(block) : this.lookUp(index).field.key, this.text(block));
+    if (index === 0) return lineOf(this.text(block), this.text(block));
+    const { field, soundName } = this.lookUp(index);
+    return lineOf(field.key, this.text(block), soundName);
   }
 
   private remember(line: Line): Line {

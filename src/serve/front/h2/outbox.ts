@@ -23,12 +23,25 @@ export class Outbox {
   private text = "";
   private size = 0;
   private firstBlock = true;
+  private written = 0;
+  private taken = 0;
 
   /** `flushed` is called after each write. */
   constructor(private readonly socket: Socket, private readonly flushed: () => void) {}
 
   get room(): boolean {
     return !this.blocked && this.size < BATCH;
+  }
+
+  get unsent(): number {
+    return this.size + this.socket.backlog;
+  }
+
+  /** Whether any bytes have left since the socket asked for a pause, or since the last call. */
+  advanced(): boolean {
+    const before = this.taken;
+    this.taken = this.written - this.socket.backlog;
+    return this.taken > before;
   }
 
   frame(type: number, flags: number, id: number, payload = ""): void {
@@ -68,7 +81,11 @@ export class Outbox {
     this.parts = [];
     this.text = "";
     this.size = 0;
-    if (!this.socket.write(bytes)) this.blocked = true;
+    this.written += bytes.length;
+    if (!this.socket.write(bytes) && !this.blocked) {
+      this.blocked = true;
+      this.taken = this.written - this.socket.backlog;
+    }
     this.flushed();
   }
 

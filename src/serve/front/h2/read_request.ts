@@ -58,6 +58,8 @@ export function readRequest(lines: readonly Line[], maxHeaderSize: number): H2Re
   if (hostField !== undefined && hostField.toLowerCase() !== host.toLowerCase()) {
     throw new HttpError(400, "Host differs from :authority");
   }
+  const expectation = fields.get("expect")?.toLowerCase();
+  if (expectation !== undefined && expectation !== "100-continue") throw new HttpError(417, "unknown expectation");
   const length = declaredFraming(fields, false);
   return { method, target, host: checkHost(host), protocol: "HTTP/2.0", fields, body: null, length };
 }

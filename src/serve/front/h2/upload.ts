@@ -66,9 +66,11 @@ export class H2Upload implements Feeder {
   deliver(): void {
     // An HTTP/1.1 upstream takes the last byte for the end, so it waits until the stream has really ended there.
     if (this.paused || (this.bytes === this.body.length && !this.ended)) return;
-    const content = this.store.subarray(0, this.stored);
-    this.drop();
-    if (content.length > 0) this.body.push(content, this.ended);
+    const content = this.takeStored();
+    if (content.length > 0) this.body.push(content);
+    // What the reader has no room for is still in memory, so it goes on counting against the windows until `resume`.
+    if (this.paused) return;
+    this.release();
     if (this.ended) {
       this.body.end(this.trailers);
       return this.intake.received();
@@ -87,7 +89,8 @@ export class H2Upload implements Feeder {
   abandon(): void {
     this.paused = false;
     this.watch.stop();
-    this.drop();
+    this.takeStored();
+    this.release();
     this.body.fail(new HttpError(400, "the exchange ended before its request body did"));
   }
 
@@ -113,9 +116,14 @@ export class H2Upload implements Feeder {
     this.resume();
   }
 
-  private drop(): void {
+  private takeStored(): Buffer {
+    const content = this.store.subarray(0, this.stored);
     this.store = NOTHING;
     this.stored = 0;
+    return content;
+  }
+
+  private release(): void {
     this.intake.release(this.unreleased);
     this.unreleased = 0;
   }

@@ -43,6 +43,15 @@ Deno.test("a malformed field block ends the connection", () => {
   }
 });
 
+Deno.test("a line that borrows a name takes the verdict on that name, and not on its value", () => {
+  const rows = [["A", "1", false], ["upgrade", "1", false], ["te", "trailers", false], ["a", " ", true]] as const;
+  for (const [name, value, sound] of rows) {
+    const block = Buffer.from(`\x40${raw.block([[name, value]]).slice(1)}\x0f\x2f\x01x`, "latin1");
+    const borrowed = new HpackReader().read(block, 0, block.length)[1]!;
+    assert.deepEqual([borrowed.field.key, borrowed.sound], [name, sound]);
+  }
+});
+
 Deno.test("a written block reads back, and holds no line that HTTP/2 forbids", () => {
   const name = fc.constantFrom("Server", "X-A", "Connection", "Upgrade", "a b", ":status", "TE");
   const value = fc.string({ unit: fc.constantFrom("a", " ", "\r\n", "\xff", "b".repeat(130), "\u010a") });

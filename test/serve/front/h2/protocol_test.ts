@@ -32,6 +32,7 @@ testScripted("RFC 9113", { kinds: SOCKETS, protocols: ["h1", "h2c"] }, async (se
   await step("each fault gets the error that the RFC names", async () => {
     const rows: [string, string, number, number][] = [
       ["an even stream", waiting(2), GOAWAY, PROTOCOL],
+      ["a stream that goes back", waiting(5) + waiting(3), GOAWAY, PROTOCOL],
       ["DATA on an idle stream", frame(DATA, 0, 1, "x"), GOAWAY, PROTOCOL],
       ["a reset of an idle stream", frame(RESET, 0, 1, word(8)), GOAWAY, PROTOCOL],
       ["a frame inside a block", frame(HEADERS, 0, 1, "\x82") + frame(PING, 0, 0, "12345678"), GOAWAY, PROTOCOL],

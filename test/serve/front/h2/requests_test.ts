@@ -127,6 +127,7 @@ testScripted("HTTP/2 with bad input", H2C, async (server, step) => {
       ["transfer-encoding", "chunked"],
       ["connection", "close"],
       ["te", "gzip"],
+      ["expect", "a, 100-continue"],
       ["host", "other.test"],
       ["content-length", "5"],
       ["content-length", "+0"],
