@@ -1,7 +1,8 @@
+import type { Duplex } from "node:stream";
 import { clearInterval, setInterval } from "node:timers";
 import { setTimeout as sleep } from "node:timers/promises";
 import { listenForSockets, listenForStreams, ON_BUN } from "../../http/socket/network.ts";
-import type { Acceptor, ListenOptions, Socket, SocketAddress } from "../../http/socket/socket.ts";
+import type { Acceptor, Endpoints, ListenOptions, Socket, SocketAddress } from "../../http/socket/socket.ts";
 import { endpointsOf, toDuplex } from "../../http/socket/stream.ts";
 import { Arrival } from "./arrival.ts";
 import { bind } from "./bind.ts";
@@ -126,9 +127,7 @@ class OpenListener implements Listener {
     const { station, options } = this;
     const trouble = (error: Error): void => reportAcceptTrouble(station.frontage.log, error);
     if (this.means === "sockets") return listenForSockets(place, options, (socket) => this.accept(socket), trouble);
-    if (this.means === "streams") {
-      return listenForStreams(place, options, (raw) => new Arrival(raw, endpointsOf(raw), station).admit(), trouble);
-    }
+    if (this.means === "streams") return listenForStreams(place, options, (raw) => this.acceptStream(raw), trouble);
     return serveOnDeno(place, station, (error) => {
       trouble(error);
       // The socket front outlives the next shortage, and drops the silent clients that may have caused this one.
@@ -139,7 +138,20 @@ class OpenListener implements Listener {
 
   private accept(socket: Socket): void {
     const station = this.station;
-    if (needsNegotiation(station.frontage)) new Arrival(toDuplex(socket), socket.endpoints(), station).admit();
-    else new H1Connection(socket, { ...socket.endpoints(), tls: null }, station);
+    const endpoints = socket.endpoints();
+    if (this.isNameless(endpoints)) socket.destroy();
+    else if (needsNegotiation(station.frontage)) new Arrival(toDuplex(socket), endpoints, station).admit();
+    else new H1Connection(socket, { ...endpoints, tls: null }, station);
+  }
+
+  private acceptStream(stream: Duplex): void {
+    const endpoints = endpointsOf(stream);
+    if (this.isNameless(endpoints)) stream.destroy();
+    else new Arrival(stream, endpoints, this.station).admit();
+  }
+
+  /** A peer that has reset already has no address, yet its bytes can be read. It must not pass for a Unix socket's. */
+  private isNameless({ remoteAddress }: Endpoints): boolean {
+    return remoteAddress === "" && this.address.kind === "tcp";
   }
 }
