@@ -28,8 +28,6 @@ export interface Listing {
   readonly files: number;
   readonly bytes: number;
   readonly lastChangeMs: number;
-  /** The latest ctime. It moves with every change, even beside a file that is dated in the future. */
-  readonly versionMs: number;
   /** The folder may hold more than were read. */
   readonly cut: boolean;
 }
@@ -72,12 +70,10 @@ export async function readListing(
 
   const own = disk.stat(folder);
   let lastChangeMs = typeof own === "string" ? 0 : own.mtimeMs;
-  let versionMs = typeof own === "string" ? 0 : own.ctimeMs;
   let folders = 0;
   let bytes = 0;
   for (const { facts } of all) {
     lastChangeMs = Math.max(lastChangeMs, facts.mtimeMs);
-    versionMs = Math.max(versionMs, facts.ctimeMs);
     if (isFolder(facts)) folders++;
     else bytes += facts.size;
   }
@@ -90,7 +86,6 @@ export async function readListing(
     files: all.length - folders,
     bytes,
     lastChangeMs,
-    versionMs,
     cut: all.length === limit,
   };
 }

@@ -3,6 +3,7 @@ import type { Fields } from "../../http/fields.ts";
 import type { Reply } from "../../http/reply.ts";
 import { failedPrecondition } from "../conditions.ts";
 import { withoutContent } from "../file_reply.ts";
+import { digestOf } from "./digest.ts";
 import type { Listing } from "./listing.ts";
 import { listingPage, type Trail } from "./page.ts";
 import { contentPolicy } from "./page_assets.ts";
@@ -16,9 +17,9 @@ type Format = keyof typeof FORMATS;
 export function sendListing(request: Fields, listing: Listing, trail: Trail, reply: Reply): Reply {
   const { fields } = reply;
   const format = formatFor(request);
-  const { lastChangeMs, versionMs, folders, files, view } = listing;
+  const { lastChangeMs, view } = listing;
   const modified = Math.floor(lastChangeMs / 1000) * 1000;
-  const etag = `W/"${[versionMs, folders + files, format, view.sort, view.order, view.collation].join("-")}"`;
+  const etag = `W/"${[digestOf(listing), format, view.sort, view.order, view.collation].join("-")}"`;
 
   fields.add("Vary", "Accept, Accept-Encoding");
   fields.set("Etag", etag);
