@@ -35,6 +35,8 @@ export interface Socket {
   writeText(text: string, bytes?: Uint8Array | null, tail?: string): boolean;
   /** How many bytes wait to be sent. */
   readonly backlog: number;
+  /** Takes bytes that have arrived ahead of the receiver, and gives their number. It never waits. */
+  readWaiting?(into: Uint8Array): number;
   pause(): void;
   resume(): void;
   /** Sends what waits, then a half-close. Reading goes on. */

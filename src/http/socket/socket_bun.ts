@@ -1,6 +1,7 @@
 // Bun's own sockets, which cost a tenth less a request than node:net on top of them.
 
 import { Buffer } from "node:buffer";
+import { readSync } from "node:fs";
 import { Deadline } from "../clock.ts";
 import { BaseSocket, join, plainAddress } from "./base.ts";
 import {
@@ -15,6 +16,7 @@ import { deliverLater, outgoing, sendLater, TURN_LIMIT, type Waiter } from "./tu
 
 interface NativeSocket extends Partial<Endpoints> {
   data: BunSocket | undefined;
+  readonly fd: number;
   /** Gives how much the kernel took, or -1. It keeps nothing. */
   write(bytes: Uint8Array, offset?: number, length?: number): number;
   pause(): void;
@@ -83,6 +85,16 @@ class BunSocket extends BaseSocket implements Waiter {
       this.arrived(chunk);
     } catch (error) {
       this.lost(error as Error);
+    }
+  }
+
+  readWaiting(into: Uint8Array): number {
+    if (this.gone || this.paused || this.unread !== null) return 0;
+    try {
+      return readSync(this.native.fd, into, 0, into.length, null);
+    } catch {
+      // Nothing is there, or the connection is lost, which its next event will say.
+      return 0;
     }
   }
 

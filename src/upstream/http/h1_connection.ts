@@ -2,7 +2,6 @@ import type { Buffer } from "node:buffer";
 import { type Body, bytesBody } from "../../http/body.ts";
 import { Deadline } from "../../http/clock.ts";
 import { HttpError, messageOf } from "../../http/error.ts";
-import type { Feeder } from "../../http/fed_body.ts";
 import type { Fields } from "../../http/fields.ts";
 import { CHUNKED, UNTIL_CLOSE } from "../../http/h1/framing.ts";
 import { HeadScanner } from "../../http/h1/head_scanner.ts";
@@ -14,7 +13,7 @@ import type { Receiver, Socket } from "../../http/socket/socket.ts";
 import { Tunnel } from "../../http/socket/tunnel.ts";
 import { causeOf } from "../dial.ts";
 import type { Carrier, HttpCall } from "./call.ts";
-import { RecyclingBody } from "./recycling_body.ts";
+import { RecyclingBody, type Source } from "./recycling_body.ts";
 import { upstreamHead } from "./request_head.ts";
 import type { HttpSettings } from "./settings.ts";
 
@@ -37,7 +36,7 @@ function idleLimitOf(fields: Fields): number {
 }
 
 /** One HTTP/1.1 connection to an upstream. It carries one call at a time, and is reused only after a clean end. */
-export class H1Connection implements Receiver, Feeder, Sender, Carrier {
+export class H1Connection implements Receiver, Source, Sender, Carrier {
   private call: HttpCall | null = null;
   private incoming: RecyclingBody | null = null;
   private outgoing: OutgoingBody | null = null;
@@ -130,6 +129,12 @@ export class H1Connection implements Receiver, Feeder, Sender, Carrier {
   }
 
   wanted(): void {}
+
+  readOn(page: Buffer): number {
+    const size = this.socket.readWaiting?.(page) ?? 0;
+    if (size > 0) this.received(page.subarray(0, size));
+    return size;
+  }
 
   cancelled(): void {
     if (!this.incoming?.complete) this.close();

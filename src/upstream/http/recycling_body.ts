@@ -1,26 +1,51 @@
+import { Buffer } from "node:buffer";
 import type { Sink } from "../../http/body.ts";
+import type { Feeder } from "../../http/fed_body.ts";
+import type { Framing } from "../../http/h1/framing.ts";
 import { IncomingBody } from "../../http/h1/incoming_body.ts";
 import { OutgoingBody } from "../../http/h1/outgoing_body.ts";
+
+export interface Source extends Feeder {
+  /** Reads what has arrived into `page`, feeds it to the body, and gives its size. */
+  readOn(page: Buffer): number;
+}
 
 /** For a smaller chunk, freeing it by hand costs about what it saves. */
 const WORTH_FREEING = 32_768;
 /** Beyond these, the oldest is left to the collector. */
 const MAX_LENT = 4;
+/** The most that Bun reads at once. After such a read, more is likely to be waiting. */
+export const FULL_READ = 524_288;
+/** Then other connections get their turn. */
+const MAX_PAGES_IN_A_ROW = 4;
+
+let sparePage: Buffer | null = null;
 
 /**
- * An upstream's body that frees each read as soon as a client's socket has taken it. Left to the collector, every read
+ * An upstream's body that spares the collector. Bun makes a buffer for each read: left to the collector, every read
  * lands in cold pages that the kernel has to map; freed at once, the next one lands where the last was. That halves the
- * cost of a large response. It acts only when piped straight to a socket, as any other sink may keep what it is given.
+ * cost of a large response. What waits behind a full read goes through one shared page, which saves another tenth.
+ * It acts only when piped straight to a socket, as any other sink may keep what it is given.
  */
 export class RecyclingBody extends IncomingBody {
   private writer: OutgoingBody | null = null;
   private lent: ArrayBuffer[] = [];
+  private readingOn = false;
+
+  constructor(framing: Framing, private readonly source: Source) {
+    super(framing, source);
+  }
 
   override pipe(sink: Sink): void {
     if (sink instanceof OutgoingBody) this.writer = sink;
     super.pipe(sink);
     // The writer sends its first chunk only after this returns.
-    if (this.lent.length > 0) queueMicrotask(() => this.recycle());
+    if (this.lent.length > 0) queueMicrotask(() => this.recycleAndReadOn());
+  }
+
+  /** The first chunk comes a moment before the body is piped. A pause for that moment costs five system calls. */
+  override push(chunk: Uint8Array, last: boolean, cost: number): void {
+    super.push(chunk, last || chunk.length === this.bytes, cost);
   }
 
   override resume(): void {
@@ -30,15 +55,35 @@ export class RecyclingBody extends IncomingBody {
 
   /** Takes over a read that was fed. Its caller must not look at it again. */
   adopt(read: Uint8Array): void {
+    if (this.readingOn) return;
     if (read.length >= WORTH_FREEING && read.length === read.buffer.byteLength) {
       if (this.lent.push(read.buffer as ArrayBuffer) > MAX_LENT) this.lent.shift();
     }
-    this.recycle();
+    this.recycleAndReadOn();
+  }
+
+  /** Nothing refers to any chunk that has come so far. */
+  private get passedOn(): boolean {
+    return this.writer?.bytes === this.bytes && this.writer.flushed;
   }
 
   private recycle(): void {
-    if (this.lent.length === 0 || this.writer?.bytes !== this.bytes || !this.writer.flushed) return;
+    if (this.lent.length === 0 || !this.passedOn) return;
     for (const buffer of this.lent) buffer.transfer(0);
     this.lent = [];
+  }
+
+  private recycleAndReadOn(): void {
+    let more = this.lent.at(-1)?.byteLength === FULL_READ;
+    this.recycle();
+    for (let pages = 0; more && pages < MAX_PAGES_IN_A_ROW && !this.complete && this.passedOn; pages++) {
+      const page = sparePage ?? Buffer.allocUnsafeSlow(FULL_READ);
+      sparePage = null;
+      this.readingOn = true;
+      more = this.source.readOn(page) === FULL_READ;
+      this.readingOn = false;
+      // Otherwise the page now belongs to whoever holds a part of it.
+      if (this.passedOn) sparePage = page;
+    }
   }
 }
