@@ -1,11 +1,13 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
+import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { existsSync, readdirSync, readFileSync, renameSync, statSync } from "node:fs";
 import { createServer } from "node:net";
 import { setImmediate } from "node:timers/promises";
 import { gunzipSync, zstdDecompressSync } from "node:zlib";
 import fc from "fast-check";
+import { tidyBackups } from "../../src/observe/output/backups.ts";
 import { Batcher, MAX_QUEUED } from "../../src/observe/output/batcher.ts";
 import { isDue } from "../../src/observe/output/log_file.ts";
 import { OutputPool } from "../../src/observe/output/output_pool.ts";
@@ -113,6 +115,14 @@ for (const [compression, suffix, unpack] of [["gzip", ".gz", gunzipSync], ["zstd
     });
     assert.equal(names.length, 5);
     assert.equal(texts.sort().join(""), LINES.join(""));
+  });
+
+  Deno.test(`a backup of megabytes comes out of ${compression} as it went in`, async () => {
+    const [backup, text] = ["a-2020-01-01T00-00-00-size.log", randomBytes(1_000_000).toString("hex")];
+    using folder = new TempFolder({ [backup]: text });
+    await tidyBackups(folder.join("a.log"), { ...ROLL, compression });
+    assert.deepEqual(readdirSync(folder.path), [backup + suffix]);
+    assert.ok(unpack(readFileSync(folder.join(backup + suffix))).toString() === text);
   });
 }
 

@@ -1,13 +1,18 @@
 // The files that rolling leaves: NAME-TIME-REASON.EXT, compressed and then pruned.
 
-import { createReadStream, createWriteStream } from "node:fs";
-import { readdir, rm, stat, utimes } from "node:fs/promises";
+import { Buffer } from "node:buffer";
+import { createWriteStream } from "node:fs";
+import { type FileHandle, open, readdir, rm, stat, utimes } from "node:fs/promises";
 import { join, parse } from "node:path";
+import type { Writable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import { compileLayout } from "../log/time_layout.ts";
 import type { RollSettings } from "./settings.ts";
 
 const SUFFIXES = { none: "", gzip: ".gz", zstd: ".zst" } as const;
+/** On access logs this takes a quarter of the default level's time, and the file is a fifth larger. */
+const GZIP_LEVEL = 2;
+const PAGE_SIZE = 256 * 1024;
 
 /** A name that no backup has yet, compressed or not. */
 export async function backupPath(path: string, roll: RollSettings, reason: string, now: number): Promise<string> {
@@ -54,13 +59,28 @@ async function compress(path: string, compression: "gzip" | "zstd"): Promise<voi
   const zlib = await import("node:zlib");
   const target = path + SUFFIXES[compression];
   const { mode, atime, mtime } = await stat(path);
+  const source = await open(path);
   try {
-    const compressor = compression === "gzip" ? zlib.createGzip() : zlib.createZstdCompress();
-    await pipeline(createReadStream(path), compressor, createWriteStream(target, { mode: mode & 0o777 }));
+    const compressor = compression === "gzip" ? zlib.createGzip({ level: GZIP_LEVEL }) : zlib.createZstdCompress();
+    const written = pipeline(compressor, createWriteStream(target, { mode: mode & 0o777 }));
+    await Promise.all([written, feed(source, compressor).catch((error) => compressor.destroy(error))]);
     await utimes(target, atime, mtime);
   } catch (error) {
     await rm(target, { force: true });
     throw error;
+  } finally {
+    await source.close();
   }
   await rm(path);
+}
+
+/** Through one page: a read stream's buffers would double the cost, and wait for the collector by the megabyte. */
+async function feed(source: FileHandle, sink: Writable): Promise<void> {
+  const page = Buffer.allocUnsafe(PAGE_SIZE);
+  for (let size; (size = (await source.read(page, 0, PAGE_SIZE, null)).bytesRead) > 0;) {
+    await new Promise<void>((resolve, reject) =>
+      sink.write(page.subarray(0, size), (error) => error ? reject(error) : resolve())
+    );
+  }
+  sink.end();
 }
