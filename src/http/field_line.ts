@@ -25,6 +25,13 @@ export class FieldLine {
     return this.knownValue ??= this.knownText!.slice(this.name.length + 2, -2);
   }
 
+  /** The same as comparing `value`, without cutting it out. */
+  hasValue(value: string): boolean {
+    if (this.knownValue !== null) return this.knownValue === value;
+    const start = this.name.length + 2;
+    return this.knownText!.length === start + value.length + 2 && this.knownText!.startsWith(value, start);
+  }
+
   /** As HTTP/1.1 writes it, with its line end. Empty if the name is no token, as it could be read as anything. */
   get text(): string {
     return this.knownText ??= isToken(this.name) ? this.name + ": " + safeValue(this.value) + "\r\n" : "";

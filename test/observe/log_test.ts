@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import fc from "fast-check";
 import { Fields } from "../../src/http/fields.ts";
+import { parseFieldLines } from "../../src/http/h1/field_lines.ts";
 import { accessDetails, accessMembers } from "../../src/observe/log/access_entry.ts";
 import { createEncoder } from "../../src/observe/log/encoder.ts";
 import { maskAddress } from "../../src/observe/log/filters.ts";
@@ -48,7 +49,12 @@ Deno.test("the quick spelling of an access entry equals the plain one", () => {
     fc.constantFrom("Cookie", "cookie", "Authorization", "accept", "Accept", "__proto__", "12", "x".repeat(80)),
     fc.stringMatching(/^[a-zA-Z-]{1,6}$/),
   );
-  const fields = fc.array(fc.tuple(name, hostile), { maxLength: 6 }).map((lines) => Fields.of(...lines));
+  const parsed = fc.array(fc.tuple(name, fc.constantFrom("", "a", "ab", "b")), { maxLength: 6 })
+    .map((lines) => parseFieldLines(lines.map(([name, value]) => `${name}: ${value}\r\n`).join("") + "\r\n", 0));
+  const fields = fc.oneof(
+    parsed,
+    fc.array(fc.tuple(name, hostile), { maxLength: 6 }).map((lines) => Fields.of(...lines)),
+  );
   const tls = { version: "tls1.3", cipherSuite: "", serverName: "a", protocol: "h2", resumed: true };
   const access = fc.record({
     connection: fc.record({
@@ -75,9 +81,9 @@ Deno.test("the quick spelling of an access entry equals the plain one", () => {
   });
   const { members } = createEncoder(null, false, tools);
   checkProperty(fc.property(access, (entry) => {
-    const expected = JSON.parse(`{${members(accessDetails(entry))}}`);
     // Often enough for its values to be remembered, and then spelled from memory.
-    for (let n = 0; n < 34; n++) assert.deepEqual(JSON.parse(`{${accessMembers(entry)}}`), expected);
+    const spellings = Array.from({ length: 34 }, () => JSON.parse(`{${accessMembers(entry)}}`));
+    for (const spelling of spellings) assert.deepEqual(spelling, JSON.parse(`{${members(accessDetails(entry))}}`));
   }));
 });
 

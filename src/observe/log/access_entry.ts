@@ -1,6 +1,7 @@
 // The fields of an access entry, under Caddy's names.
 
 import type { Connection } from "../../http/connection.ts";
+import type { FieldLine } from "../../http/field_line.ts";
 import type { Fields } from "../../http/fields.ts";
 import { spellSeconds } from "./encoder.ts";
 import { type Details, Duration, encodeMembers, escapeText } from "./json.ts";
@@ -122,15 +123,16 @@ function fieldMembers(fields: Fields, showCredentials: boolean, known: Map<strin
     const name = known.get(line.key) ?? learn(line.key, known);
     if (name === null || name.round === round) return encodeMembers(groupFields(fields, showCredentials), inSeconds);
     name.round = round;
-    const member = name.secret && !showCredentials ? name.redacted : memberOf(line.value, name);
+    const member = name.secret && !showCredentials ? name.redacted : memberOf(line, name);
     text = index === 0 ? member.slice(1) : text + member;
   }
   return text;
 }
 
 /** With a comma before it. */
-function memberOf(value: string, name: KnownName): string {
-  if (value === name.value) return name.member;
+function memberOf(line: FieldLine, name: KnownName): string {
+  if (line.hasValue(name.value)) return name.member;
+  const { value } = line;
   const member = name.opening + escapeText(value) + '"]';
   if (name.misses++ % MISSES_TO_RELEARN === 0 && !name.secret && member.length <= MAX_KNOWN_MEMBER) {
     name.value = copyOf(value);
