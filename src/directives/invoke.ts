@@ -45,8 +45,10 @@ const routeName = refine(text, (name, scope) => {
   scope.later((plan) => {
     const catalogue = catalogueOf(plan);
     if (catalogue.routes.has(name)) return void countLines(name, [], catalogue, scope);
-    const near = suggest(name, catalogue.routes.keys());
-    scope.fail(`there is no named route "${name}"`, near ? `did you mean "${near}"?` : `define it as &(${name}) { … }`);
+    scope.fail(`there is no named route "${name}"`, () => {
+      const near = suggest(name, catalogue.routes.keys());
+      return near ? `did you mean "${near}"?` : `define it as &(${name}) { … }`;
+    });
   });
   return name;
 });

@@ -72,9 +72,10 @@ export function lowerResponseRules(
     conditions.set(name, condition);
   }
   function conditionOf({ name, place }: Reference): ReplyCondition {
-    const near = suggest(name, [...conditions.keys()]);
-    const hint = near ? `did you mean "${near}"?` : `define it in this block, as in: ${name} status 5xx`;
-    return conditions.get(name) ?? scope.at(place).fail(`no response matcher is named ${name}`, hint);
+    return conditions.get(name) ?? scope.at(place).fail(`no response matcher is named ${name}`, () => {
+      const near = suggest(name, conditions.keys());
+      return near ? `did you mean "${near}"?` : `define it in this block, as in: ${name} status 5xx`;
+    });
   }
   return [...lines.replace_status, ...lines.handle_response]
     .map(({ matcher, ...action }) => ({ match: matcher ? conditionOf(matcher) : null, ...action }))
