@@ -93,6 +93,9 @@ export const forwardAuth: Directive<ForwardAuthSettings> = defineDirective({
     }, otherLines),
     ({ upstream, block }, scope): ForwardAuthSettings => {
       const proxy = lowerProxy(upstream, block, scope);
+      if (block.uri !== undefined && block.rewrite !== undefined) {
+        scope.warn(`"uri" and "rewrite" both set the auth server's target`, `"rewrite" wins`);
+      }
       return {
         ...proxy,
         method: proxy.method ?? "GET",

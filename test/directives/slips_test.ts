@@ -17,6 +17,11 @@ Deno.test("a line that loads but cannot mean what it says gets a warning, and it
       ["@a path /a[b", 'no path matches "/a[b"', "@a path /a[b]"],
       ["@a host a.test:81", 'no host matches "a.test:81"', "@a host a.test ::1"],
       ["handle_path /*/a/*", '"/*/a/*" has a wildcard before its end, so nothing is stripped', "handle_path /a/*"],
+      [
+        "forward_auth a:1 {\nuri /a\nrewrite /b\n}",
+        `"uri" and "rewrite" both set the auth server's target`,
+        "forward_auth a:1 {\nuri /a\n}",
+      ],
     ]
   ) {
     assert.deepEqual(await warningsOf(slip), [`warning: ${warning}`]);
