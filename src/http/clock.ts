@@ -1,47 +1,42 @@
 import { clearInterval, setInterval } from "node:timers";
+import { type Member, Roster, UNLISTED } from "./roster.ts";
 
 /** How late a deadline may be, in milliseconds. */
 const TICK = 50;
 
-/** Deadlines that were set since the last tick, or still are. One scan a tick costs less than a timer each. */
-let watched: Deadline[] = [];
+/** The deadlines that are set. One scan a tick costs less than a timer each. */
+const watched = new Roster<Deadline>();
 let ticker: ReturnType<typeof setInterval> | null = null;
 
 /** A timeout that costs no allocation to set, move or clear. It never expires early, and keeps no process alive. */
-export class Deadline {
+export class Deadline implements Member {
+  place: number = UNLISTED;
   private at = Infinity;
-  private listed = false;
 
   constructor(private readonly owner: { expired(): void }) {}
 
   /** Replaces what was set before. */
   set(milliseconds: number): void {
     this.at = performance.now() + milliseconds;
-    if (this.listed) return;
-    this.listed = true;
-    watched.push(this);
+    watched.add(this);
     ticker ??= setInterval(Deadline.tick, TICK).unref();
   }
 
   clear(): void {
     this.at = Infinity;
+    watched.delete(this);
   }
 
   private static tick(): void {
     const now = performance.now();
-    const due: Deadline[] = [];
-    watched = watched.filter((deadline) => {
-      if (deadline.at <= now) due.push(deadline);
-      return deadline.listed = deadline.at !== Infinity;
-    });
-    if (watched.length === 0 && ticker !== null) {
+    if (watched.size === 0 && ticker !== null) {
       clearInterval(ticker);
       ticker = null;
     }
-    for (const deadline of due) {
+    for (const deadline of watched.list(({ at }) => at <= now)) {
       // An earlier owner may have moved this one.
       if (deadline.at > now) continue;
-      deadline.at = Infinity;
+      deadline.clear();
       deadline.owner.expired();
     }
   }

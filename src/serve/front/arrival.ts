@@ -3,6 +3,7 @@ import type { Socket as NodeSocket } from "node:net";
 import type { Duplex } from "node:stream";
 import type { Deadline } from "../../http/clock.ts";
 import type { TlsFacts } from "../../http/connection.ts";
+import { UNLISTED } from "../../http/roster.ts";
 import type { Endpoints } from "../../http/socket/socket.ts";
 import { fromDuplex } from "../../http/socket/stream.ts";
 import type { ProxyProtocol } from "./frontage.ts";
@@ -17,6 +18,7 @@ const H2_PREFACE = Buffer.from("PRI * HTTP/2.0");
 
 /** A connection that does not speak HTTP yet: a PROXY protocol header, a TLS handshake or a choice of version is due. */
 export class Arrival implements Guest {
+  place: number = UNLISTED;
   readonly tunnelled = false;
   private deadline: Deadline | null = null;
 

@@ -1,11 +1,13 @@
 import type { Buffer } from "node:buffer";
 import { Deadline } from "../../http/clock.ts";
+import { UNLISTED } from "../../http/roster.ts";
 import type { Receiver, Socket } from "../../http/socket/socket.ts";
 import { LINGER } from "./limits.ts";
 import type { Guest, Station } from "./station.ts";
 
 /** A connection after its last response: it stays until that has left, and the client has had time to read it. */
 export class Farewell implements Receiver, Guest {
+  place: number = UNLISTED;
   readonly tunnelled = false;
   private readonly deadline: Deadline = new Deadline(this);
   private readonly until = performance.now() + LINGER.time;

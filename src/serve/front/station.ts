@@ -1,12 +1,13 @@
 import type { Exchange } from "../../graph/exchange.ts";
 import { HttpError, messageOf } from "../../http/error.ts";
 import { ABORTED, createReply, type Reply, type Soon } from "../../http/reply.ts";
+import { type Member, Roster } from "../../http/roster.ts";
 import type { Frontage } from "./frontage.ts";
 import { DEFAULT_LIMITS, type Limits } from "./limits.ts";
 import { answerPlainOnTls } from "./plain_on_tls.ts";
 
 /** A client's connection, as its listener sees it. */
-export interface Guest {
+export interface Guest extends Member {
   /** A tunnel has no end to wait for, so it does not hold up a listener's close. */
   readonly tunnelled: boolean;
   /** Asks it to finish what is in flight, and go. */
@@ -25,7 +26,7 @@ export interface Respondent {
 export class Station {
   limits: Limits = DEFAULT_LIMITS;
   closing = false;
-  readonly guests = new Set<Guest>();
+  readonly guests = new Roster<Guest>();
   private retired: Promise<void> | null = null;
   private onEmpty: (() => void) | null = null;
   private onQuiet: (() => void) | null = null;
@@ -84,7 +85,7 @@ export class Station {
     if (this.retired !== null) return this.retired;
     this.closing = true;
     this.retired = new Promise((resolve) => this.onEmpty = resolve);
-    for (const guest of [...this.guests]) guest.dismiss();
+    for (const guest of this.guests.list()) guest.dismiss();
     this.review();
     return this.retired;
   }
@@ -101,15 +102,13 @@ export class Station {
     });
     clearTimeout(timer);
     this.onQuiet = null;
-    for (const guest of [...this.guests]) guest.destroy();
+    for (const guest of this.guests.list()) guest.destroy();
   }
 
   /** For when a guest has left, or become a tunnel. */
   review(): void {
     if (this.guests.size === 0) this.onEmpty?.();
-    if (this.onQuiet === null) return;
-    for (const guest of this.guests) if (!guest.tunnelled) return;
-    this.onQuiet();
+    if (this.onQuiet !== null && !this.guests.some((guest) => !guest.tunnelled)) this.onQuiet();
   }
 
   private handle(exchange: Exchange): Soon<Reply> {

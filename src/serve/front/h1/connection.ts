@@ -6,6 +6,7 @@ import { Fields } from "../../../http/fields.ts";
 import { HeadScanner } from "../../../http/h1/head_scanner.ts";
 import { responseHead } from "../../../http/h1/head_writer.ts";
 import { parseRequestHead, type RequestHead } from "../../../http/h1/request_head.ts";
+import { UNLISTED } from "../../../http/roster.ts";
 import type { Receiver, Socket } from "../../../http/socket/socket.ts";
 import { Tunnel } from "../../../http/socket/tunnel.ts";
 import { HALF_CLOSE_GRACE, LAST_HEAD } from "../limits.ts";
@@ -20,6 +21,7 @@ const READ_AHEAD = 16_384;
 
 /** Reads the requests of an HTTP/1.1 connection, and serves them one after another. */
 export class H1Connection implements Receiver, Guest, Line {
+  place: number = UNLISTED;
   tunnelled = false;
   private readonly scanner = new HeadScanner();
   private readonly deadline: Deadline = new Deadline(this);

@@ -3,6 +3,7 @@ import { Deadline } from "../../../http/clock.ts";
 import type { Connection } from "../../../http/connection.ts";
 import { HttpError } from "../../../http/error.ts";
 import { Fields } from "../../../http/fields.ts";
+import { UNLISTED } from "../../../http/roster.ts";
 import type { Receiver, Socket } from "../../../http/socket/socket.ts";
 import { Farewell } from "../farewell.ts";
 import { holdHead, releaseHead } from "../head_budget.ts";
@@ -39,6 +40,7 @@ const MAX_UNSENT = 4 << 20;
 
 /** The server's side of an HTTP/2 connection (RFC 9113): its streams, its windows and its bounds. */
 export class H2Connection implements Receiver, FrameListener, Guest, Trunk {
+  place: number = UNLISTED;
   readonly tunnelled = false;
   readonly outbox: Outbox;
   readonly turns: Turns;

@@ -1,5 +1,6 @@
 import type { Connection } from "../../../http/connection.ts";
 import type { Soon } from "../../../http/reply.ts";
+import { UNLISTED } from "../../../http/roster.ts";
 import { plainAddress } from "../../../http/socket/base.ts";
 import type { Acceptor, SocketAddress } from "../../../http/socket/socket.ts";
 import type { Guest, Station } from "../station.ts";
@@ -64,7 +65,7 @@ function shutDown(server: Deno.HttpServer, station: Station): void {
     station.leave(guest);
   };
   const look = (): void => {
-    const others = [...station.guests].filter((other) => other !== guest && !other.tunnelled);
+    const others = station.guests.list((other) => other !== guest && !other.tunnelled);
     if (others.length > 0) lastBusy = performance.now();
     if (performance.now() - lastBusy > LAST_BYTES) return leave();
     // A shutdown breaks off the request bodies that are being read.
@@ -72,7 +73,7 @@ function shutDown(server: Deno.HttpServer, station: Station): void {
     begun = true;
     server.shutdown().then(leave, leave);
   };
-  const guest: Guest = { tunnelled: false, dismiss(): void {}, destroy: leave };
+  const guest: Guest = { place: UNLISTED, tunnelled: false, dismiss(): void {}, destroy: leave };
   const timer = setInterval(look, 50);
   station.guests.add(guest);
   look();

@@ -6,6 +6,7 @@ import { HttpError } from "../../../http/error.ts";
 import { isConnectionField, safeValue } from "../../../http/field_rules.ts";
 import { type Fields, isToken } from "../../../http/fields.ts";
 import { ABORTED, createReply, type Reply, type Soon } from "../../../http/reply.ts";
+import { UNLISTED } from "../../../http/roster.ts";
 import { hasBody } from "../../../http/status.ts";
 import { Pace } from "../pace.ts";
 import { type Guest, type Respondent, statedLength, type Station } from "../station.ts";
@@ -31,6 +32,7 @@ export function answerRequest(request: Request, facts: Connection, station: Stat
 }
 
 export class WebCall implements Respondent, Guest {
+  place: number = UNLISTED;
   private readonly exchange: Exchange;
   private readonly upload: WebUpload | null = null;
   private reply: Reply | null = null;

@@ -79,7 +79,7 @@ function connect(handle: Handler, limits: Partial<Limits> = {}, reading = true) 
     exchanges,
     send,
     all: (type: number) => frames.filter((one) => one.type === type),
-    [Symbol.dispose]: () => [...station.guests].forEach((guest) => guest.destroy()),
+    [Symbol.dispose]: () => station.guests.list().forEach((guest) => guest.destroy()),
   };
 }
 
