@@ -1,5 +1,5 @@
 import { H2_LIMITS } from "../limits.ts";
-import { Code, ConnectionError } from "./frames.ts";
+import { Code, ConnectionError } from "../../../http/h2/frames.ts";
 
 /** Frames that carry nothing: so many at the start, for each second, and for each frame that does carry something. */
 const CHATTER = { start: 10_000, rate: 100, share: 4 } as const;

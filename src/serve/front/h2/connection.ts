@@ -12,7 +12,7 @@ import { timeLimit } from "../pace.ts";
 import type { Guest, Station } from "../station.ts";
 import { H2Call, type Trunk } from "./call.ts";
 import { Conduct } from "./conduct.ts";
-import { type FrameListener, FrameReader } from "./frame_reader.ts";
+import { type FrameListener, FrameReader } from "../../../http/h2/frame_reader.ts";
 import {
   Code,
   ConnectionError,
@@ -24,10 +24,10 @@ import {
   setting,
   Type,
   word,
-} from "./frames.ts";
-import type { Line } from "./hpack_reader.ts";
-import { responseBlock } from "./hpack_writer.ts";
-import { Outbox } from "./outbox.ts";
+} from "../../../http/h2/frames.ts";
+import type { Line } from "../../../http/h2/hpack_reader.ts";
+import { responseBlock } from "../../../http/h2/hpack_writer.ts";
+import { Outbox } from "../../../http/h2/outbox.ts";
 import { readRequest, readTrailers } from "./read_request.ts";
 import { holdReplies } from "./reply_budget.ts";
 import { Turns } from "./turns.ts";

@@ -6,7 +6,7 @@ import { Fields, isToken } from "../../../http/fields.ts";
 import { MAX_FIELD_LINES } from "../../../http/h1/field_lines.ts";
 import { declaredFraming } from "../../../http/h1/framing.ts";
 import { checkHost, checkTarget } from "../../../http/request_target.ts";
-import type { Line } from "./hpack_reader.ts";
+import type { Line } from "../../../http/h2/hpack_reader.ts";
 
 export interface H2Request extends Request {
   body: Body | null;

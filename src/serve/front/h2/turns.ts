@@ -1,8 +1,8 @@
 import { Pace } from "../pace.ts";
 import type { Station } from "../station.ts";
 import type { Conduct } from "./conduct.ts";
-import { FIRST_WINDOW } from "./frames.ts";
-import type { Outbox } from "./outbox.ts";
+import { FIRST_WINDOW } from "../../../http/h2/frames.ts";
+import type { Outbox } from "../../../http/h2/outbox.ts";
 
 /** A stream that has content to send. */
 export interface Waiter {

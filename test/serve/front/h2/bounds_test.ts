@@ -10,7 +10,7 @@ import { Fields } from "../../../../src/http/fields.ts";
 import { createReply } from "../../../../src/http/reply.ts";
 import type { Socket } from "../../../../src/http/socket/socket.ts";
 import { H2Connection } from "../../../../src/serve/front/h2/connection.ts";
-import { PREFACE } from "../../../../src/serve/front/h2/frames.ts";
+import { PREFACE } from "../../../../src/http/h2/frames.ts";
 import { HEAD_BUDGET, type Limits } from "../../../../src/serve/front/limits.ts";
 import { holdHead, releaseHead } from "../../../../src/serve/front/head_budget.ts";
 import { Station } from "../../../../src/serve/front/station.ts";

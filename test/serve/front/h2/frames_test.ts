@@ -2,10 +2,10 @@ import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import fc from "fast-check";
 import { Fields } from "../../../../src/http/fields.ts";
-import { type FrameListener, FrameReader } from "../../../../src/serve/front/h2/frame_reader.ts";
-import { ConnectionError, PREFACE } from "../../../../src/serve/front/h2/frames.ts";
-import { HpackReader } from "../../../../src/serve/front/h2/hpack_reader.ts";
-import { responseBlock } from "../../../../src/serve/front/h2/hpack_writer.ts";
+import { type FrameListener, FrameReader } from "../../../../src/http/h2/frame_reader.ts";
+import { ConnectionError, PREFACE } from "../../../../src/http/h2/frames.ts";
+import { HpackReader } from "../../../../src/http/h2/hpack_reader.ts";
+import { responseBlock } from "../../../../src/http/h2/hpack_writer.ts";
 import { checkProperty } from "../../../support/mod.ts";
 import * as raw from "./raw_h2.ts";
 

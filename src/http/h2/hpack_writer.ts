@@ -1,9 +1,9 @@
 // Field blocks as byte strings. Like nginx, we use the static table alone: no state, and no secret of one response can
 // be guessed from the size of another.
 
-import { httpDate } from "../../../http/clock.ts";
-import { fitsTrailer, isConnectionField, safeValue } from "../../../http/field_rules.ts";
-import { type Fields, isToken } from "../../../http/fields.ts";
+import { httpDate } from "../clock.ts";
+import { fitsTrailer, isConnectionField, safeValue } from "../field_rules.ts";
+import { type Fields, isToken } from "../fields.ts";
 import { STATIC_TABLE } from "./static_table.ts";
 
 /** Goes before a connection's first block. With no table, no setting of the client's can be too small for ours. */

@@ -1,6 +1,6 @@
 import type { Buffer } from "node:buffer";
-import { FieldLine } from "../../../http/field_line.ts";
-import { isConnectionField } from "../../../http/field_rules.ts";
+import { FieldLine } from "../field_line.ts";
+import { isConnectionField } from "../field_rules.ts";
 import { Code, ConnectionError } from "./frames.ts";
 import { decodeHuffman } from "./huffman.ts";
 import { STATIC_TABLE } from "./static_table.ts";

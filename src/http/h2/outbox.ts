@@ -1,6 +1,6 @@
 import { Buffer } from "node:buffer";
 import { setImmediate } from "node:timers";
-import type { Socket } from "../../../http/socket/socket.ts";
+import type { Socket } from "../socket/socket.ts";
 import { Flag, FRAME_SIZE, Type } from "./frames.ts";
 import { NO_TABLE } from "./hpack_writer.ts";
 
