@@ -46,6 +46,7 @@ export interface Case {
   replies?: Record<string, string>;
   step?: Step[];
   rejects?: string[];
+  caddy?: string;
   deno_serve?: string;
 }
 

@@ -19,6 +19,7 @@ import {
 import type { Case, Step } from "./cases.ts";
 import { checkResponse, checkUpstream } from "./checks.ts";
 
+export type Server = Front | "caddy";
 type Names = Readonly<Record<string, string>>;
 
 const PAUSE_MS = 300;
@@ -77,14 +78,16 @@ async function runStep(step: Step, names: Names, seen: Message[]): Promise<strin
   }
 }
 
-async function checkRejection(rejects: string[], front: Front, folder: TempFolder, env: Names): Promise<string[]> {
+async function checkRejection(rejects: string[], front: Server, folder: TempFolder, env: Names): Promise<string[]> {
   const { code, stdout, stderr } = await runFairway(["validate", "--config", "Caddyfile"], { front, folder, env });
   if (code !== 1) return [`validate exited with ${code}, not 1:\n${stdout}${stderr}`];
+  // The words are Fairway's own. Of Caddy the case asks only that it refuse the file too.
+  if (front === "caddy") return [];
   return rejects.filter((part) => !stderr.includes(part)).map((part) => `the message lacks "${part}":\n${stderr}`);
 }
 
 /** Runs a case on a server of its own, and returns what is wrong. */
-export async function runCase(test: Case, front: Front): Promise<string[]> {
+export async function runCase(test: Case, front: Server): Promise<string[]> {
   using stack = new DisposableStack();
   const folder = stack.use(new TempFolder());
   const seen: Message[] = [];

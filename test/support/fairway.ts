@@ -5,6 +5,7 @@ import { Child, type ChildOptions, type Outcome, runCommand } from "./child.ts";
 import { executable } from "./executable.ts";
 import { type Files, TempFolder } from "./folder.ts";
 import { freePort, releasePorts } from "./ports.ts";
+import { tool } from "./tools.ts";
 
 /** "executable" is dist/fairway, with the socket front. "deno" is src/main.ts under Deno, with `Deno.serve`. */
 export type Front = "executable" | "deno";
@@ -24,14 +25,16 @@ export function testOnFronts(
 }
 
 /** The words before `run`, `validate` and the other commands. */
-export async function fairwayCommand(front: Front = FRONTS[0]!): Promise<string[]> {
+export async function fairwayCommand(front: Front | "caddy" = FRONTS[0]!): Promise<string[]> {
+  if (front === "caddy") return [tool("caddy")];
   if (front === "executable") return [await executable()];
   // The packages are in place by now, and looking them over again would slow every start.
   return [Deno.execPath(), "run", "-A", "--no-lock", "--node-modules-dir=manual", join(ROOT, "src/main.ts")];
 }
 
 export interface FairwayOptions extends Omit<ChildOptions, "cwd"> {
-  readonly front?: Front;
+  /** "caddy" runs Caddy in Fairway's place, to compare the two. */
+  readonly front?: Front | "caddy";
   /** Written to the working folder first. */
   readonly files?: Files;
   /** A working folder that outlives the process, as for a restart. By default it gets one of its own. */
