@@ -7,10 +7,11 @@ export interface FrameListener {
   /** `cost` is what the frame takes from the windows, padding included. */
   data(id: number, content: Buffer, cost: number, ended: boolean): void;
   lines(id: number, lines: Line[], ended: boolean): void;
-  reset(id: number): void;
+  reset(id: number, code: number): void;
   settings(entries: readonly (readonly [id: number, value: number])[]): void;
   ping(payload: string): void;
-  goAway(): void;
+  /** `lastId` is the last stream that the peer may have acted on. */
+  goAway(lastId: number, code: number): void;
   /** A frame that asks for nothing: PRIORITY, an acknowledgement, or one of an unknown type. */
   chatter(): void;
   /** Stream 0 is the connection. */
@@ -21,15 +22,21 @@ function expect(condition: boolean, code: number, message: string): void {
   if (!condition) throw new ConnectionError(code, message);
 }
 
-/** Reads a client's side of a connection, which may be split anywhere. It throws a `ConnectionError`. */
+/** Reads the peer's side of a connection, which may be split anywhere. It throws a `ConnectionError`. */
 export class FrameReader {
   private readonly hpack = new HpackReader();
   private rest: Buffer | null = null;
-  private state: "preface" | "settings" | "frames" = "preface";
+  private state: "preface" | "settings" | "frames";
   /** A field block that goes on in CONTINUATION frames. */
   private block: { readonly id: number; readonly ended: boolean; readonly parts: Buffer[]; size: number } | null = null;
 
-  constructor(private readonly listener: FrameListener, private readonly maxBlock: number) {}
+  constructor(
+    private readonly listener: FrameListener,
+    private readonly maxBlock: number,
+    peer: "client" | "server" = "client",
+  ) {
+    this.state = peer === "client" ? "preface" : "settings";
+  }
 
   /** The stream whose field block has begun and not ended, or 0. */
   get unfinished(): number {
@@ -86,7 +93,7 @@ export class FrameReader {
         return this.listener.chatter();
       case Type.reset:
         expect(size === 4, Code.frameSize, "malformed RST_STREAM");
-        return this.listener.reset(id);
+        return this.listener.reset(id, bytes.readUInt32BE(from));
       case Type.settings:
         expect(flags & Flag.ack ? size === 0 : size % 6 === 0, Code.frameSize, "malformed SETTINGS");
         if (flags & Flag.ack) return this.listener.chatter();
@@ -98,12 +105,12 @@ export class FrameReader {
         return flags & Flag.ack ? this.listener.chatter() : this.listener.ping(bytes.toString("latin1", from, to));
       case Type.goAway:
         expect(size >= 8, Code.frameSize, "malformed GOAWAY");
-        return this.listener.goAway();
+        return this.listener.goAway(bytes.readUInt32BE(from) & MAX_WINDOW, bytes.readUInt32BE(from + 4));
       case Type.windowUpdate:
         expect(size === 4, Code.frameSize, "malformed WINDOW_UPDATE");
         return this.listener.windowUpdate(id, bytes.readUInt32BE(from) & MAX_WINDOW);
       default:
-        throw new ConnectionError(Code.protocol, "a client cannot push");
+        throw new ConnectionError(Code.protocol, "PUSH_PROMISE is not allowed");
     }
   }
 

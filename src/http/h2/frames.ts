@@ -27,6 +27,7 @@ export const Code = {
   streamClosed: 5,
   frameSize: 6,
   refused: 7,
+  cancel: 8,
   compression: 9,
   calm: 11,
 } as const;

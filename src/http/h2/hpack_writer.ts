@@ -47,6 +47,31 @@ export function responseBlock(status: number, fields: Fields, length: number | n
   return length === null ? block : block + LENGTH + literal(String(length));
 }
 
+/** A request's pseudo-fields. */
+export interface RequestLine {
+  readonly method: string;
+  readonly scheme: "http" | "https";
+  readonly authority: string;
+  readonly path: string;
+}
+
+const NOT_IN_REQUEST = new Set(["content-length", "host", "http2-settings", "upgrade"]);
+
+/** The length is written from the argument. What HTTP/2 forbids is left out (RFC 9113 8.2.2). */
+export function requestBlock(request: RequestLine, fields: Fields, length: number | null): string {
+  let block = "";
+  for (const name of ["method", "scheme", "authority", "path"] as const) {
+    block += NAMES.get(`:${name}`)! + literal(safeValue(request[name]));
+  }
+  for (let index = 0, size = fields.size; index < size; index++) {
+    const key = fields.keyAt(index);
+    const value = fields.valueAt(index);
+    if (NOT_IN_REQUEST.has(key) || isConnectionField(key) || (key === "te" && value !== "trailers")) continue;
+    block += line(key, value);
+  }
+  return length === null ? block : block + LENGTH + literal(String(length));
+}
+
 export function trailerBlock(trailers: Fields): string {
   let block = "";
   for (let index = 0; index < trailers.size; index++) {
