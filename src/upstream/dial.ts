@@ -53,24 +53,33 @@ async function addressesOf(endpoint: Endpoint, settings: DialSettings): Promise<
   return (await pending).map((record) => ({ kind: "tcp", host: record.host, port }));
 }
 
-/** Connects to the first of an endpoint's addresses that answers. Rejects with an `UpstreamError` that was not sent. */
+/**
+ * Connects to the first of an endpoint's addresses that answers. Rejects with an `UpstreamError` that was not sent.
+ * However it ends, by `signal` too, the attempts that are still under way are closed.
+ */
 export function dialWith<T extends { destroy(): unknown }>(
-  connect: (address: SocketAddress) => Promise<T>,
+  connect: (address: SocketAddress, signal: AbortSignal) => Promise<T>,
   endpoint: Endpoint,
   settings: DialSettings,
+  signal: AbortSignal,
 ): Promise<T> {
   return new Promise((resolve, reject) => {
+    const attempts = new Set<AbortController>();
     let untried: SocketAddress[] = [];
-    let running = 0;
     let firstError: unknown = null;
     let settled = false;
     let fallback: ReturnType<typeof setTimeout> | undefined;
     const timeout = setTimeout(() => fail(504, "i/o timeout"), settings.timeout);
+    const abort = (): void => fail(502, "operation was canceled");
+    if (signal.aborted) return abort();
+    signal.addEventListener("abort", abort);
 
     function settle(): void {
       settled = true;
       clearTimeout(timeout);
       clearTimeout(fallback);
+      signal.removeEventListener("abort", abort);
+      for (const attempt of attempts) attempt.abort();
     }
 
     function fail(status: 502 | 504, cause: string): void {
@@ -83,15 +92,19 @@ export function dialWith<T extends { destroy(): unknown }>(
       clearTimeout(fallback);
       if (settled) return;
       const address = untried.shift();
-      if (address === undefined) return running > 0 ? undefined : fail(502, causeOf(firstError ?? "no such host"));
+      if (address === undefined) {
+        return attempts.size > 0 ? undefined : fail(502, causeOf(firstError ?? "no such host"));
+      }
       if (untried.length > 0 && settings.fallbackDelay >= 0) fallback = setTimeout(tryNext, settings.fallbackDelay);
-      running++;
-      connect(address).then((socket) => {
+      const attempt = new AbortController();
+      attempts.add(attempt);
+      connect(address, attempt.signal).then((socket) => {
+        attempts.delete(attempt);
         if (settled) socket.destroy();
         settle();
         resolve(socket);
       }, (error) => {
-        running--;
+        attempts.delete(attempt);
         firstError ??= error;
         tryNext();
       });
@@ -105,6 +118,6 @@ export function dialWith<T extends { destroy(): unknown }>(
 }
 
 /** `dialWith`, on the runtime's own sockets. */
-export function dialEndpoint(endpoint: Endpoint, settings: DialSettings): Promise<Socket> {
-  return dialWith(dial, endpoint, settings);
+export function dialEndpoint(endpoint: Endpoint, settings: DialSettings, signal: AbortSignal): Promise<Socket> {
+  return dialWith(dial, endpoint, settings, signal);
 }

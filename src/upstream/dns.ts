@@ -1,13 +1,37 @@
 import type { DnsQuery, DnsRecord } from "./network.ts";
 
-async function ask(query: DnsQuery): Promise<DnsRecord[]> {
-  const dns = await import("node:dns/promises");
-  if (query.type !== "SRV" && query.resolvers.length === 0) {
-    // Through the system's resolver, so that /etc/hosts and search domains count.
-    const found = await dns.lookup(query.name, { all: true, family: { A: 4, AAAA: 6, IP: 0 }[query.type] });
-    return found.map(({ address }) => ({ host: address, port: null }));
+/** Names that the system's resolver may be at work on at once. */
+const MAX_SYSTEM_LOOK_UPS = 256;
+
+/**
+ * The system's resolver cannot be stopped, and holds a thread and a socket until it gives up by itself. So a name is
+ * not asked again while an earlier look-up of it runs, even one that nobody waits for any more.
+ */
+const systemLookUps = new Map<string, Promise<DnsRecord[]>>();
+
+/** Through the system's resolver, so that /etc/hosts and search domains count. */
+function askSystem(name: string, family: number): Promise<DnsRecord[]> {
+  const key = `${name} ${family}`;
+  let pending = systemLookUps.get(key);
+  if (pending === undefined) {
+    if (systemLookUps.size >= MAX_SYSTEM_LOOK_UPS) throw new Error(`${MAX_SYSTEM_LOOK_UPS} look-ups are under way`);
+    pending = import("node:dns/promises")
+      .then((dns) => dns.default.lookup(name, { all: true, family }))
+      .then((found) => found.map(({ address }) => ({ host: address, port: null })))
+      .finally(() => systemLookUps.delete(key));
+    systemLookUps.set(key, pending);
   }
+  return pending;
+}
+
+async function ask(query: DnsQuery, signal: AbortSignal): Promise<DnsRecord[]> {
+  if (query.type !== "SRV" && query.resolvers.length === 0) {
+    return await askSystem(query.name, { A: 4, AAAA: 6, IP: 0 }[query.type]);
+  }
+  const dns = await import("node:dns/promises");
+  signal.throwIfAborted();
   const resolver = new dns.Resolver({ timeout: Math.ceil(query.timeout / 2), tries: 2 });
+  signal.addEventListener("abort", () => resolver.cancel());
   if (query.resolvers.length > 0) resolver.setServers(query.resolvers);
   if (query.type === "SRV") {
     const records = await resolver.resolveSrv(query.name);
@@ -27,7 +51,11 @@ async function ask(query: DnsQuery): Promise<DnsRecord[]> {
 /** Asks DNS, with no cache. */
 export function lookUp(query: DnsQuery): Promise<readonly DnsRecord[]> {
   return new Promise((resolve, reject) => {
-    const timer = setTimeout(() => reject(new Error(`no answer within ${query.timeout} ms`)), query.timeout);
-    ask(query).then(resolve, reject).finally(() => clearTimeout(timer));
+    const controller = new AbortController();
+    const timer = setTimeout(() => {
+      reject(new Error(`no answer within ${query.timeout} ms`));
+      controller.abort();
+    }, query.timeout);
+    ask(query, controller.signal).then(resolve, reject).finally(() => clearTimeout(timer));
   });
 }

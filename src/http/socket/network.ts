@@ -31,10 +31,10 @@ export function codeOf(error: unknown): string {
   return error instanceof Error && "code" in error && typeof error.code === "string" ? error.code : "";
 }
 
-/** It has no timeout of its own. The error says the same on every runtime, and has a `code`. */
-export async function dial(address: SocketAddress): Promise<Socket> {
+/** `signal` gives it up, and frees its descriptor. The error says the same on every runtime, and has a `code`. */
+export async function dial(address: SocketAddress, signal?: AbortSignal): Promise<Socket> {
   try {
-    return await (ON_BUN ? dialOnBun(address) : dialOnDeno(address));
+    return await (ON_BUN ? dialOnBun(address, signal) : dialOnDeno(address, signal));
   } catch (cause) {
     const code = codeOf(cause);
     const reason = CAUSES[code] ?? (code || String(cause));

@@ -4,6 +4,7 @@ import { Buffer } from "node:buffer";
 import { readSync } from "node:fs";
 import { Deadline } from "../clock.ts";
 import { BaseSocket, join, plainAddress } from "./base.ts";
+import { dialStream } from "./dial_stream.ts";
 import {
   type Acceptor,
   type Endpoints,
@@ -24,12 +25,13 @@ interface NativeSocket extends Partial<Endpoints> {
   shutdown(): void;
   close(): void;
   terminate(): void;
+  /** Replaces the handlers of its events. */
+  reload(options: { socket: object }): void;
   setKeepAlive(enable: boolean, idle: number): void;
 }
 
 declare const Bun: {
   listen(options: object): { readonly port: number; stop(): void };
-  connect(options: object): Promise<NativeSocket>;
 };
 
 class BunSocket extends BaseSocket implements Waiter {
@@ -181,8 +183,6 @@ const EVENTS = {
   error: (native: NativeSocket, error: Error): void => native.data?.lost(error),
 };
 
-const DIALLED_EVENTS = { ...EVENTS, open: (native: NativeSocket): void => void new BunSocket(native) };
-
 function place(address: SocketAddress): object {
   return address.kind === "unix" ? { unix: address.path } : { hostname: address.host, port: address.port };
 }
@@ -206,7 +206,15 @@ export function listenOnBun(
   };
 }
 
-export async function dialOnBun(address: SocketAddress): Promise<Socket> {
-  const native = await Bun.connect({ ...place(address), allowHalfOpen: true, socket: DIALLED_EVENTS });
-  return native.data!;
+/**
+ * `Bun.connect` gives no way to stop a connection that is being made, so an address that drops packets would hold a
+ * descriptor for two minutes. node:net has one, and the socket behind it is Bun's own, which is taken over here.
+ */
+export function dialOnBun(address: SocketAddress, signal?: AbortSignal): Promise<Socket> {
+  return dialStream(address, {}, signal, (stream) => {
+    const native: NativeSocket = Reflect.get(stream, "_handle");
+    Reflect.set(stream, "_handle", null);
+    native.reload({ socket: EVENTS });
+    return new BunSocket(native);
+  });
 }

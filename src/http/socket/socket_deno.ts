@@ -15,6 +15,7 @@ class DenoSocket extends BaseSocket {
   private space = Buffer.allocUnsafeSlow(SMALL_READ);
   private reading = false;
   private readable = true;
+  private writeError: Error | null = null;
 
   constructor(private readonly conn: Deno.Conn) {
     super();
@@ -58,7 +59,9 @@ class DenoSocket extends BaseSocket {
     this.reading = false;
     if (size === null) {
       this.readable = false;
-      return this.peerEnded();
+      this.peerEnded();
+      if (this.writeError !== null) this.lost(this.writeError);
+      return;
     }
     const space = this.space;
     if (size === space.length) this.space = Buffer.allocUnsafeSlow(LARGE_READ);
@@ -79,6 +82,7 @@ class DenoSocket extends BaseSocket {
 
   /** A peer that answered early and closed has left its answer to be read, so the reading side ends the socket. */
   private readonly onWriteError = (error: Error): void => {
+    this.writeError = error;
     if (!this.readable) this.lost(error);
     else this.ending = true;
     this.queue.length = this.backlog = 0;
@@ -88,9 +92,9 @@ class DenoSocket extends BaseSocket {
   private readonly onError = (error: Error): void => this.lost(error);
 }
 
-export async function dialOnDeno(address: SocketAddress): Promise<Socket> {
+export async function dialOnDeno(address: SocketAddress, signal?: AbortSignal): Promise<Socket> {
   if (address.kind === "unix") return new DenoSocket(await Deno.connect({ transport: "unix", path: address.path }));
-  const conn = await Deno.connect({ hostname: address.host, port: address.port });
+  const conn = await Deno.connect({ hostname: address.host, port: address.port, signal });
   conn.setNoDelay(true);
   conn.setKeepAlive(true);
   return new DenoSocket(conn);

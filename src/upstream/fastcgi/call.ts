@@ -32,6 +32,8 @@ const LINGER = 60_000;
 /** One request on a connection of its own. */
 export class FastcgiCall implements Call, SocketReceiver, Feeder {
   private socket: Socket | null = null;
+  /** Null once the dial has ended. */
+  private dialling: AbortController | null = new AbortController();
   private upload: Body | null = null;
   private readonly reader = new records.RecordReader((type, piece, last) => this.take(type, piece, last));
   private readonly headReader = new CgiHeadReader();
@@ -113,7 +115,9 @@ export class FastcgiCall implements Call, SocketReceiver, Feeder {
   private async connect(): Promise<void> {
     const { variables, endpoint, body } = this.request;
     const head = records.requestRecords([...variables ?? [], ["CONTENT_LENGTH", String(body?.length ?? 0)]]);
-    const socket = await dialEndpoint(endpoint, { ...DEFAULT_DIAL, timeout: this.timeouts.dial });
+    const settings = { ...DEFAULT_DIAL, timeout: this.timeouts.dial };
+    const socket = await dialEndpoint(endpoint, settings, this.dialling!.signal);
+    this.dialling = null;
     if (this.over) return socket.destroy();
     this.socket = socket;
     if (body === null) this.endUpload(socket, head);
@@ -200,6 +204,7 @@ export class FastcgiCall implements Call, SocketReceiver, Feeder {
     if (this.over) return false;
     this.over = true;
     this.deadline.clear();
+    this.dialling?.abort();
     this.upload?.cancel();
     this.socket?.destroy();
     if (this.stderr !== "") {

@@ -1,7 +1,8 @@
 import type { ClientHttp2Session } from "node:http2";
-import { connect as connectStream, isIP, type Socket as Stream } from "node:net";
+import { isIP, type Socket as Stream } from "node:net";
 import type { TLSSocket } from "node:tls";
-import type { Socket, SocketAddress } from "../../http/socket/socket.ts";
+import { dialStream } from "../../http/socket/dial_stream.ts";
+import type { Socket } from "../../http/socket/socket.ts";
 import { fromDuplex } from "../../http/socket/stream.ts";
 import { causeOf, dialEndpoint, dialWith } from "../dial.ts";
 import { authorityOf } from "../endpoint.ts";
@@ -19,24 +20,13 @@ const STREAM_WINDOW = 512 * 1024;
 /** Many streams wide, so that a client that reads slowly does not hold up the others on the connection. */
 const CONNECTION_WINDOW = 1 << 30;
 
-/** Dials through node:net, which TLS, HTTP/2 and a chosen local address all need. */
-function dialStream(address: SocketAddress, localAddress: string | null, signal: AbortSignal): Promise<Stream> {
-  return new Promise((resolve, reject) => {
-    const place = address.kind === "unix"
-      ? { path: address.path }
-      : { host: address.host, port: address.port, localAddress: localAddress ?? undefined };
-    const stream = connectStream({ ...place, noDelay: true, keepAlive: true, keepAliveInitialDelay: 30_000 });
-    signal.addEventListener("abort", () => stream.connecting && stream.destroy());
-    stream.on("error", reject).once("connect", () => resolve(stream));
-  });
-}
-
 async function secure(
   stream: Stream,
   { endpoint, serverName }: UpstreamRequest,
   protocols: string[],
   tls: TlsSettings,
   credentials: Credentials,
+  signal: AbortSignal,
 ): Promise<TLSSocket> {
   const { connect } = await import("node:tls");
   const name = serverName ?? (endpoint.network === "tcp" && endpoint.host !== "" ? endpoint.host : "localhost");
@@ -44,6 +34,8 @@ async function secure(
   let socket: TLSSocket | undefined;
   try {
     return await new Promise((resolve, reject) => {
+      signal.throwIfAborted();
+      signal.addEventListener("abort", () => reject(signal.reason));
       timer = setTimeout(() => reject(new UpstreamError(504, `tls ${endpoint.name}: timeout`, false)), tls.timeout);
       socket = connect({
         ...credentials,
@@ -71,7 +63,12 @@ async function secure(
 }
 
 /** Waits for the upstream's settings, which say how many streams it takes, and show that it speaks HTTP/2 at all. */
-async function openSession(stream: Stream, request: UpstreamRequest, settings: HttpSettings): Promise<Link> {
+async function openSession(
+  stream: Stream,
+  request: UpstreamRequest,
+  settings: HttpSettings,
+  signal: AbortSignal,
+): Promise<Link> {
   const { connect } = await import("node:http2");
   const scheme = "encrypted" in stream ? "https" : "http";
   const session = connect(`${scheme}://${authorityOf(request.endpoint).replace(/%[^\]]*/, "")}`, {
@@ -86,6 +83,8 @@ async function openSession(stream: Stream, request: UpstreamRequest, settings: H
       timer = setTimeout(() => reject(new Error("no settings came")), settings.dial.timeout);
       session.on("error", reject).once("remoteSettings", resolve);
       session.once("close", () => reject(new Error("the connection closed")));
+      signal.throwIfAborted();
+      signal.addEventListener("abort", () => reject(signal.reason));
     });
     session.setLocalWindowSize(CONNECTION_WINDOW);
     return { version: 2, session };
@@ -98,11 +97,12 @@ async function openSession(stream: Stream, request: UpstreamRequest, settings: H
   }
 }
 
-/** Opens a connection that is ready for this request. */
+/** Opens a connection that is ready for this request. `signal` gives it up at any step before that. */
 export async function connect(
   request: UpstreamRequest,
   settings: HttpSettings,
   credentials: Credentials,
+  signal: AbortSignal,
 ): Promise<Link> {
   const { endpoint, upgrade } = request;
   const tls = endpoint.network === "tcp" && settings.tls?.exceptPorts.includes(endpoint.port) ? null : settings.tls;
@@ -110,23 +110,27 @@ export async function connect(
   const h2c = tls === null && settings.h2c && !upgrade;
   const preamble = settings.proxyProtocol && proxyProtocolHeader(settings.proxyProtocol, request.client);
   if (tls === null && !h2c && settings.localAddress === null) {
-    const socket = await dialEndpoint(endpoint, settings.dial);
+    const socket = await dialEndpoint(endpoint, settings.dial, signal);
     if (preamble) socket.write(preamble);
     return { version: 1, socket };
   }
 
-  const dialled = new AbortController();
+  // TLS, HTTP/2 and a chosen local address all need node:net.
+  const options = { localAddress: settings.localAddress ?? undefined, keepAlive: true, keepAliveInitialDelay: 30_000 };
   const stream = await dialWith(
-    (address) => dialStream(address, settings.localAddress, dialled.signal),
+    (address, attempt) => dialStream(address, options, attempt, (stream) => stream),
     endpoint,
     settings.dial,
-  ).finally(() => dialled.abort());
+    signal,
+  );
   if (preamble) await new Promise((resolve) => stream.write(preamble, resolve));
-  if (tls === null) return h2c ? openSession(stream, request, settings) : { version: 1, socket: fromDuplex(stream) };
+  if (tls === null) {
+    return h2c ? openSession(stream, request, settings, signal) : { version: 1, socket: fromDuplex(stream) };
+  }
 
   const protocols = upgrade || !settings.http2 ? ["http/1.1"] : settings.http1 ? ["h2", "http/1.1"] : ["h2"];
-  const secured = await secure(stream, request, protocols, tls, credentials);
+  const secured = await secure(stream, request, protocols, tls, credentials, signal);
   return secured.alpnProtocol === "h2"
-    ? openSession(secured, request, settings)
+    ? openSession(secured, request, settings, signal)
     : { version: 1, socket: fromDuplex(secured) };
 }

@@ -16,7 +16,7 @@ export interface PoolGroup {
   idleRoom: number;
   readonly closed: boolean;
   submit(call: HttpCall): void;
-  connect(call: HttpCall): Promise<Link>;
+  connect(call: HttpCall, signal: AbortSignal): Promise<Link>;
   /** The pool has no connection and no call left. */
   discard(pool: Pool): void;
 }
@@ -30,8 +30,8 @@ export class Pool implements Keeper, H2Keeper, Carrier {
   private readonly waiting = new Set<HttpCall>();
   /** Of every kind, those being dialled among them. */
   private connections = 0;
-  /** Dials that are expected to give HTTP/2, which calls wait for rather than open a connection each. */
-  private sharedDials = 0;
+  /** A dial that is expected to give HTTP/2, which calls wait for rather than open a connection each. */
+  private sharedDial: { readonly call: HttpCall; readonly controller: AbortController } | null = null;
   private multiplexes: boolean;
 
   constructor(readonly key: string, private readonly group: PoolGroup) {
@@ -68,6 +68,7 @@ export class Pool implements Keeper, H2Keeper, Carrier {
 
   drop(call: HttpCall): void {
     this.waiting.delete(call);
+    if (this.waiting.size === 0 && this.sharedDial?.call.pending === false) this.sharedDial.controller.abort();
   }
 
   release(connection: H1Connection): void {
@@ -115,7 +116,7 @@ export class Pool implements Keeper, H2Keeper, Carrier {
   }
 
   private mayDial(call: HttpCall): boolean {
-    if (this.sharedDials > 0 && !call.request.upgrade) return false;
+    if (this.sharedDial !== null && !call.request.upgrade) return false;
     const limit = this.settings.maxConnectionsPerHost;
     return limit === 0 || this.connections < limit;
   }
@@ -140,11 +141,14 @@ export class Pool implements Keeper, H2Keeper, Carrier {
     // Under the PROXY protocol a connection speaks for one client, so no other may share it.
     const shareable = this.settings.proxyProtocol === null;
     const awaited = shareable && this.multiplexes && !call.request.upgrade;
-    call.carrier = null;
+    const controller = new AbortController();
+    // A dial ends when the last call that waits for it has left.
+    call.carrier = awaited ? this : { drop: () => controller.abort() };
     this.connections++;
-    if (awaited) this.sharedDials++;
-    this.group.connect(call).then((link) => {
-      if (awaited) this.sharedDials--;
+    if (awaited) this.sharedDial = { call, controller };
+    this.group.connect(call, controller.signal).then((link) => {
+      call.carrier = null;
+      if (awaited) this.sharedDial = null;
       if (!call.request.upgrade) this.multiplexes = link.version === 2;
       if (link.version === 1) {
         const connection = new H1Connection(link.socket, this);
@@ -160,7 +164,9 @@ export class Pool implements Keeper, H2Keeper, Carrier {
       this.advance();
     }, (cause) => {
       const error = cause instanceof UpstreamError ? cause : new UpstreamError(502, messageOf(cause), false);
-      if (awaited) this.sharedDials--;
+      call.carrier = null;
+      if (awaited) this.sharedDial = null;
+      if (controller.signal.aborted) return this.vacate();
       // Those that waited for this very dial share its fate, or each would wait out a timeout after the other.
       const failed = awaited && this.shared.length === 0 ? [call, ...this.waiting] : [call];
       for (const other of failed) this.waiting.delete(other);

@@ -40,10 +40,10 @@ export class HttpTransport implements Transport, PoolGroup {
     for (const pool of [...this.pools.values()]) pool.closeIdle();
   }
 
-  async connect(call: HttpCall): Promise<Link> {
+  async connect(call: HttpCall, signal: AbortSignal): Promise<Link> {
     // A request may come before `start` has run, and must not go out without the config's trust settings.
     if (this.settings.tls !== null && this.credentials === null) await this.start();
-    return await connect(call.request, this.settings, this.credentials ?? {});
+    return await connect(call.request, this.settings, this.credentials ?? {}, signal);
   }
 
   discard(pool: Pool): void {
