@@ -73,16 +73,26 @@ function mapCookie(line: string, root: string, prefix: string): string {
   });
 }
 
-/** Turns the paths in Location and Set-Cookie from what the upstream sees into what clients see. */
+/** The HTML Standard's "declarative refresh": a delay, a separator, perhaps "url=", and a URL that may be quoted. */
+const REFRESH = /^[ \t]*[\d.]+(?:[ \t]*[;,]|[ \t])[ \t]*(?:url[ \t]*=[ \t]*)?(?:(['"])[ \t]*)?/i;
+
+function mapRefresh(value: string, mapUrl: (url: string) => string): string {
+  const [before, quote] = REFRESH.exec(value) ?? [];
+  if (before === undefined) return value;
+  const closing = quote === undefined ? -1 : value.indexOf(quote, before.length);
+  const url = value.slice(before.length, closing < 0 ? undefined : closing).trimEnd();
+  return before + mapUrl(url) + value.slice(before.length + url.length);
+}
+
+/** Turns the paths in Location, Refresh and Set-Cookie from what the upstream sees into what clients see. */
 export function mapBack(mounting: Mounting, base: string, fields: Fields, names: () => Names): void {
   for (let index = 0, size = fields.size; index < size; index++) {
     const key = fields.keyAt(index);
-    if (key !== "location" && key !== "set-cookie") continue;
+    if (key !== "location" && key !== "refresh" && key !== "set-cookie") continue;
     const root = base.replace(/\/$/, "") + mounting.kept;
     const value = fields.valueAt(index);
-    fields.setValueAt(
-      index,
-      key === "location" ? mapLocation(value, root, mounting.prefix, names()) : mapCookie(value, root, mounting.prefix),
-    );
+    const mapUrl = (url: string): string => mapLocation(url, root, mounting.prefix, names());
+    if (key === "set-cookie") fields.setValueAt(index, mapCookie(value, root, mounting.prefix));
+    else fields.setValueAt(index, key === "location" ? mapUrl(value) : mapRefresh(value, mapUrl));
   }
 }
