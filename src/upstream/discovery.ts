@@ -63,7 +63,8 @@ export class Discovery {
     try {
       const records = await this.network.lookUp({ type, name, resolvers, timeout });
       const known = new Map(entry.upstreams.map((upstream) => [upstream.name, upstream]));
-      entry.upstreams = records.map((record) => {
+      // RFC 2782: the target ".", which is empty without its last dot, says that the service is not offered.
+      entry.upstreams = records.filter(({ host }) => host !== "").map((record) => {
         const endpoint = tcpEndpoint(record.host, record.port ?? port);
         return known.get(endpoint.name) ?? new Upstream(endpoint.name, endpoint, "", this.limits);
       });

@@ -7,7 +7,7 @@ import { httpTransport, startProxy } from "./peers.ts";
 
 const [A, SRV] = [1, 33];
 const word = (value: number) => [value >> 8, value & 255];
-const labels = (name: string) => [...name.split(".").flatMap((label) => [label.length, ...Buffer.from(label)]), 0];
+const labels = (name: string) => [...name.split(".").filter(Boolean).flatMap((label) => [label.length, ...Buffer.from(label)]), 0];
 
 /** A name server (RFC 1035) for a zone that the test may change: an address for A, or a host and port for SRV. */
 async function startDns(zone: Record<string, (string | [host: string, port: number])[]>) {
@@ -60,6 +60,16 @@ testOnFronts("dynamic srv follows the records, and the listed upstream serves wh
   delete dns.zone[name];
   await waitUntil("the listed upstream to serve", async () => await ask(server.port) === "spare");
   await server.waitForOutput("could not look up dynamic upstreams");
+});
+
+testOnFronts("an SRV target of . is no service, and is not dialled", async (front) => {
+  using local = await startNamed("local");
+  using real = await startNamed("real");
+  const [none, mixed] = ["_none._tcp.app.test", "_mixed._tcp.app.test"];
+  using dns = await startDns({ [none]: [[".", local.port]], [mixed]: [[".", local.port], ["localhost", real.port]] });
+  await using server = await startProxy(front, "", `lb_policy first\ndynamic srv {query.name} {\n${dns.line}\n}`);
+  assert.equal((await request(server.port, `GET /?name=${none}`)).status, 503);
+  assert.equal((await request(server.port, `GET /?name=${mixed}`)).body, "real");
 });
 
 testOnFronts("dynamic multi joins its sources, and passes over one that fails", async (front) => {
