@@ -23,6 +23,11 @@ export function findScript(path: string, splits: readonly string[]): Script {
   return split < 0 ? { name: view, pathInfo: "" } : { name: view.slice(0, split), pathInfo: view.slice(split) };
 }
 
+/** As in Caddy. PHP fills $_POST only from a body that has a form's type. */
+function defaultType(method: string): string {
+  return method === "GET" || method === "HEAD" || method === "OPTIONS" ? "" : "application/x-www-form-urlencoded";
+}
+
 /** What follows from the request alone, which is all that a health check has. */
 export function requestVariables(request: UpstreamRequest, root: string, script: Script): Map<string, string> {
   const { method, target, host, fields } = request;
@@ -35,7 +40,7 @@ export function requestVariables(request: UpstreamRequest, root: string, script:
     .set("REQUEST_METHOD", method)
     .set("REQUEST_URI", formatTarget(target))
     .set("QUERY_STRING", target.query ?? "")
-    .set("CONTENT_TYPE", fields.get("content-type") ?? "")
+    .set("CONTENT_TYPE", fields.get("content-type") || defaultType(method))
     .set("DOCUMENT_ROOT", root || "/")
     .set("DOCUMENT_URI", script.name)
     .set("SCRIPT_NAME", script.name)
