@@ -30,6 +30,11 @@ export function relay(held: Reply, forwarding: Forwarding): Reply {
   if (proxy.showsTarget) fields.set("X-Fairway-Upstream-Uri", formatTarget(forwarding.request!.target));
   proxy.headerDown?.apply(fields, exchange);
   const reply = exchange.reply(held.status, fields, held.body);
+  if (exchange.pendingFields?.has("server")) {
+    // As in Caddy, a Server line that was set ahead of the proxy does not describe the upstream's answer.
+    reply.fields.delete("server");
+    for (const value of fields.all("server")) reply.fields.add("Server", value, "server");
+  }
   reply.tunnel = held.tunnel;
   return reply;
 }

@@ -7,7 +7,9 @@ import { httpTransport, startProxy } from "./peers.ts";
 
 const [A, SRV] = [1, 33];
 const word = (value: number) => [value >> 8, value & 255];
-const labels = (name: string) => [...name.split(".").filter(Boolean).flatMap((label) => [label.length, ...Buffer.from(label)]), 0];
+const labels = (
+  name: string,
+) => [...name.split(".").filter(Boolean).flatMap((label) => [label.length, ...Buffer.from(label)]), 0];
 
 /** A name server (RFC 1035) for a zone that the test may change: an address for A, or a host and port for SRV. */
 async function startDns(zone: Record<string, (string | [host: string, port: number])[]>) {

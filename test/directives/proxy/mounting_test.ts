@@ -34,7 +34,17 @@ Deno.test("the URL in Refresh is mapped however the field is spelled, and the re
     mapBack(mounting, "/v2", fields, () => ({ site: "site.test", own: ["app:3000"] }));
     return fields.get("refresh");
   }
-  const spellings = ["0; url=@", "0;URL=@", "1.5 , Url = @", "5;@", "5 @", "0 url=@", "0; url='@'", '0;" @ "x', ".5;'@"];
+  const spellings = [
+    "0; url=@",
+    "0;URL=@",
+    "1.5 , Url = @",
+    "5;@",
+    "5 @",
+    "0 url=@",
+    "0; url='@'",
+    '0;" @ "x',
+    ".5;'@",
+  ];
   const urls = [
     ["/v2", "/api"],
     ["/v2/a%2Fb;c?d=/v2#e", "/api/a%2Fb;c?d=/v2#e"],
