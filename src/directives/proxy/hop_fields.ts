@@ -54,7 +54,7 @@ function listedKeys(fields: Fields): ReadonlySet<string> | null {
 
 /** The protocols that a client asks to switch to, if any. After "h2c", requests would pass unseen by every route. */
 export function upgradeOf({ fields, protocol }: Exchange): string | null {
-  if (!fields.has("upgrade") || protocol !== "HTTP/1.1" || !hasConnectionOption(fields, "upgrade")) return null;
+  if (!fields.has("upgrade") || protocol === "HTTP/2.0" || !hasConnectionOption(fields, "upgrade")) return null;
   const protocols = fields.all("upgrade").flatMap((line) => line.split(",")).map((name) => name.trim());
   return protocols.filter((name) => name !== "" && !/^h2c?(?:\/|$)/i.test(name)).join(", ") || null;
 }

@@ -2,7 +2,9 @@ import type { Buffer } from "node:buffer";
 import { HttpError } from "../error.ts";
 import { fitsTrailer } from "../field_rules.ts";
 import type { Fields } from "../fields.ts";
-import { parseFieldLines } from "./field_lines.ts";
+import { parseStrictFieldLines } from "./field_lines.ts";
+import type { MessageKind } from "./framing.ts";
+import { parseSloppyFieldLines } from "./sloppy_fields.ts";
 
 const MAX_SIZE_LINE = 4096;
 const MAX_TRAILERS = 16_384;
@@ -14,11 +16,15 @@ const TOKEN = "[!#$%&'*+\\-.^_`|~0-9A-Za-z]+";
 const QUOTED = '"(?:[\\t !\\x23-\\x5b\\x5d-\\x7e\\x80-\\xff]|\\\\[\\t\\x20-\\x7e\\x80-\\xff])*"';
 /** RFC 9112 7.1, without the blanks that it tolerates: readers differ on them. Thirteen digits are exact in a double. */
 const SIZE_LINE = new RegExp(`^0{0,16}[0-9A-Fa-f]{1,13}(?:;${TOKEN}(?:=(?:${TOKEN}|${QUOTED}))?)*\\r\\n$`);
+/** An upstream may pad the size, end the line in LF alone, and put anything in an extension. */
+const SLOPPY_SIZE_LINE = /^[ \t]*0*[0-9A-Fa-f]{1,13}[ \t]*(?:;[^\n]*|\r)?\n$/;
 
 /** Takes the chunked coding off a stream that may be split anywhere. */
 export class ChunkedDecoder {
   /** Set at the end, if there were any. */
   trailers: Fields | null = null;
+  /** Whether the framing had a fault that a response is forgiven. */
+  sloppy = false;
   private state: "size" | "data" | "data end" | "trailers" | "done" = "size";
   private remaining = 0;
   private excess = 0;
@@ -26,6 +32,8 @@ export class ChunkedDecoder {
   private text = "";
   /** The trailer lines before it. */
   private section = "";
+
+  constructor(private readonly kind: MessageKind) {}
 
   get done(): boolean {
     return this.state === "done";
@@ -59,10 +67,10 @@ export class ChunkedDecoder {
     this.text = "";
     if (this.state === "trailers") return this.endTrailerLine(text);
     if (this.state === "data end") {
-      if (text !== "\r\n") throw malformed();
+      if (text !== "\r\n") this.forgive(text === "\n");
       this.state = "size";
     } else {
-      if (!SIZE_LINE.test(text)) throw malformed();
+      if (!SIZE_LINE.test(text)) this.forgive(SLOPPY_SIZE_LINE.test(text));
       this.remaining = parseInt(text, 16);
       this.excess = Math.max(0, this.excess + text.length - FREE_SIZE_LINE - this.remaining);
       if (this.excess > MAX_EXCESS) throw new HttpError(400, "chunk extensions outweigh the content");
@@ -71,14 +79,20 @@ export class ChunkedDecoder {
   }
 
   private endTrailerLine(text: string): void {
-    if (!text.endsWith("\r\n")) throw malformed();
+    if (!text.endsWith("\r\n")) this.forgive(true);
     this.section += text;
-    if (text.length > 2) return;
-    const trailers = parseFieldLines(this.section, 0);
-    if (trailers.has("content-length") || trailers.has("transfer-encoding")) throw malformed();
+    if (text !== "\r\n" && text !== "\n") return;
+    const strict = parseStrictFieldLines(this.section, 0);
+    if (strict === null || strict.has("content-length") || strict.has("transfer-encoding")) this.forgive(true);
+    const trailers = strict ?? parseSloppyFieldLines(this.section, 0);
     trailers.deleteWhere((key) => !fitsTrailer(key));
     if (trailers.size > 0) this.trailers = trailers;
     this.state = "done";
+  }
+
+  private forgive(hasOneReading: boolean): void {
+    if (!hasOneReading || this.kind === "request") throw malformed();
+    this.sloppy = true;
   }
 }
 

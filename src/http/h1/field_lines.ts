@@ -38,17 +38,25 @@ function nameAt(text: string, from: number, to: number): Name {
   return recentNames[slot] = { name: interned(name), key: interned(name.toLowerCase()) };
 }
 
-function isBlank(code: number): boolean {
+export function isBlank(code: number): boolean {
   return code === 32 || code === 9;
 }
 
 /** Reads the lines from `from` up to the empty one that ends the text. */
 export function parseFieldLines(text: string, from: number): Fields {
+  const fields = parseStrictFieldLines(text, from);
+  if (fields === null) throw new HttpError(400, "malformed field line");
+  return fields;
+}
+
+/** The same, but null if a line is malformed. */
+export function parseStrictFieldLines(text: string, from: number): Fields | null {
+  if (text.charCodeAt(text.length - 2) !== 13) return null;
   const lines: FieldLine[] = [];
   const last = text.length - 2;
   for (let at = from; at < last;) {
     LINE.lastIndex = at;
-    if (!LINE.test(text)) throw new HttpError(400, "malformed field line");
+    if (!LINE.test(text)) return null;
     if (lines.length === MAX_FIELD_LINES) throw new HttpError(431, "too many field lines");
     const next = LINE.lastIndex;
     const colon = text.indexOf(":", at);

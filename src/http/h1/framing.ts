@@ -1,6 +1,9 @@
 import { HttpError } from "../error.ts";
 import type { Fields } from "../fields.ts";
 
+/** The kind of message that is read. A response is forgiven more, as only a request can be smuggled past a guard. */
+export type MessageKind = "request" | "response";
+
 /** How the end of a body is found: a length, or one of the two constants. */
 export type Framing = number;
 
@@ -11,12 +14,16 @@ export const UNTIL_CLOSE: Framing = -2;
 const LENGTH = /^[0-9]{1,15}$/;
 const CODED_THEN_CHUNKED = /^(?:(?:x-)?(?:gzip|deflate|compress)[ \t]*,[ \t]*)+chunked$/i;
 
+export function isLength(value: string): boolean {
+  return LENGTH.test(value);
+}
+
 export function parseLength(value: string): number {
-  if (!LENGTH.test(value)) throw new HttpError(400, "invalid Content-Length");
+  if (!isLength(value)) throw new HttpError(400, "invalid Content-Length");
   return Number(value);
 }
 
-/** What a head's fields say, or null if they say nothing. What two readers could take differently is refused. */
+/** What a request's fields say, or null if they say nothing. What two readers could take differently is refused. */
 export function declaredFraming(fields: Fields, chunkedAllowed: boolean): Framing | null {
   let framing: Framing | null = null;
   for (let index = 0, size = fields.size; index < size; index++) {

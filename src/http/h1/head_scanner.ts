@@ -1,5 +1,6 @@
 import { Buffer } from "node:buffer";
 import { HttpError } from "../error.ts";
+import type { MessageKind } from "./framing.ts";
 
 const CR = 13;
 const LF = 10;
@@ -8,7 +9,17 @@ const LF = 10;
 const GLANCE = 2048;
 
 // deno-lint-ignore no-control-regex
-const NEVER_IN_A_HEAD = /[\x00-\x08\x0b\x0c\x0e-\x1f\x7f]|[^\r]\n|\r[^\n]/;
+const NEVER_IN_A_REQUEST = /[\x00-\x08\x0b\x0c\x0e-\x1f\x7f]|\r[^\n]/;
+
+/** The offset past the first empty line, or -1. A line may end in LF alone (RFC 9112 2.2). */
+function endOfHead(text: string): number {
+  for (let at = text.indexOf("\n"); at >= 0 && at + 1 < text.length; at = text.indexOf("\n", at + 1)) {
+    const next = text.charCodeAt(at + 1);
+    if (next === LF) return at + 2;
+    if (next === CR && text.charCodeAt(at + 2) === LF) return at + 3;
+  }
+  return -1;
+}
 
 /** Finds where a head ends, in a stream that may be split anywhere. Time and memory are linear in the head's size. */
 export class HeadScanner {
@@ -16,6 +27,8 @@ export class HeadScanner {
   private store: Buffer | null = null;
   private stored = 0;
   private text = "";
+
+  constructor(private readonly kind: MessageKind) {}
 
   /** Whether part of a head has come. */
   get started(): boolean {
@@ -33,10 +46,10 @@ export class HeadScanner {
       while (chunk[from] === CR || chunk[from] === LF) from++;
       if (from === chunk.length) return -1;
       const glance = chunk.toString("latin1", from, Math.min(chunk.length, from + Math.min(GLANCE, limit)));
-      const blank = glance.indexOf("\r\n\r\n");
-      if (blank >= 0) {
-        this.text = blank + 4 === glance.length ? glance : glance.slice(0, blank + 4);
-        return from + blank + 4;
+      const end = endOfHead(glance);
+      if (end >= 0) {
+        this.text = end === glance.length ? glance : glance.slice(0, end);
+        return from + end;
       }
     }
     return this.gather(chunk, from, limit);
@@ -59,15 +72,19 @@ export class HeadScanner {
   private gather(chunk: Buffer, from: number, limit: number): number {
     const before = this.stored;
     const head = this.append(chunk.subarray(from, from + Math.max(0, limit - before)), limit);
-    const blank = head.indexOf("\r\n\r\n", Math.max(0, before - 3), "latin1");
-    if (blank >= 0) {
-      this.text = head.toString("latin1", 0, blank + 4);
+    const start = Math.max(0, before - 2);
+    const fresh = head.toString("latin1", start);
+    const end = endOfHead(fresh);
+    if (end >= 0) {
+      this.text = head.toString("latin1", 0, start + end);
       this.store = null;
       this.stored = 0;
-      return from + blank + 4 - before;
+      return from + start + end - before;
     }
-    // Refusing now spares a client that speaks TLS, or ends its lines with LF, the wait for an end that never comes.
-    if (before < GLANCE && NEVER_IN_A_HEAD.test(head.toString("latin1", Math.max(0, before - 1), GLANCE))) {
+    // Refusing now spares a peer that speaks TLS, or another protocol, the wait for an end that never comes.
+    if (this.kind === "response") {
+      if (before === 0 && !/^[Hh \t]/.test(fresh)) throw new HttpError(400, "malformed status line");
+    } else if (before < GLANCE && NEVER_IN_A_REQUEST.test(fresh.slice(0, GLANCE - start))) {
       throw new HttpError(400, "a control character in the head");
     }
     if (head.length >= limit) throw new HttpError(431, "the head is too large");

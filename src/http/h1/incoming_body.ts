@@ -2,7 +2,7 @@ import { Buffer } from "node:buffer";
 import { HttpError } from "../error.ts";
 import { FedBody, type Feeder } from "../fed_body.ts";
 import { ChunkedDecoder } from "./chunked.ts";
-import { CHUNKED, type Framing, UNTIL_CLOSE } from "./framing.ts";
+import { CHUNKED, type Framing, type MessageKind, UNTIL_CLOSE } from "./framing.ts";
 
 export type { Feeder };
 
@@ -14,10 +14,15 @@ export class IncomingBody extends FedBody {
   bytes = 0;
   private readonly decoder: ChunkedDecoder | null;
 
-  constructor(private readonly framing: Framing, feeder: Feeder) {
+  constructor(private readonly framing: Framing, feeder: Feeder, kind: MessageKind = "request") {
     super(framing < 0 ? null : framing, feeder);
-    this.decoder = framing === CHUNKED ? new ChunkedDecoder() : null;
+    this.decoder = framing === CHUNKED ? new ChunkedDecoder(kind) : null;
     if (framing === 0) this.deliver(null, true, 0);
+  }
+
+  /** Whether its chunks were framed carelessly. The connection is then not used again. */
+  get sloppy(): boolean {
+    return this.decoder?.sloppy === true;
   }
 
   /** Gives the offset at which the body ended, or the chunk's length. On bad framing it throws: the caller fails it. */

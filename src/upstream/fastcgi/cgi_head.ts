@@ -1,8 +1,8 @@
-// RFC 3875 6.2 and 6.3.
+// Reads the head of a script's output (RFC 3875 6.2 and 6.3).
 
 import type { Buffer } from "node:buffer";
 import type { Fields } from "../../http/fields.ts";
-import { parseFieldLines } from "../../http/h1/field_lines.ts";
+import { mendLength, parseSloppyFieldLines } from "../../http/h1/sloppy_fields.ts";
 
 export interface CgiHead {
   readonly status: number;
@@ -16,6 +16,8 @@ export interface CgiHead {
 const MAX_HEAD = 256 * 1024;
 /** A script may end its lines with a bare LF. */
 const BLANK_LINE = /\n\r?\n/;
+/** Some scripts start as a server would. */
+const STATUS_LINE = /^HTTP\/[\d.]+[ \t]+(\d+)/i;
 
 /** Gathers a script's output until its head is whole. It throws if that is malformed. */
 export class CgiHeadReader {
@@ -36,13 +38,13 @@ export class CgiHeadReader {
 }
 
 function parseHead(text: string): Omit<CgiHead, "rest"> {
-  const fields = parseFieldLines(text.replace(/\r?\n/g, "\r\n"), 0);
-  const status = fields.get("status") ?? (fields.has("location") ? "302" : "200");
-  if (!/^[2-9]\d\d(?: |$)/.test(status)) throw new Error("the script's Status is malformed");
+  const fields = parseSloppyFieldLines(text, 0);
+  const stated = fields.get("status") || STATUS_LINE.exec(text)?.[1];
+  if (stated === undefined && fields.size === 0 && text.trim() !== "") throw new Error("the script sent no head");
+  const status = stated ?? (fields.has("location") ? "302" : "200");
+  if (!/^[2-9]\d\d(?!\d)/.test(status)) throw new Error("the script's Status is malformed");
   fields.delete("status");
-  const [length, ...others] = fields.all("content-length");
-  if (length !== undefined && (!/^\d{1,15}$/.test(length) || others.some((other) => other !== length))) {
-    throw new Error("the script's Content-Length is malformed");
-  }
-  return { status: Number(status.slice(0, 3)), fields, length: length === undefined ? null : Number(length) };
+  // The records say where the output ends, so a length that makes no sense can be done without.
+  const length = mendLength(fields);
+  return { status: Number(status.slice(0, 3)), fields, length: Number.isNaN(length) ? null : length };
 }

@@ -43,11 +43,13 @@ export class H1Connection implements Receiver, Source, Sender, Carrier {
   private requestSent = false;
   private heard = false;
   private keepAlive = false;
+  /** A head on it, if only an interim one, had to be mended, so it is not used again. */
+  private sloppy = false;
   private endsAtClose = false;
   private reused = false;
   private open = true;
   private idleLimit: number | null = null;
-  private readonly scanner = new HeadScanner();
+  private readonly scanner = new HeadScanner("response");
   private readonly idleDeadline = new Deadline(this);
 
   constructor(private readonly socket: Socket, private readonly keeper: Keeper) {}
@@ -181,6 +183,7 @@ export class H1Connection implements Receiver, Source, Sender, Carrier {
       at = this.scanner.scan(chunk, at, this.keeper.settings.maxHeadSize);
       if (at < 0) return;
       const head = parseResponseHead(this.scanner.take(), call.request.method);
+      this.sloppy ||= head.sloppy;
       if (head.status >= 200) return this.begin(call, head, chunk, at);
       if (head.status === 101) return this.switchProtocols(call, head.fields, chunk.subarray(at));
       call.interim(head.status, head.fields);
@@ -189,7 +192,7 @@ export class H1Connection implements Receiver, Source, Sender, Carrier {
 
   private begin(call: HttpCall, head: ResponseHead, chunk: Buffer, at: number): void {
     const { status, fields, framing } = head;
-    this.keepAlive = head.keepAlive;
+    this.keepAlive = head.keepAlive && !this.sloppy;
     this.idleLimit ??= idleLimitOf(fields);
     if (framing >= 0 && chunk.length - at >= framing) {
       // All of it is here, which spares the stream, and frees the connection before the client has read a byte.
@@ -206,6 +209,7 @@ export class H1Connection implements Receiver, Source, Sender, Carrier {
 
   private readBody(incoming: RecyclingBody, chunk: Buffer, from: number): void {
     const end = incoming.feed(chunk, from);
+    if (incoming.sloppy) this.keepAlive = false;
     if (incoming.complete && this.call !== null) this.finish(this.call, end === chunk.length);
     // Only Bun makes a buffer for each read.
     if (ON_BUN) incoming.adopt(chunk);

@@ -33,7 +33,7 @@ export class RecyclingBody extends IncomingBody {
   private readingOn = false;
 
   constructor(framing: Framing, private readonly source: Source) {
-    super(framing, source);
+    super(framing, source, "response");
   }
 
   override pipe(sink: Sink): void {

@@ -3,7 +3,7 @@ import { Buffer } from "node:buffer";
 import { ChunkedDecoder } from "../../../src/http/h1/chunked.ts";
 
 function decode(text: string): ChunkedDecoder {
-  const decoder = new ChunkedDecoder();
+  const decoder = new ChunkedDecoder("request");
   decoder.decode(Buffer.from(text, "latin1"), 0, []);
   return decoder;
 }

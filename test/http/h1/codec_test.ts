@@ -5,7 +5,10 @@ import fc from "fast-check";
 import { FieldLine } from "../../../src/http/field_line.ts";
 import { Fields } from "../../../src/http/fields.ts";
 import { parseFieldLines } from "../../../src/http/h1/field_lines.ts";
+import { CHUNKED } from "../../../src/http/h1/framing.ts";
+import { parseResponseHead, parseSloppyResponseHead } from "../../../src/http/h1/response_head.ts";
 import { lastChunk, requestHead, responseHead } from "../../../src/http/h1/head_writer.ts";
+import { hasBody } from "../../../src/http/status.ts";
 import { checkProperty } from "../../support/mod.ts";
 import { type Read, read, type Side, streams } from "./messages.ts";
 
@@ -52,7 +55,9 @@ for (const side of ["request", "response"] as const) {
         fc.pre(!/\t *\r\n/.test(text));
         const ours = read(side, [text]).messages;
         const theirs = llhttp(side, text);
-        for (const [index, { start, target, body, last }] of ours.entries()) {
+        for (const [index, { start, target, body, last, mended }] of ours.entries()) {
+          // The next test is about these.
+          if (mended) return;
           // llhttp knows a fixed list of methods, and refuses the bytes beyond ASCII that we let through in a target.
           if (side === "request" && (!methods.includes(start) || /[\x80-\xff]/.test(target))) return;
           // What follows is no longer HTTP.
@@ -66,7 +71,59 @@ for (const side of ["request", "response"] as const) {
     );
     assert.ok(compared > 1000, `only ${compared} messages were sound`);
   });
+
+  Deno.test(`a sloppy ${side} goes on in a form that needs no mending, and that llhttp reads alike`, () => {
+    let compared = 0;
+    checkProperty(
+      fc.property(streams(side), (text) => {
+        for (const message of read(side, [text]).messages) {
+          const { start, target, body } = message;
+          if (side === "request" ? !methods.includes(start) || /[\x80-\xff]/.test(target) : +start < 200) continue;
+          const sent = written(side, message);
+          assert.doesNotMatch(target, /#/);
+          assert.deepEqual(llhttp(side, sent + sent), [{ start, body }, { start, body }]);
+          const again = read(side, [sent]).messages;
+          assert.deepEqual(again.map((one) => [one.mended, one.target, one.host]), [[false, target, message.host]]);
+          if (message.mended) compared++;
+        }
+      }),
+      3000,
+    );
+    assert.ok(compared > 100, `only ${compared} messages were mended`);
+  });
 }
+
+/** As the proxy sends a message on. */
+function written(side: Side, { start, target, host, fields, body, trailers }: Read): string {
+  const passed = Fields.of(...fields);
+  passed.delete("connection");
+  if (side === "response" && !hasBody(+start)) return responseHead(+start, passed, null, "");
+  const framing = trailers.length > 0 ? CHUNKED : body.length;
+  const head = side === "request"
+    ? requestHead(start, target, host, passed, framing)
+    : responseHead(+start, passed, framing, "");
+  if (framing !== CHUNKED) return head + body;
+  return head + (body && `${body.length.toString(16)}\r\n${body}\r\n`) + lastChunk(Fields.of(...trailers));
+}
+
+Deno.test("a well-formed response head reads the same by the fast path and the tolerant one", () => {
+  let compared = 0;
+  checkProperty(
+    fc.property(streams("response"), fc.constantFrom("GET", "HEAD"), (stream, method) => {
+      const text = /^HTTP[^]*?\n\r?\n/.exec(stream)?.[0];
+      if (text === undefined || read("response", [text]).end.startsWith("refused")) return;
+      const [fast, tolerant] = [parseResponseHead, parseSloppyResponseHead].map((parse) => {
+        const { status, protocol, framing, fields } = parse(text, method);
+        fields.deleteWhere((key) => key === "content-length" || key === "transfer-encoding");
+        return [status, protocol, framing, ...fields];
+      });
+      assert.deepEqual(fast, tolerant);
+      compared++;
+    }),
+    1000,
+  );
+  assert.ok(compared > 500, `only ${compared} heads were sound`);
+});
 
 const nasty = fc.string({ unit: fc.constantFrom("a", "B", "-", " ", "\t", ":", "\r", "\n", "\0", "\xff", "\u010a") });
 

@@ -15,10 +15,13 @@ export interface Read {
   /** The method, or the status. */
   start: string;
   target: string;
+  host: string;
   fields: [string, string][];
   body: string;
   trailers: [string, string][];
   last: boolean;
+  /** Whether it was accepted in a form that a strict parser need not accept. */
+  mended: boolean;
 }
 
 const PIECES = ["a", "0", "\r\n", "\n", "0\r\n\r\n", "\xff", "GET / HTTP/1.1\r\nHost: b\r\n\r\n"];
@@ -66,13 +69,28 @@ const DAMAGE = [
     "0",
     "1",
     "x",
+    "#",
     "f",
   ],
   ...["Content-Length: 3\r\n", "Transfer-Encoding: chunked\r\n", "Transfer-Encoding: identity\r\n", "\r\n ", "gzip, "],
 ];
 
+/** Habits that a sender has throughout a message. */
+const HABITS: ((text: string) => string)[] = [
+  (text) => text.replace(/^[^]*?\r\n\r\n/, (head) => head.replaceAll("\r\n", "\n")),
+  (text) => text.replace("\r\n", "\n"),
+  (text) => text.replace(/^HTTP\S+ /, "$& \t"),
+  (text) => text.replace(/Content-Length: (\d+)/, "$&, $1\r\n$&"),
+  (text) => text.replace("Transfer-Encoding:", "Content-Length: 1\r\nTransfer-Encoding :"),
+  (text) => text.replace(/(chunked\r\n\r\n\w+)/, "$1  "),
+  (text) => text.replace(/(Length|Encoding): /, "$1:\r\n "),
+  (text) => text.replace("a:1", "[fe80::1%eth0]:1").replace("Host: a\r", "Host: ::1\r"),
+];
+
 export function streams(side: Side): fc.Arbitrary<string> {
-  const message = fc.tuple(fc.constantFrom(...STARTS[side]), lines, framed).map((parts) => parts.join(""));
+  const tidy = fc.tuple(fc.constantFrom(...STARTS[side]), lines, framed).map((parts) => parts.join(""));
+  const sloppy = fc.tuple(tidy, fc.constantFrom(...HABITS)).map(([text, habit]) => habit(text));
+  const message = fc.oneof(tidy, tidy, tidy, sloppy);
   const edit = fc.tuple(fc.nat(), fc.boolean(), fc.nat(1), fc.constantFrom(...DAMAGE));
   return fc.tuple(fc.array(message, { minLength: 1, maxLength: 3 }), fc.array(edit, { maxLength: 2 }))
     .map(([messages, edits]) =>
@@ -88,7 +106,7 @@ export function streams(side: Side): fc.Arbitrary<string> {
 /** The whole messages that the codec finds, and how the stream ends. */
 export function read(side: Side, chunks: string[], limit = 1000): { messages: Read[]; end: string } {
   const messages: Read[] = [];
-  const scanner = new HeadScanner();
+  const scanner = new HeadScanner(side);
   let body: IncomingBody | null = null;
   try {
     for (const chunk of chunks.map((text) => Buffer.from(text, "latin1"))) {
@@ -109,11 +127,19 @@ function begin(side: Side, text: string, messages: Read[]): IncomingBody {
   const head = side === "request" ? parseRequestHead(text) : parseResponseHead(text, "GET");
   const start = "status" in head ? String(head.status) : head.method;
   const target = "target" in head ? formatTarget(head.target) : "";
-  const message: Read = { start, target, fields: [...head.fields], body: "", trailers: [], last: !head.keepAlive };
-  const body = new IncomingBody(head.framing ?? 0, { pause() {}, resume() {}, wanted() {}, cancelled() {} });
+  const host = "host" in head ? head.host : "";
+  const mended = "sloppy" in head ? head.sloppy : /[^\r]\n|^.* HTTP\/1\.[2-9]\r/.test(text);
+  const message = { start, target, host, fields: [...head.fields], body: "" };
+  const body = new IncomingBody(head.framing ?? 0, { pause() {}, resume() {}, wanted() {}, cancelled() {} }, side);
   body.pipe({
     write: (chunk) => (message.body += Buffer.from(chunk).toString("latin1"), true),
-    end: (trailers) => messages.push({ ...message, trailers: [...trailers ?? []] }),
+    end: (trailers) =>
+      messages.push({
+        ...message,
+        trailers: [...trailers ?? []],
+        last: !head.keepAlive || body.sloppy,
+        mended: mended || body.sloppy,
+      }),
     fail() {},
   });
   return body;

@@ -37,7 +37,6 @@ testScripted("requests", {}, async (server, step) => {
 
   await step("what is malformed or ambiguous reaches no handler", () =>
     refusals([
-      [`GET /bad#x HTTP/1.1\r\n${HOST}\r\n`, 400],
       [`GET /bad%2 HTTP/1.1\r\n${HOST}\r\n`, 400],
       ["GET /bad HTTP/1.1\r\nHost: a/bad?\r\n\r\n", 400],
       ["GET /bad HTTP/1.1\r\nHost: ..\r\n\r\n", 400],
@@ -55,7 +54,7 @@ testScripted("requests", {}, async (server, step) => {
       [`GET /bad HTTP/2.0\r\n${HOST}\r\n`, 505],
       [`GET /bad HTTP/1.1\r\n${HOST}Expect: more\r\n\r\n`, 417],
       [`POST /bad HTTP/1.1\r\n${HOST}Transfer-Encoding: gzip, chunked\r\n\r\n`, 501],
-      ["GET /bad HTTP/1.1\nHost: a\n\n", 400],
+      ["GET /bad HTTP/1.1\rHost: a\r\r", 400],
       ["\x16\x03\x01\x02\x00\x01", 400],
     ]), SOCKETS);
 

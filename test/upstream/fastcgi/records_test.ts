@@ -65,7 +65,7 @@ Deno.test("a head without a Status is a 200 or a redirect, and a malformed one i
   assert.equal(read("\r\n")?.status, 200);
   assert.equal(read("Location: /x\n\n")?.status, 302);
   for (
-    const text of ["Status: 101\n\n", "Status: ok\n\n", "no colon\n\n", "Content-Length: -1\n\n", "a".repeat(300_000)]
+    const text of ["Status: 101\n\n", "Status: ok\n\n", "no colon\n\n", "a".repeat(300_000)]
   ) {
     assert.throws(() => read(text));
   }

@@ -159,7 +159,7 @@ export class Call implements Caller, Respondent, Sender {
 
   private switchProtocols(reply: Reply): void {
     // Bytes of the request's body must not be taken for the new protocol's.
-    if (this.head.protocol === "HTTP/1.0" || this.upload?.complete === false) {
+    if (this.upload?.complete === false) {
       reply.body?.cancel();
       return this.send(createReply(502));
     }

@@ -23,7 +23,7 @@ const READ_AHEAD = 16_384;
 export class H1Connection implements Receiver, Guest, Line {
   place: number = UNLISTED;
   tunnelled = false;
-  private readonly scanner = new HeadScanner();
+  private readonly scanner = new HeadScanner("request");
   private readonly deadline: Deadline = new Deadline(this);
   private unread: Buffer | null = null;
   private offset = 0;

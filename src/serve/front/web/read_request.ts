@@ -2,7 +2,7 @@ import type { Request as Incoming } from "../../../graph/exchange.ts";
 import type { Body } from "../../../http/body.ts";
 import { HttpError } from "../../../http/error.ts";
 import { Fields } from "../../../http/fields.ts";
-import { checkHost, checkTarget } from "../../../http/request_target.ts";
+import { checkHost, checkTarget, readExpect } from "../../../http/request_target.ts";
 import { toBytes } from "../../../uri/bytes.ts";
 
 const AUTHORITY = /^[a-z+]+:\/\/([^/?]*)/i;
@@ -39,7 +39,8 @@ export function readRequest(request: Request, maxHeaderSize: number): WebRequest
   }
   if (size > maxHeaderSize) throw new HttpError(431, "the head is too large");
   // The URL is the Host field and the raw target, joined unchecked: a "/" or "?" in the one would move the other.
-  if (hostField !== null) checkHost(hostField);
+  const host = hostField === null ? "" : checkHost(hostField);
+  readExpect(fields);
   const [start = "", authority = ""] = AUTHORITY.exec(url) ?? [];
   const rest = toBytes(url.slice(start.length));
   const asterisk = method === "OPTIONS" && rest === "/*";
@@ -47,7 +48,7 @@ export function readRequest(request: Request, maxHeaderSize: number): WebRequest
   return {
     method,
     target: checkTarget(method, asterisk ? "*" : rest.startsWith("/") ? rest : `/${rest}`),
-    host: unix ? hostField ?? "" : authority === hostField ? hostField : checkHost(authority),
+    host: unix || authority === hostField ? host : checkHost(authority),
     protocol: "HTTP/1.1",
     fields,
     body: null,
