@@ -1,7 +1,7 @@
 import { text } from "../config/schema/arguments.ts";
 import { single, subdirectives } from "../config/schema/blocks.ts";
-import { form, lacking, one } from "../config/schema/forms.ts";
-import { size } from "../config/schema/quantities.ts";
+import { form, one } from "../config/schema/forms.ts";
+import { signedDuration, size } from "../config/schema/quantities.ts";
 import { changing } from "../graph/changing.ts";
 import { chain, defineDirective, type Directive, PASS } from "../graph/directive.ts";
 import type { Exchange, Step } from "../graph/exchange.ts";
@@ -59,20 +59,46 @@ function setBody(text: string): Step {
   });
 }
 
-const NO_TIMEOUT = lacking("set read_body or write under servers { timeouts }");
+function limitTime(read: number, write: number): Step {
+  return changing([], ({ caller }) => {
+    if (read > 0) caller.limitRead?.(read);
+    if (write > 0) caller.limitWrite?.(write);
+  });
+}
 
-export const requestBody: Directive<{ maxSize: number; set: string | null }> = defineDirective({
+interface RequestBody {
+  readonly maxSize: number;
+  readonly set: string | null;
+  /** In milliseconds. As in Caddy, one that is 0 or less sets no limit. */
+  readonly readTimeout: number;
+  readonly writeTimeout: number;
+}
+
+const time = one("duration", signedDuration);
+
+export const requestBody: Directive<RequestBody> = defineDirective({
   name: "request_body",
-  help: "Limits the size of the request's body, or replaces it.",
+  help: "Limits the size of the request's body and the time that it may take, or replaces it.",
   syntax: form(
     {},
     subdirectives({
       max_size: single("A larger body is a 413. 1kB is 1,000 bytes, and 1KiB is 1,024.", one("size", size)),
       set: single("Replaces the body by this text.", one("body", text)),
-      read_timeout: single("A time limit for reading this body.", NO_TIMEOUT),
-      write_timeout: single("A time limit for writing this response.", NO_TIMEOUT),
+      read_timeout: single("How long the body may take in all, in place of the server's `read_body`.", time),
+      write_timeout: single("How long the response may take in all, in place of the server's `write`.", time),
     }),
-    ({ block }) => ({ maxSize: block.max_size ?? 0, set: block.set ?? null }),
+    ({ block }) => ({
+      maxSize: block.max_size ?? 0,
+      set: block.set ?? null,
+      readTimeout: block.read_timeout ?? 0,
+      writeTimeout: block.write_timeout ?? 0,
+    }),
   ),
-  build: ({ maxSize, set }) => chain([maxSize > 0 ? limitBody(maxSize) : PASS, set === null ? PASS : setBody(set)]),
+  build: ({ maxSize, set, readTimeout, writeTimeout }) =>
+    chain([
+      // First, as the placeholders of `set` may read the body.
+      readTimeout > 0 || writeTimeout > 0 ? limitTime(readTimeout, writeTimeout) : PASS,
+      maxSize > 0 ? limitBody(maxSize) : PASS,
+      set === null ? PASS : setBody(set),
+    ]),
 });

@@ -40,6 +40,10 @@ export interface Ending {
 export interface Caller {
   /** Sends a 1xx response other than 100 and 101, where the client's protocol allows it. */
   interim(status: number, fields: Fields): void;
+  /** Gives the rest of the request's body this long from now, in place of the server's `read_body`. */
+  limitRead?(milliseconds: number): void;
+  /** Gives the reply this long from now, in place of the server's `write`. */
+  limitWrite?(milliseconds: number): void;
 }
 
 /** The site that a request was given to. */

@@ -23,11 +23,9 @@ export class Outbox {
   private text = "";
   private size = 0;
   private firstBlock = true;
-  private written = 0;
-  private taken = 0;
 
   /** `flushed` is called after each write. */
-  constructor(private readonly socket: Socket, private readonly flushed: () => void) {}
+  constructor(readonly socket: Socket, private readonly flushed: () => void) {}
 
   get room(): boolean {
     return !this.blocked && this.size < BATCH;
@@ -35,13 +33,6 @@ export class Outbox {
 
   get unsent(): number {
     return this.size + this.socket.backlog;
-  }
-
-  /** Whether any bytes have left since the socket asked for a pause, or since the last call. */
-  advanced(): boolean {
-    const before = this.taken;
-    this.taken = this.written - this.socket.backlog;
-    return this.taken > before;
   }
 
   frame(type: number, flags: number, id: number, payload = ""): void {
@@ -81,11 +72,7 @@ export class Outbox {
     this.parts = [];
     this.text = "";
     this.size = 0;
-    this.written += bytes.length;
-    if (!this.socket.write(bytes) && !this.blocked) {
-      this.blocked = true;
-      this.taken = this.written - this.socket.backlog;
-    }
+    if (!this.socket.write(bytes)) this.blocked = true;
     this.flushed();
   }
 

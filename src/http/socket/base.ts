@@ -1,6 +1,7 @@
 import { Buffer } from "node:buffer";
-import { Deadline } from "../clock.ts";
-import { CLOSE_STALL, type Endpoints, type Receiver, type Socket } from "./socket.ts";
+import { readSendQueue } from "./send_queue.ts";
+import { CLOSE_STALL, type Delivery, type Endpoints, type Receiver, type Socket } from "./socket.ts";
+import { WriteTimer } from "./write_timer.ts";
 
 /** Up to this size, copying the parts of a write together costs less than a system call and a packet for each. */
 export const JOIN_LIMIT = 131_072;
@@ -31,7 +32,8 @@ export abstract class BaseSocket implements Socket {
   private receiver: Receiver | null = null;
   /** What happened before there was a receiver. */
   private early: ((receiver: Receiver) => void)[] | null = null;
-  private closing: Deadline | null = null;
+  private closing: WriteTimer | null = null;
+  private lastDelivery: Delivery | null = null;
 
   abstract readonly backlog: number;
   abstract endpoints(): Endpoints;
@@ -64,6 +66,21 @@ export abstract class BaseSocket implements Socket {
     return this.noteRoom(tail === "" ? room : this.sendJoined(tail, null, ""));
   }
 
+  /** -1 where the runtime does not tell. */
+  descriptor(): number {
+    return -1;
+  }
+
+  delivery(): Delivery {
+    const backlog = this.backlog;
+    const queue = this.gone ? null : readSendQueue(this.descriptor());
+    const waiting = backlog + (queue?.waiting ?? 0);
+    const last = this.lastDelivery ?? { taken: 0, waiting };
+    // Without the kernel's count, progress shows only as a fall in what waits.
+    const taken = Math.max(last.taken, queue?.taken ?? last.taken + last.waiting - waiting);
+    return this.lastDelivery = { taken, waiting };
+  }
+
   pause(): void {
     if (this.gone || this.paused) return;
     this.paused = true;
@@ -89,18 +106,12 @@ export abstract class BaseSocket implements Socket {
 
   close(): void {
     if (this.gone || this.closing !== null) return;
-    let backlog = this.backlog;
-    if (backlog === 0) return this.destroy();
+    if (this.backlog === 0) return this.destroy();
     this.ending = true;
     this.receiver = this.early = null;
-    const closing = this.closing = new Deadline({
-      expired: () => {
-        if (this.backlog === backlog) return this.destroy(true);
-        backlog = this.backlog;
-        closing.set(CLOSE_STALL);
-      },
-    });
-    closing.set(CLOSE_STALL);
+    const writer = { socket: this, held: () => this.backlog, stalled: () => this.destroy(true) };
+    this.closing = new WriteTimer(writer, CLOSE_STALL);
+    this.closing.wait();
     // Unread input would turn the close into a reset, and cost the peer what it has not read yet.
     this.resume();
   }
@@ -109,7 +120,7 @@ export abstract class BaseSocket implements Socket {
     this.receiver = this.early = null;
     if (this.gone) return;
     this.gone = this.ending = true;
-    this.closing?.clear();
+    this.closing?.rest();
     this.release(reset);
   }
 

@@ -25,6 +25,14 @@ export interface Receiver {
   closed(error: Error | null): void;
 }
 
+/** How far the peer has come with what was written. */
+export interface Delivery {
+  /** Grows by the bytes that it takes. Only the difference between two readings has a meaning. */
+  readonly taken: number;
+  /** What it has yet to take: the backlog, and what the kernel holds, where that can be asked. */
+  readonly waiting: number;
+}
+
 /** A byte stream in both directions, made of calls, as a `Body` is. Every method is harmless once it is gone. */
 export interface Socket {
   /** Sets or replaces the receiver. Nothing is lost before the first one. */
@@ -35,6 +43,8 @@ export interface Socket {
   writeText(text: string, bytes?: Uint8Array | null, tail?: string): boolean;
   /** How many bytes wait to be sent. */
   readonly backlog: number;
+  /** Asks the kernel, so it is not for the path of an ordinary request. */
+  delivery?(): Delivery;
   /** Takes bytes that have arrived ahead of the receiver, and gives their number. It never waits. */
   readWaiting?(into: Uint8Array): number;
   pause(): void;

@@ -19,10 +19,20 @@ export function endpointsOf(socket: Stream): Endpoints {
   };
 }
 
+/** The sockets under the streams that `toDuplex` made. */
+const wrapped = new WeakMap<Duplex, Socket>();
+
+/** Node's sockets tell their descriptor only through the private `_handle`. */
+function descriptorOf(stream: Duplex): number {
+  const socket = wrapped.get(stream);
+  const fd = socket instanceof BaseSocket ? socket.descriptor() : Reflect.get(stream, "_handle")?.fd;
+  return typeof fd === "number" ? fd : -1;
+}
+
 class StreamSocket extends BaseSocket {
   backlog = 0;
 
-  constructor(private readonly stream: Stream) {
+  constructor(private readonly stream: Stream, private readonly transport: Duplex) {
     super();
     stream.allowHalfOpen = true;
     stream.on("data", (chunk: Buffer) => this.arrived(chunk));
@@ -31,6 +41,10 @@ class StreamSocket extends BaseSocket {
     stream.on("close", () => this.lost(null));
     if (stream.destroyed) this.lost(null);
     else stream.resume();
+  }
+
+  override descriptor(): number {
+    return descriptorOf(wrapped.has(this.transport) ? this.transport : this.stream);
   }
 
   endpoints(): Endpoints {
@@ -66,9 +80,9 @@ class StreamSocket extends BaseSocket {
   }
 }
 
-/** Takes a stream over, such as a TLS socket. */
-export function fromDuplex(stream: Duplex): Socket {
-  return new StreamSocket(stream);
+/** Takes a stream over, such as a TLS socket. `transport` is the stream that it runs over. */
+export function fromDuplex(stream: Duplex, transport: Duplex = stream): Socket {
+  return new StreamSocket(stream, transport);
 }
 
 /** Takes a socket over. */
@@ -90,6 +104,7 @@ export function toDuplex(socket: Socket): Duplex {
       done(error);
     },
   });
+  wrapped.set(stream, socket);
   socket.attach({
     received(chunk: Buffer): void {
       if (!stream.push(chunk)) socket.pause();

@@ -70,7 +70,8 @@ export class Arrival implements Guest {
   }
 
   private serve(stream: Duplex, h2: boolean, tls: TlsFacts | null): void {
-    new (h2 ? H2Connection : H1Connection)(fromDuplex(stream), { ...this.endpoints, tls }, this.station);
+    const socket = fromDuplex(stream, this.stream);
+    new (h2 ? H2Connection : H1Connection)(socket, { ...this.endpoints, tls }, this.station);
   }
 
   private async readProxyHeader(settings: ProxyProtocol): Promise<void> {

@@ -9,7 +9,7 @@ export const DEFAULT_LIMITS: Limits = {
   readBodyIdle: 60_000,
   readMinRate: 0,
   write: 0,
-  writeIdle: 60_000,
+  writeIdle: 300_000,
   writeMinRate: 0,
   idle: 300_000,
   maxHeaderSize: 65_536,

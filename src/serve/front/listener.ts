@@ -6,7 +6,7 @@ import type { Acceptor, Endpoints, ListenOptions, Socket, SocketAddress } from "
 import { endpointsOf, toDuplex } from "../../http/socket/stream.ts";
 import { Arrival } from "./arrival.ts";
 import { bind } from "./bind.ts";
-import { probeDescriptors, reportAcceptTrouble } from "./descriptors.ts";
+import { makeRoomForClient, relieveShortage, reportAcceptTrouble } from "./descriptors.ts";
 import type { Frontage } from "./frontage.ts";
 import { H1Connection } from "./h1/connection.ts";
 import { Station } from "./station.ts";
@@ -78,7 +78,7 @@ class OpenListener implements Listener {
       this.address = { ...this.address, port: acceptor.address.port };
     }
     this.probe ??= setInterval(() => {
-      probeDescriptors(this.station.frontage.log);
+      relieveShortage(this.station.frontage.log);
       this.acceptor?.revive?.();
     }, PROBE_INTERVAL).unref();
   }
@@ -138,6 +138,7 @@ class OpenListener implements Listener {
 
   private accept(socket: Socket): void {
     const station = this.station;
+    makeRoomForClient(station.frontage.log);
     const endpoints = socket.endpoints();
     if (this.isNameless(endpoints)) socket.destroy();
     else if (needsNegotiation(station.frontage)) new Arrival(toDuplex(socket), endpoints, station).admit();
@@ -145,6 +146,7 @@ class OpenListener implements Listener {
   }
 
   private acceptStream(stream: Duplex): void {
+    makeRoomForClient(this.station.frontage.log);
     const endpoints = endpointsOf(stream);
     if (this.isNameless(endpoints)) stream.destroy();
     else new Arrival(stream, endpoints, this.station).admit();

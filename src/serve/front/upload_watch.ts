@@ -6,15 +6,19 @@ import { Pace, timeLimit } from "./pace.ts";
 /** The timeouts on a request's body. */
 export class UploadWatch {
   private pace: Pace | null;
-  private readonly total: Deadline | null;
+  private total: Deadline | null;
+  private stopped = false;
 
-  constructor(limits: Limits, fail: (error: HttpError) => void) {
-    const late = (): void => {
-      this.stop();
-      fail(new HttpError(408, "the request body came too slowly"));
-    };
-    this.pace = new Pace(limits.readBodyIdle, limits.readMinRate, late);
-    this.total = timeLimit(limits.readBody, late);
+  constructor(limits: Limits, private readonly fail: (error: HttpError) => void) {
+    this.pace = new Pace(limits.readBodyIdle, limits.readMinRate, () => this.late());
+    this.total = timeLimit(limits.readBody, () => this.late());
+  }
+
+  /** Gives the rest of the body this long from now, in place of `read_body`. */
+  limit(milliseconds: number): void {
+    if (this.stopped) return;
+    this.total?.clear();
+    this.total = timeLimit(milliseconds, () => this.late());
   }
 
   /** Whether a handler is waiting for more of it. */
@@ -34,7 +38,13 @@ export class UploadWatch {
   }
 
   stop(): void {
+    this.stopped = true;
     this.replying();
     this.total?.clear();
+  }
+
+  private late(): void {
+    this.stop();
+    this.fail(new HttpError(408, "the request body came too slowly"));
   }
 }

@@ -3,6 +3,7 @@ import { Deadline } from "../../http/clock.ts";
 import type { HttpError } from "../../http/error.ts";
 import type { Fields } from "../../http/fields.ts";
 import type { Reply } from "../../http/reply.ts";
+import type { Socket } from "../../http/socket/socket.ts";
 import { failOnStall } from "../stall.ts";
 import { type Call, type Receiver, UpstreamError, type UpstreamRequest } from "../transport.ts";
 import type { HttpSettings } from "./settings.ts";
@@ -48,9 +49,11 @@ export class HttpCall implements Call {
   }
 
   /** The request's body, under the write timeout. */
-  watch(body: Body): Body {
+  watch(body: Body, socket: Socket | null = null): Body {
     const timeout = this.settings.writeTimeout;
-    return timeout === 0 ? body : failOnStall(body, "sink", timeout, () => this.error(504, "write: i/o timeout"));
+    return timeout === 0
+      ? body
+      : failOnStall(body, "sink", timeout, () => this.error(504, "write: i/o timeout"), socket);
   }
 
   /** Whether the head asks for a 100 Continue that the body should wait for. */

@@ -16,7 +16,7 @@ export const timeouts: Shape<Partial<Limits>> = form(
     read_body: single("How long a request's body may take in all; no limit by default.", time),
     read_body_idle: single("How long a request's body may stall, 1m by default, and its least bytes a second.", paced),
     write: single("How long a response may take in all; no limit by default.", time),
-    write_idle: single("How long a client may stop reading, 1m by default, and its least bytes a second.", paced),
+    write_idle: single("How long a client may stop reading, 5m by default, and its least bytes a second.", paced),
     write_max_chunk: single("", ignored("a write's progress is seen whatever its size")),
     idle: single("How long a connection is kept between requests; 5m by default.", time),
   }),

@@ -55,6 +55,10 @@ export class Upload implements Feeder {
     return !this.broken && !uninvited && length !== null && length - bytes <= DISCARD_LIMIT;
   }
 
+  limit(milliseconds: number): void {
+    this.watch.limit(milliseconds);
+  }
+
   /** The exchange is over. What is still to come is dropped. */
   abandon(): void {
     this.watch.stop();

@@ -5,9 +5,11 @@ import type { Connection } from "../../../http/connection.ts";
 import { HttpError } from "../../../http/error.ts";
 import { Fields } from "../../../http/fields.ts";
 import { ABORTED, createReply, type Reply } from "../../../http/reply.ts";
+import type { Socket } from "../../../http/socket/socket.ts";
+import { type Writer, WriteTimer } from "../../../http/socket/write_timer.ts";
 import { hasBody } from "../../../http/status.ts";
 import { H2_LIMITS } from "../limits.ts";
-import { Pace, timeLimit } from "../pace.ts";
+import { timeLimit } from "../pace.ts";
 import { type Respondent, statedLength, type Station } from "../station.ts";
 import { Code, Flag, FRAME_SIZE, Type, word } from "../../../http/h2/frames.ts";
 import { responseBlock, trailerBlock } from "../../../http/h2/hpack_writer.ts";
@@ -27,10 +29,12 @@ export interface Trunk {
   hold(change: number): void;
   release(bytes: number): void;
   finished(call: H2Call, complete: boolean): void;
+  /** Gives up the descriptor at once, unless a stream is still open. */
+  closeIfIdle(): void;
 }
 
 /** One HTTP/2 stream, from its request's head to the end of its reply. */
-export class H2Call implements Caller, Respondent, Sink, Intake, Waiter {
+export class H2Call implements Caller, Respondent, Sink, Intake, Waiter, Writer {
   readonly upload: H2Upload | null = null;
   private readonly exchange: Exchange;
   private readonly expectsContinue: boolean = false;
@@ -39,12 +43,12 @@ export class H2Call implements Caller, Respondent, Sink, Intake, Waiter {
   /** What the source has given and the windows have not let out. */
   private queue: Uint8Array[] = [];
   /** How much of that the connection has been told of. */
-  private held = 0;
+  queued = 0;
   private given = 0;
   private bytesSent = 0;
   /** Set when the source has ended: its trailers as a field block, or "". */
   private ending: string | null = null;
-  private pace: Pace | null = null;
+  private pace: WriteTimer | null = null;
   private total: Deadline | null = null;
   /** The exchange is over. The stream is closed a little later if the client is still sending. */
   private over = false;
@@ -65,10 +69,24 @@ export class H2Call implements Caller, Respondent, Sink, Intake, Waiter {
     this.exchange = new Exchange(request, trunk.facts, this);
   }
 
+  get socket(): Socket {
+    return this.trunk.outbox.socket;
+  }
+
   start(): void {
     const station = this.trunk.station;
     if (station.limits.write > 0) this.total = timeLimit(station.limits.write, () => this.cut());
     station.answer(this.exchange, this);
+  }
+
+  limitRead(milliseconds: number): void {
+    this.upload?.limit(milliseconds);
+  }
+
+  limitWrite(milliseconds: number): void {
+    if (this.over) return;
+    this.total?.clear();
+    this.total = timeLimit(milliseconds, () => this.cut());
   }
 
   interim(status: number, fields: Fields): void {
@@ -148,6 +166,19 @@ export class H2Call implements Caller, Respondent, Sink, Intake, Waiter {
     if (this.queue.length > 0 && this.pump()) this.source!.resume();
   }
 
+  awaitsWindow(): boolean {
+    return true;
+  }
+
+  held(): number {
+    return this.queued;
+  }
+
+  stalled(shed: boolean): void {
+    this.cut();
+    if (shed) this.trunk.closeIfIdle();
+  }
+
   cut(code: number = Code.internal): void {
     if (!this.closed) this.trunk.outbox.frame(Type.reset, 0, this.id, word(code));
     this.close(false);
@@ -201,11 +232,11 @@ export class H2Call implements Caller, Respondent, Sink, Intake, Waiter {
       turns.join(this);
     } else {
       turns.leave(this);
-      (this.pace ??= new Pace(station.limits.writeIdle, station.limits.writeMinRate, () => this.cut())).wait();
+      (this.pace ??= new WriteTimer(this, station.limits.writeIdle, station.limits.writeMinRate)).wait();
     }
     // The rest of a chunk keeps all of it alive, so the count goes down only when the queue is empty.
     const queued = (this.source!.whole?.length ?? this.given) - this.bytesSent;
-    this.hold(Math.max(this.held, Math.min(queued, STREAM_SHARE)));
+    this.hold(Math.max(this.queued, Math.min(queued, STREAM_SHARE)));
     return false;
   }
 
@@ -217,8 +248,8 @@ export class H2Call implements Caller, Respondent, Sink, Intake, Waiter {
   }
 
   private hold(bytes: number): void {
-    const change = bytes - this.held;
-    this.held = bytes;
+    const change = bytes - this.queued;
+    this.queued = bytes;
     if (change !== 0) this.trunk.hold(change);
   }
 

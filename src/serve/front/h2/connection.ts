@@ -5,7 +5,7 @@ import { HttpError } from "../../../http/error.ts";
 import { Fields } from "../../../http/fields.ts";
 import { UNLISTED } from "../../../http/roster.ts";
 import type { Receiver, Socket } from "../../../http/socket/socket.ts";
-import { Farewell } from "../farewell.ts";
+import { Farewell, hasUndelivered } from "../farewell.ts";
 import { holdHead, releaseHead } from "../head_budget.ts";
 import { H2_LIMITS, LAST_HEAD } from "../limits.ts";
 import { timeLimit } from "../pace.ts";
@@ -112,7 +112,7 @@ export class H2Connection implements Receiver, FrameListener, Guest, Trunk {
 
   dismiss(): void {
     if (!this.leaving) this.goAwayWith(Code.none);
-    if (this.calls.size === 0) this.part(this.socket.backlog > 0);
+    if (this.calls.size === 0) this.part(hasUndelivered(this.socket));
   }
 
   destroy(): void {
@@ -230,6 +230,13 @@ export class H2Connection implements Receiver, FrameListener, Guest, Trunk {
     if (this.station.closing && !this.leaving) this.goAwayWith(Code.none);
     if (this.leaving) this.part(true);
     else this.allow(this.station.limits.idle);
+  }
+
+  closeIfIdle(): void {
+    if (this.calls.size > 0 || this.over) return;
+    this.goAwayWith(Code.none);
+    this.outbox.flush();
+    this.destroy();
   }
 
   /** Undefined for a stream that is closed, whose frames may still be on their way. */

@@ -1,4 +1,5 @@
-import { Pace } from "../pace.ts";
+import type { Socket } from "../../../http/socket/socket.ts";
+import { type Writer, WriteTimer } from "../../../http/socket/write_timer.ts";
 import type { Station } from "../station.ts";
 import type { Conduct } from "./conduct.ts";
 import { FIRST_WINDOW } from "../../../http/h2/frames.ts";
@@ -8,26 +9,32 @@ import type { Outbox } from "../../../http/h2/outbox.ts";
 export interface Waiter {
   proceed(): void;
   cut(): void;
+  /** How much content it keeps in memory. */
+  readonly queued: number;
 }
 
 /**
  * Shares a connection's window and socket among its streams. `write_idle` is kept here for all of them together: a
  * stream that waits behind others, for a client that is reading, has not stalled.
  */
-export class Turns {
+export class Turns implements Writer {
   /** How much content all streams together may still send. */
   window = FIRST_WINDOW;
   private readonly waiting = new Set<Waiter>();
-  private pace: Pace | null = null;
+  private pace: WriteTimer | null = null;
   private over = false;
 
-  /** `deaf` is called when the client has stopped taking bytes from its socket. */
+  /** `deaf` is called when the client has stopped taking bytes from its socket, or is shed. */
   constructor(
     private readonly outbox: Outbox,
     private readonly conduct: Conduct,
     private readonly station: Station,
     private readonly deaf: () => void,
   ) {}
+
+  get socket(): Socket {
+    return this.outbox.socket;
+  }
 
   /** For a stream that only the connection holds back. */
   join(waiter: Waiter): void {
@@ -66,18 +73,26 @@ export class Turns {
     this.watch();
   }
 
+  awaitsWindow(): boolean {
+    return !this.outbox.blocked;
+  }
+
+  held(): number {
+    return [...this.waiting].reduce((sum, waiter) => sum + waiter.queued, this.outbox.unsent);
+  }
+
+  stalled(shed: boolean): void {
+    if (shed || this.outbox.blocked) return this.deaf();
+    for (const waiter of [...this.waiting]) waiter.cut();
+    this.pace?.rest();
+    this.pace = null;
+    this.watch();
+  }
+
   private watch(): void {
     const heldBack = this.outbox.blocked || (this.window <= 0 && this.waiting.size > 0);
     if (this.over || !heldBack) return this.pace?.rest();
     const { writeIdle, writeMinRate } = this.station.limits;
-    (this.pace ??= new Pace(writeIdle, writeMinRate, () => this.stalled())).wait();
-  }
-
-  private stalled(): void {
-    if (!this.outbox.blocked) { for (const waiter of [...this.waiting]) waiter.cut(); }
-    else if (this.station.limits.writeMinRate > 0 || !this.outbox.advanced()) return this.deaf();
-    this.pace?.rest();
-    this.pace = null;
-    this.watch();
+    (this.pace ??= new WriteTimer(this, writeIdle, writeMinRate)).wait();
   }
 }

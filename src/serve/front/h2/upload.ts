@@ -85,6 +85,10 @@ export class H2Upload implements Feeder {
     this.watch.replying();
   }
 
+  limit(milliseconds: number): void {
+    this.watch.limit(milliseconds);
+  }
+
   /** The exchange is over. What is still to come is dropped. */
   abandon(): void {
     this.paused = false;

@@ -1,4 +1,4 @@
-import { Exchange, SILENT_CALLER } from "../../../graph/exchange.ts";
+import { type Caller, Exchange } from "../../../graph/exchange.ts";
 import type { Body } from "../../../http/body.ts";
 import { Deadline } from "../../../http/clock.ts";
 import type { Connection } from "../../../http/connection.ts";
@@ -7,8 +7,9 @@ import { isConnectionField, safeValue } from "../../../http/field_rules.ts";
 import { type Fields, isToken } from "../../../http/fields.ts";
 import { ABORTED, createReply, type Reply, type Soon } from "../../../http/reply.ts";
 import { UNLISTED } from "../../../http/roster.ts";
+import { type Writer, WriteTimer } from "../../../http/socket/write_timer.ts";
 import { hasBody } from "../../../http/status.ts";
-import { Pace } from "../pace.ts";
+import { timeLimit } from "../pace.ts";
 import { type Guest, type Respondent, statedLength, type Station } from "../station.ts";
 import { readRequest, type WebRequest } from "./read_request.ts";
 import { WebUpload } from "./web_upload.ts";
@@ -31,8 +32,9 @@ export function answerRequest(request: Request, facts: Connection, station: Stat
   }
 }
 
-export class WebCall implements Respondent, Guest {
+export class WebCall implements Caller, Respondent, Guest, Writer {
   place: number = UNLISTED;
+  readonly socket = null;
   private readonly exchange: Exchange;
   private readonly upload: WebUpload | null = null;
   private reply: Reply | null = null;
@@ -41,7 +43,8 @@ export class WebCall implements Respondent, Guest {
   private stream: ReadableStreamDefaultController<Uint8Array> | null = null;
   private bridge: Bridge | null = null;
   private watch: Deadline | null = null;
-  private pace: Pace | null = null;
+  private pace: WriteTimer | null = null;
+  private total: Deadline | null = null;
   private bytesSent = 0;
   private over = false;
 
@@ -57,7 +60,7 @@ export class WebCall implements Respondent, Guest {
       this.upload = new WebUpload(stream, length === undefined ? null : Number(length), station.limits);
       incoming.body = this.upload.body;
     }
-    this.exchange = new Exchange(incoming, facts, SILENT_CALLER);
+    this.exchange = new Exchange(incoming, facts, this);
   }
 
   get tunnelled(): boolean {
@@ -86,6 +89,19 @@ export class WebCall implements Respondent, Guest {
     const left = (): void => void (this.response === null && this.cut());
     if (signal.aborted) left();
     else signal.addEventListener("abort", left);
+  }
+
+  /** Deno.serve sends no interim responses. */
+  interim(): void {}
+
+  limitRead(milliseconds: number): void {
+    this.upload?.limit(milliseconds);
+  }
+
+  limitWrite(milliseconds: number): void {
+    if (this.over) return;
+    this.total?.clear();
+    this.total = timeLimit(milliseconds, () => this.cut());
   }
 
   send(reply: Reply): void {
@@ -125,6 +141,14 @@ export class WebCall implements Respondent, Guest {
     this.bridge?.close();
   }
 
+  held(): number {
+    return HIGH_WATER;
+  }
+
+  stalled(): void {
+    this.cut();
+  }
+
   dismiss(): void {}
 
   destroy(): void {
@@ -146,13 +170,14 @@ export class WebCall implements Respondent, Guest {
   private switchProtocols(reply: Reply): void {
     this.bridge = bridgeWebSocket(this.request, reply, (orderly) => this.conclude(orderly));
     if (this.bridge === null) return this.replace(reply);
+    this.total?.clear();
     this.respond(this.bridge.response);
     this.station.review();
   }
 
   private streamOf(body: Body): ReadableStream<Uint8Array> {
     const { writeIdle, writeMinRate } = this.station.limits;
-    const pace = this.pace = new Pace(writeIdle, writeMinRate, () => this.cut());
+    const pace = this.pace = new WriteTimer(this, writeIdle, writeMinRate);
     let failed = false;
     const fail = (error: HttpError): void => {
       this.exchange.error ??= error;
@@ -201,6 +226,7 @@ export class WebCall implements Respondent, Guest {
     if (this.over) return;
     this.over = true;
     this.pace?.rest();
+    this.total?.clear();
     const read = this.bridge?.bytesRead ?? this.upload?.bytes ?? 0;
     this.station.conclude(this.exchange, this.reply, complete, read, this.bridge?.bytesSent ?? this.bytesSent);
     this.upload?.abandon();

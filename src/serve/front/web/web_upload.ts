@@ -25,6 +25,10 @@ export class WebUpload implements Feeder {
     this.watch.replying();
   }
 
+  limit(milliseconds: number): void {
+    this.watch.limit(milliseconds);
+  }
+
   /** The exchange is over. */
   abandon(): void {
     this.body.fail(new HttpError(400, "the exchange ended before its request body did"));
