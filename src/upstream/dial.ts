@@ -27,6 +27,10 @@ const CAUSES: Readonly<Record<string, string>> = {
   EACCES: "permission denied",
   ENOTFOUND: "no such host",
   EMFILE: "too many open files",
+  // Bun's TLS has no switch for this check. Only RSA key exchange would pass it, which has no forward secrecy.
+  ERR_SSL_KEY_USAGE_BIT_INCORRECT:
+    "the certificate's keyUsage lacks digitalSignature; give the upstream a certificate " +
+    "that has it, or that has no keyUsage (tls_insecure_skip_verify does not help)",
 };
 
 /** A socket's error in words that are the same on every runtime. */

@@ -15,6 +15,7 @@ interface Options {
   readonly ca?: boolean;
   readonly names?: readonly string[];
   readonly usage?: "clientAuth" | "serverAuth";
+  readonly keyUsage?: string;
   readonly rsa?: boolean;
   readonly days?: number;
   /** With no extensions, as `openssl x509 -req` makes by default. */
@@ -23,7 +24,7 @@ interface Options {
 
 export function makePair(
   commonName: string,
-  { signer, ca, names, usage, rsa, days = 30, version1 }: Options = {},
+  { signer, ca, names, usage, keyUsage, rsa, days = 30, version1 }: Options = {},
 ): Pair {
   using folder = new TempFolder({
     "signer.crt": signer?.cert ?? "",
@@ -32,6 +33,7 @@ export function makePair(
       `basicConstraints=critical,CA:${ca ? "TRUE" : "FALSE"}`,
       names ? `subjectAltName=${names.map((name) => `${isIP(name) ? "IP" : "DNS"}:${name}`)}` : "",
       usage ? `extendedKeyUsage=${usage}` : "",
+      keyUsage ? `keyUsage=${keyUsage}` : "",
     ].join("\n"),
   });
   const openssl = (words: string, ...more: string[]) =>

@@ -1,24 +1,18 @@
-import type { ClientHttp2Session } from "node:http2";
 import { isIP, type Socket as Stream } from "node:net";
 import type { TLSSocket } from "node:tls";
 import { dialStream } from "../../http/socket/dial_stream.ts";
 import type { Socket } from "../../http/socket/socket.ts";
 import { fromDuplex } from "../../http/socket/stream.ts";
 import { causeOf, dialEndpoint, dialWith } from "../dial.ts";
-import { authorityOf } from "../endpoint.ts";
 import { proxyProtocolHeader } from "../proxy_protocol.ts";
 import { UpstreamError, type UpstreamRequest } from "../transport.ts";
+import type { H2Session } from "./h2/session.ts";
 import type { Credentials, HttpSettings, TlsSettings } from "./settings.ts";
 
 /** A new connection, in the version of HTTP that was settled for it. */
 export type Link =
   | { readonly version: 1; readonly socket: Socket }
-  | { readonly version: 2; readonly session: ClientHttp2Session };
-
-/** What one stream may have in flight toward us. The default of 64 KB would stall a download at every round trip. */
-const STREAM_WINDOW = 512 * 1024;
-/** Many streams wide, so that a client that reads slowly does not hold up the others on the connection. */
-const CONNECTION_WINDOW = 1 << 30;
+  | { readonly version: 2; readonly session: H2Session };
 
 async function secure(
   stream: Stream,
@@ -69,28 +63,19 @@ async function openSession(
   settings: HttpSettings,
   signal: AbortSignal,
 ): Promise<Link> {
-  const { connect } = await import("node:http2");
-  const scheme = "encrypted" in stream ? "https" : "http";
-  const session = connect(`${scheme}://${authorityOf(request.endpoint).replace(/%[^\]]*/, "")}`, {
-    createConnection: () => stream,
-    maxSessionMemory: 1024,
-    maxHeaderListPairs: 1000,
-    settings: { enablePush: false, initialWindowSize: STREAM_WINDOW, maxHeaderListSize: settings.maxHeadSize },
-  });
+  const { H2Session } = await import("./h2/session.ts");
+  const session = new H2Session(fromDuplex(stream), "encrypted" in stream ? "https" : "http", settings.maxHeadSize);
   let timer: ReturnType<typeof setTimeout> | undefined;
   try {
     await new Promise((resolve, reject) => {
       timer = setTimeout(() => reject(new Error("no settings came")), settings.dial.timeout);
-      session.on("error", reject).once("remoteSettings", resolve);
-      session.once("close", () => reject(new Error("the connection closed")));
+      session.whenReady.then(resolve, reject);
       signal.throwIfAborted();
       signal.addEventListener("abort", () => reject(signal.reason));
     });
-    session.setLocalWindowSize(CONNECTION_WINDOW);
     return { version: 2, session };
   } catch (error) {
-    session.destroy();
-    stream.destroy();
+    session.close();
     throw new UpstreamError(502, `upstream ${request.endpoint.name}: no HTTP/2: ${causeOf(error)}`, false);
   } finally {
     clearTimeout(timer);
