@@ -5,7 +5,7 @@ import { fitsTrailer } from "../../../http/field_rules.ts";
 import { Fields, isToken } from "../../../http/fields.ts";
 import { MAX_FIELD_LINES } from "../../../http/h1/field_lines.ts";
 import { declaredFraming } from "../../../http/h1/framing.ts";
-import { checkHost, checkTarget } from "../../../http/request_target.ts";
+import { checkHost, checkTarget, readExpect } from "../../../http/request_target.ts";
 import type { Line } from "../../../http/h2/hpack_reader.ts";
 
 export interface H2Request extends Request {
@@ -58,8 +58,7 @@ export function readRequest(lines: readonly Line[], maxHeaderSize: number): H2Re
   if (hostField !== undefined && hostField.toLowerCase() !== host.toLowerCase()) {
     throw new HttpError(400, "Host differs from :authority");
   }
-  const expectation = fields.get("expect")?.toLowerCase();
-  if (expectation !== undefined && expectation !== "100-continue") throw new HttpError(417, "unknown expectation");
+  readExpect(fields);
   const length = declaredFraming(fields, false);
   return { method, target, host: checkHost(host), protocol: "HTTP/2.0", fields, body: null, length };
 }
