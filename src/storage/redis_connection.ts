@@ -1,4 +1,4 @@
-import { createClient } from "@redis/client";
+import { createClient, type RedisClientType } from "@redis/client";
 import { readFileSync } from "node:fs";
 import { isIP } from "node:net";
 import { messageOf } from "../http/error.ts";
@@ -8,6 +8,9 @@ import type { RedisAddress } from "./storage.ts";
 /** Commands that may wait for an answer at once. Further ones fail. */
 const MAX_WAITING = 10_000;
 const MAX_RECONNECT_DELAY = 2000;
+
+type None = Record<never, never>;
+type Client = RedisClientType<None, None, None, 2>;
 
 export interface RedisConnection {
   readonly description: string;
@@ -26,11 +29,11 @@ export function connectRedis(address: RedisAddress, log: Log): RedisConnection {
     connectTimeout: timeout,
     reconnectStrategy: (tries: number): number => Math.min(100 * 2 ** tries, MAX_RECONNECT_DELAY),
   };
-  const client = createClient({
-    RESP: 2,
+  const options = {
+    RESP: 2 as const,
     socket: tls === null ? socket : {
       ...socket,
-      tls: true,
+      tls: true as const,
       servername: isIP(host) === 0 ? host : undefined,
       rejectUnauthorized: !tls.insecure,
       ca: tls.rootFile === null ? undefined : readFileSync(tls.rootFile, "utf8"),
@@ -40,7 +43,7 @@ export function connectRedis(address: RedisAddress, log: Log): RedisConnection {
     database: address.db,
     disableOfflineQueue: true,
     commandsQueueMaxLength: MAX_WAITING,
-  });
+  };
 
   let outage: string | null = null;
   let closed = false;
@@ -52,14 +55,39 @@ export function connectRedis(address: RedisAddress, log: Log): RedisConnection {
     outage = reason;
     firstTry.resolve();
   }
-  client.on("error", (error: unknown) => lose(messageOf(error) || String((error as NodeJS.ErrnoException).code)));
-  client.on("ready", () => {
-    // The client finishes a connection that was under way when it was destroyed.
-    if (closed) return client.destroy();
-    if (outage !== null) log("info", "storage", "Redis is back", { redis: description });
-    outage = null;
-    firstTry.resolve();
-  });
+  let handshake: ReturnType<typeof setTimeout> | undefined;
+  let client = newClient();
+
+  function newClient(): Client {
+    const made = createClient(options);
+    made.on("error", (error: unknown) => {
+      if (made !== client) return;
+      clearTimeout(handshake);
+      lose(messageOf(error) || String((error as NodeJS.ErrnoException).code));
+    });
+    // The library's own timeout ends when the connection is made, before Redis has said a word.
+    made.on("connect", () => {
+      clearTimeout(handshake);
+      handshake = setTimeout(replaceClient, timeout);
+    });
+    made.on("ready", () => {
+      // The client finishes a connection that was under way when it was destroyed.
+      if (closed) return made.destroy();
+      clearTimeout(handshake);
+      if (outage !== null) log("info", "storage", "Redis is back", { redis: description });
+      outage = null;
+      firstTry.resolve();
+    });
+    return made;
+  }
+
+  /** A client that is opened again in the middle of its handshake would go on to dial twice. */
+  function replaceClient(): void {
+    lose(`it gave no answer in ${timeout} ms`);
+    if (client.isOpen) client.destroy();
+    client = newClient();
+    connect();
+  }
 
   function connect(): void {
     if (!client.isOpen && !closed) client.connect().catch(() => firstTry.resolve());
@@ -91,6 +119,7 @@ export function connectRedis(address: RedisAddress, log: Log): RedisConnection {
       }),
     close(): void {
       closed = true;
+      clearTimeout(handshake);
       firstTry.resolve();
       if (client.isOpen) client.destroy();
     },

@@ -4,6 +4,8 @@ import type { Outlet } from "./outlet.ts";
 import type { NetSettings } from "./settings.ts";
 
 const REDIAL_PAUSE = 1000;
+/** How long a collector may take over one write, in ms. */
+const WRITE_TIMEOUT = 60_000;
 /** The most that UDP carries over IPv4. */
 const MAX_DATAGRAM = 65_507;
 
@@ -21,6 +23,7 @@ export class LogSocket implements Outlet {
     public settings: NetSettings,
     private readonly fallback: (bytes: Uint8Array) => void,
     private readonly onTrouble: (error: unknown) => void,
+    private readonly writeTimeout: number = WRITE_TIMEOUT,
   ) {}
 
   async open(): Promise<void> {
@@ -34,15 +37,26 @@ export class LogSocket implements Outlet {
   }
 
   async write(bytes: Uint8Array): Promise<number> {
+    const stalled = Promise.withResolvers<null>();
+    let timer: ReturnType<typeof setTimeout> | undefined;
     try {
       if (this.link === null && Date.now() >= this.nextDial) await this.open();
-      if (this.link !== null) return await this.link.send(bytes);
+      if (this.link !== null) {
+        timer = setTimeout(() => stalled.resolve(null), this.writeTimeout);
+        const sent = await Promise.race([this.link.send(bytes), stalled.promise]);
+        if (sent !== null) return sent;
+        await this.close();
+        this.nextDial = Date.now() + REDIAL_PAUSE;
+        this.onTrouble(new Error("the collector has stopped reading"));
+      }
     } catch (error) {
       const wasUp = this.link !== null;
       await this.close();
       // The collector may only have restarted: the caller's next try dials again.
       if (wasUp) return 0;
       this.onTrouble(error);
+    } finally {
+      clearTimeout(timer);
     }
     this.fallback(bytes);
     return bytes.length;
