@@ -80,6 +80,8 @@ export class Exchange {
   error: HttpError | null = null;
   /** The upstream's reply, inside `handle_response`. */
   heldReply: Reply | null = null;
+  /** Set while an upstream that has answered still reads the request's body. A front ends the exchange after it. */
+  pendingUpload: Promise<void> | null = null;
   /** The last upstream that was tried, and the target that it was sent. */
   upstreamAddress: string | null = null;
   upstreamTarget: Target | null = null;

@@ -5,6 +5,7 @@ import type { Fields } from "../http/fields.ts";
 import type { Reply } from "../http/reply.ts";
 import type { Target } from "../uri/target.ts";
 import type { Endpoint } from "./endpoint.ts";
+import type { RemainingUpload } from "./remaining_upload.ts";
 
 /** One request to one upstream, exactly as it is to be sent. */
 export interface UpstreamRequest {
@@ -30,8 +31,8 @@ export interface UpstreamRequest {
 /** Gets any number of interim responses and then one of `reply` and `fail`, perhaps before `send` returns. */
 export interface Receiver {
   interim(status: number, fields: Fields): void;
-  /** Hop-by-hop fields are still in it. */
-  reply(reply: Reply): void;
+  /** Hop-by-hop fields are still in it. `upload` comes with a success that is ahead of the request's body. */
+  reply(reply: Reply, upload?: RemainingUpload): void;
   /** An `UpstreamError`, or the error of the request's own body as it came. */
   fail(error: HttpError): void;
 }

@@ -25,7 +25,10 @@ for (const port of [dead, mute]) {
   for (const scheme of ["http", "https"]) {
     const url = `${scheme}://${host}:${port}/`;
     await check(`${url} timed out`, () => webRequest({ method: "GET", url, timeout }));
-    await check(`${url} aborted`, () => webRequest({ method: "GET", url, timeout: 3_600_000, signal: AbortSignal.timeout(timeout) }));
+    await check(
+      `${url} aborted`,
+      () => webRequest({ method: "GET", url, timeout: 3_600_000, signal: AbortSignal.timeout(timeout) }),
+    );
   }
   for (const tls of [null, { insecure: true, rootFile: null }]) {
     await check(`Redis at ${port}`, () => {

@@ -28,7 +28,10 @@ Deno.test("a Redis that accepts and never answers is dialled again, one connecti
   const redis = connectRedis(address, () => {});
   try {
     await assert.rejects(redis.send("PING"));
-    await waitUntil("five connections, of which the old ones are closed", () => mute.accepted >= 5 && mute.sockets.size <= 1);
+    await waitUntil(
+      "five connections, of which the old ones are closed",
+      () => mute.accepted >= 5 && mute.sockets.size <= 1,
+    );
   } finally {
     redis.close();
   }

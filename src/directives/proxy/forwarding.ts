@@ -8,6 +8,7 @@ import type { Level } from "../../http/log.ts";
 import type { Reply, Soon } from "../../http/reply.ts";
 import type { Choice, Visitor } from "../../upstream/policies.ts";
 import { readAhead } from "../../upstream/read_ahead.ts";
+import type { RemainingUpload } from "../../upstream/remaining_upload.ts";
 import { type Call, type Receiver, UpstreamError, type UpstreamRequest } from "../../upstream/transport.ts";
 import type { Upstream } from "../../upstream/upstream.ts";
 import { toText } from "../../uri/bytes.ts";
@@ -22,6 +23,8 @@ import { noteAttempt, noteLatency } from "./statistics.ts";
 export type Respond = (reply: Reply, forwarding: Forwarding) => Soon<Reply>;
 
 const LOGGER = "http.handlers.reverse_proxy";
+/** An early answer of up to this length is a receipt. A longer one, or one of unknown length, may be a conversation. */
+const MAX_HELD_ANSWER = 16_384;
 const NONE: readonly Upstream[] = [];
 
 /** A tunnel and server-sent events are of use only as they come. */
@@ -82,11 +85,12 @@ export class Forwarding implements Errand, Choice, Receiver {
     this.exchange.caller.interim(status, fields);
   }
 
-  reply(reply: Reply): void {
+  reply(reply: Reply, upload?: RemainingUpload): void {
     const { proxy, exchange } = this;
     this.spendBody();
     this.judge(reply.status);
     exchange.heldReply = reply;
+    if (upload !== undefined) return this.guard(this.awaitUpload(reply, upload));
     if (reply.body === null || reply.body.whole !== null) this.release();
     if (proxy.retry.judgesReplies || proxy.settings.responseBuffers > 0) this.guard(this.weigh(reply));
     else this.accept(reply);
@@ -161,6 +165,23 @@ export class Forwarding implements Errand, Choice, Receiver {
     if (passive.failDuration === 0) return;
     const slow = passive.latency > 0 && latency >= passive.latency;
     if (slow || passive.statuses.some((bad) => statusFits(status, bad))) this.upstream!.countFailure();
+  }
+
+  /** Many clients stop sending when they have a whole answer, so a short one, or the end of a stream, is held. */
+  private async awaitUpload(reply: Reply, upload: RemainingUpload): Promise<void> {
+    const { exchange } = this;
+    exchange.pendingUpload = upload.ended.then((error) => {
+      exchange.pendingUpload = null;
+      if (error !== null) {
+        this.report("warn", "the upstream got only part of the request body", { error: error.message });
+      }
+    });
+    if (reply.body?.length === null) reply.body = upload.holdEnd(reply.body);
+    const short = reply.body === null || (reply.body.length ?? Infinity) <= MAX_HELD_ANSWER;
+    const error = short && !isLive(reply) ? await upload.paused : null;
+    if (error === null || error instanceof UpstreamError) return await this.weigh(reply);
+    reply.body?.cancel();
+    this.giveUp(error);
   }
 
   private async weigh(reply: Reply): Promise<void> {

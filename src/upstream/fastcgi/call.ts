@@ -9,6 +9,7 @@ import type { Receiver as SocketReceiver, Socket } from "../../http/socket/socke
 import { hasBody } from "../../http/status.ts";
 import { toText } from "../../uri/bytes.ts";
 import { causeOf, DEFAULT_DIAL, dialEndpoint } from "../dial.ts";
+import { UPLOAD_STALL } from "../remaining_upload.ts";
 import { failOnStall } from "../stall.ts";
 import { type Call, type Receiver, UpstreamError, type UpstreamRequest } from "../transport.ts";
 import { type CgiHead, CgiHeadReader } from "./cgi_head.ts";
@@ -26,8 +27,6 @@ const MAX_STDERR = 16 * 1024;
 const PROTOCOL_STATUS = 4;
 /** A body up to this size lies in the application's socket as soon as it is written. */
 const DELIVERED_AT_ONCE = 16 * 1024;
-/** How long a script whose client has left may go without taking more of its body, in ms. */
-const LINGER = 60_000;
 
 /** One request on a connection of its own. */
 export class FastcgiCall implements Call, SocketReceiver, Feeder {
@@ -46,6 +45,9 @@ export class FastcgiCall implements Call, SocketReceiver, Feeder {
   private verdict = "";
   /** Nobody waits for the answer, but the body is still being delivered. */
   private lingering = false;
+  private uploaded = false;
+  /** The application has ended the request with a success, ahead of the body. */
+  private answered = false;
   private over = false;
 
   constructor(
@@ -75,7 +77,8 @@ export class FastcgiCall implements Call, SocketReceiver, Feeder {
   }
 
   ended(): void {
-    this.closed(null);
+    // An application that has no more to say may still be reading.
+    if (!this.answered) this.closed(null);
   }
 
   closed(error: Error | null): void {
@@ -85,7 +88,7 @@ export class FastcgiCall implements Call, SocketReceiver, Feeder {
   }
 
   drained(): void {
-    if (this.lingering) this.deadline.set(LINGER);
+    if (this.lingering) this.deadline.set(UPLOAD_STALL);
     this.upload?.resume();
   }
 
@@ -107,9 +110,7 @@ export class FastcgiCall implements Call, SocketReceiver, Feeder {
   cancelled(): void {
     if (this.over || this.lingering) return;
     if ((this.upload?.length ?? 0) <= DELIVERED_AT_ONCE) return void this.finish();
-    this.lingering = true;
-    this.deadline.set(LINGER);
-    this.socket!.resume();
+    this.linger();
   }
 
   private async connect(): Promise<void> {
@@ -146,11 +147,13 @@ export class FastcgiCall implements Call, SocketReceiver, Feeder {
 
   private endUpload(socket: Socket, before: string): void {
     socket.writeText(before + records.recordHeader(records.STDIN, 0));
+    this.uploaded = true;
+    if (this.answered) return void this.finish();
     if (this.timeouts.read > 0 && this.status === null && !this.lingering) this.deadline.set(this.timeouts.read);
   }
 
   private take(type: number, piece: Buffer, last: boolean): void {
-    if (this.over || (this.lingering && type === records.STDOUT)) return;
+    if (this.over || this.answered || (this.lingering && type === records.STDOUT)) return;
     if (type === records.STDOUT && this.status !== null) this.pass(piece);
     else if (type === records.STDOUT) {
       const head = this.headReader.read(piece);
@@ -185,12 +188,24 @@ export class FastcgiCall implements Call, SocketReceiver, Feeder {
   }
 
   private complete(): void {
-    if (this.lingering) return void this.finish();
+    if (this.lingering) return this.finishAfterUpload();
     if (this.verdict[PROTOCOL_STATUS] !== "\0") throw new Error("the application refused the request");
     if (this.status === null) throw new Error("the script ended before its head");
     if (this.owed > 0 && this.owed !== Infinity) throw new Error("the script sent less than its Content-Length");
-    this.finish();
+    this.finishAfterUpload();
     this.download?.end(null);
+  }
+
+  private finishAfterUpload(): void {
+    this.answered = this.status !== null && this.status < 300;
+    if (!this.answered || this.uploaded) this.finish();
+    else this.linger();
+  }
+
+  private linger(): void {
+    this.lingering = true;
+    this.deadline.set(UPLOAD_STALL);
+    this.socket!.resume();
   }
 
   private fail(error: HttpError): void {
@@ -206,7 +221,9 @@ export class FastcgiCall implements Call, SocketReceiver, Feeder {
     this.deadline.clear();
     this.dialling?.abort();
     this.upload?.cancel();
-    this.socket?.destroy();
+    // The end of the body may still wait in the socket.
+    if (this.answered && this.uploaded) this.socket!.close();
+    else this.socket?.destroy();
     if (this.stderr !== "") {
       this.log((this.status ?? 502) >= 400 ? "error" : "warn", "http.reverse_proxy.transport.fastcgi", "stderr", {
         script: toText(this.request.variables?.get("SCRIPT_FILENAME") ?? ""),

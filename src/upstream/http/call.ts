@@ -4,6 +4,7 @@ import type { HttpError } from "../../http/error.ts";
 import type { Fields } from "../../http/fields.ts";
 import type { Reply } from "../../http/reply.ts";
 import type { Socket } from "../../http/socket/socket.ts";
+import type { RemainingUpload } from "../remaining_upload.ts";
 import { failOnStall } from "../stall.ts";
 import { type Call, type Receiver, UpstreamError, type UpstreamRequest } from "../transport.ts";
 import type { HttpSettings } from "./settings.ts";
@@ -85,12 +86,12 @@ export class HttpCall implements Call {
     else this.receiver?.interim(status, fields);
   }
 
-  reply(reply: Reply): void {
+  reply(reply: Reply, upload?: RemainingUpload): void {
     const timeout = this.settings.readTimeout;
     if (timeout > 0 && reply.body !== null && reply.body.whole === null) {
       reply.body = failOnStall(reply.body, "source", timeout, () => this.error(504, "read: i/o timeout"));
     }
-    this.settle()?.reply(reply);
+    this.settle()?.reply(reply, upload);
   }
 
   fail(error: HttpError): void {

@@ -12,6 +12,7 @@ import { ON_BUN } from "../../http/socket/network.ts";
 import type { Receiver, Socket } from "../../http/socket/socket.ts";
 import { Tunnel } from "../../http/socket/tunnel.ts";
 import { causeOf } from "../dial.ts";
+import { RemainingUpload } from "../remaining_upload.ts";
 import type { Carrier, HttpCall } from "./call.ts";
 import { RecyclingBody, type Source } from "./recycling_body.ts";
 import { upstreamHead } from "./request_head.ts";
@@ -41,6 +42,11 @@ export class H1Connection implements Receiver, Source, Sender, Carrier {
   private incoming: RecyclingBody | null = null;
   private outgoing: OutgoingBody | null = null;
   private requestSent = false;
+  /** The answer is a success, so the upstream is owed all of the request, even if it has answered early. */
+  private accepted = false;
+  private remaining: RemainingUpload | null = null;
+  /** The call whose answer is complete while its body is still being sent. */
+  private answered: HttpCall | null = null;
   private heard = false;
   private keepAlive = false;
   /** A head on it, if only an interim one, had to be mended, so it is not used again. */
@@ -63,7 +69,7 @@ export class H1Connection implements Receiver, Source, Sender, Carrier {
     const { body } = call.request;
     this.idleDeadline.clear();
     this.call = call;
-    this.requestSent = this.heard = false;
+    this.requestSent = this.heard = this.accepted = false;
     call.carrier = this;
     let head: string;
     try {
@@ -86,13 +92,7 @@ export class H1Connection implements Receiver, Source, Sender, Carrier {
   }
 
   close(): void {
-    if (!this.open) return;
-    this.open = false;
-    this.call = null;
-    this.idleDeadline.clear();
-    this.socket.destroy();
-    this.outgoing?.cancel();
-    this.keeper.forget(this);
+    this.shut(null);
   }
 
   expired(): void {
@@ -100,6 +100,7 @@ export class H1Connection implements Receiver, Source, Sender, Carrier {
   }
 
   drop(call: HttpCall): void {
+    if (call === this.answered) return this.breakOff(call.error(502, "the client left"));
     // The last byte of a reply can end its exchange before `finish` has run.
     if (call === this.call && !this.incoming?.complete) this.breakOff(new HttpError(502, "the request was cancelled"));
   }
@@ -110,6 +111,13 @@ export class H1Connection implements Receiver, Source, Sender, Carrier {
     this.outgoing = null;
     this.requestSent = true;
     this.call?.sent();
+    this.remaining?.end(null);
+    this.remaining = null;
+    if (this.answered !== null) this.close();
+  }
+
+  wrote(): void {
+    this.remaining?.moved();
   }
 
   broke(error: HttpError): void {
@@ -159,7 +167,9 @@ export class H1Connection implements Receiver, Source, Sender, Carrier {
 
   ended(): void {
     if (this.endsAtClose) this.incoming?.eof();
-    this.closed(null);
+    if (this.call !== null && this.incoming?.complete) this.finish(this.call, false);
+    // An upstream that has no more to say may still be reading.
+    if (this.answered === null) this.closed(null);
   }
 
   closed(error: Error | null): void {
@@ -193,18 +203,21 @@ export class H1Connection implements Receiver, Source, Sender, Carrier {
   private begin(call: HttpCall, head: ResponseHead, chunk: Buffer, at: number): void {
     const { status, fields, framing } = head;
     this.keepAlive = head.keepAlive && !this.sloppy;
+    this.accepted = status < 300;
+    const upload = this.accepted && this.outgoing !== null ? this.remaining = new RemainingUpload() : undefined;
     this.idleLimit ??= idleLimitOf(fields);
     if (framing >= 0 && chunk.length - at >= framing) {
       // All of it is here, which spares the stream, and frees the connection before the client has read a byte.
       this.finish(call, chunk.length - at === framing);
       return call.reply(
         createReply(status, fields, framing === 0 ? null : bytesBody(chunk.subarray(at, at + framing))),
+        upload,
       );
     }
     this.endsAtClose = framing === UNTIL_CLOSE;
     const incoming = this.incoming = new RecyclingBody(framing, this);
     this.readBody(incoming, chunk, at);
-    call.reply(createReply(status, fields, incoming));
+    call.reply(createReply(status, fields, incoming), upload);
   }
 
   private readBody(incoming: RecyclingBody, chunk: Buffer, from: number): void {
@@ -216,7 +229,13 @@ export class H1Connection implements Receiver, Source, Sender, Carrier {
   }
 
   private finish(call: HttpCall, nothingFollows: boolean): void {
-    call.carrier = this.call = this.incoming = null;
+    this.call = this.incoming = null;
+    if (this.remaining !== null) {
+      this.answered = call;
+      this.socket.resume();
+      return this.remaining.answered(() => this.breakOff(call.error(504, "the request body stalled")));
+    }
+    call.carrier = null;
     if (!(nothingFollows && this.keepAlive && this.requestSent) || this.socket.backlog > 0) return this.close();
     this.reused = true;
     this.socket.resume();
@@ -238,8 +257,24 @@ export class H1Connection implements Receiver, Source, Sender, Carrier {
 
   private breakOff(error: HttpError): void {
     const { call, incoming } = this;
-    this.close();
+    this.shut(error);
     incoming?.fail(error);
     call?.fail(error);
+  }
+
+  private shut(error: HttpError | null): void {
+    if (!this.open) return;
+    const call = this.call ?? this.answered;
+    const delivering = this.accepted && this.requestSent && this.call === null && error === null;
+    this.open = false;
+    this.call = this.answered = null;
+    this.idleDeadline.clear();
+    // The end of an accepted request may still wait in the socket.
+    if (delivering) this.socket.close();
+    else this.socket.destroy();
+    this.outgoing?.cancel();
+    this.remaining?.end(error ?? call!.error(502, "the connection closed"));
+    this.remaining = null;
+    this.keeper.forget(this);
   }
 }

@@ -82,7 +82,9 @@ export class Call implements Caller, Respondent, Sender {
     }
     if (reply.status === 101) return this.switchProtocols(reply);
     this.reply = reply;
-    if (this.upload?.replying() === false || this.line.station.closing) this.keepAlive = false;
+    if (this.upload?.replying(this.exchange.pendingUpload !== null) === false || this.line.station.closing) {
+      this.keepAlive = false;
+    }
     const body = reply.body;
     if (this.head.method === "HEAD" || !hasBody(reply.status)) {
       const length = statedLength(reply);
@@ -116,6 +118,8 @@ export class Call implements Caller, Respondent, Sender {
   /** The next request waits until the socket has room, or a client that never reads could fill our memory. */
   sent(): void {
     this.written = true;
+    const { pendingUpload } = this.exchange;
+    if (pendingUpload !== null) return void pendingUpload.then(() => this.uploaded());
     if (!this.blocked && this.conclude(true)) this.line.finished(this.keepAlive);
   }
 
@@ -136,6 +140,12 @@ export class Call implements Caller, Respondent, Sender {
   /** Where a close is what ends the body, only a reset can say that it is not whole. */
   cut(): void {
     this.line.cut(this.framing === UNTIL_CLOSE);
+  }
+
+  /** The upstream that answered early has read the body, or all that it will. */
+  private uploaded(): void {
+    if (this.upload?.complete === false) this.keepAlive = false;
+    this.sent();
   }
 
   private headOf(reply: Reply, framing: Framing | null): string {

@@ -45,14 +45,14 @@ export class Upload implements Feeder {
     this.body.eof();
   }
 
-  /** The reply is about to be written. Says whether another request can follow this one. */
-  replying(): boolean {
+  /** The reply is about to be written. Says whether another request can follow this one. `wanted`: it is read on. */
+  replying(wanted: boolean): boolean {
     const uninvited = this.awaitsContinue;
     this.awaitsContinue = false;
     this.watch.replying();
     if (this.complete) return true;
     const { length, bytes } = this.body;
-    return !this.broken && !uninvited && length !== null && length - bytes <= DISCARD_LIMIT;
+    return !this.broken && !uninvited && (wanted || (length !== null && length - bytes <= DISCARD_LIMIT));
   }
 
   limit(milliseconds: number): void {

@@ -254,6 +254,11 @@ export class H2Call implements Caller, Respondent, Sink, Intake, Waiter, Writer 
   }
 
   private finish(): void {
+    const { pendingUpload } = this.exchange;
+    if (pendingUpload !== null) {
+      this.rest();
+      return void pendingUpload.then(() => this.closed || this.finish());
+    }
     if (this.upload?.ended !== false) return this.close(true);
     this.conclude(true);
     // RFC 9113 8.1 lets us stop a client that is still sending. Not at once, or curl loses the answer.

@@ -224,6 +224,8 @@ export class WebCall implements Caller, Respondent, Guest, Writer {
 
   private conclude(complete: boolean): void {
     if (this.over) return;
+    const { pendingUpload } = this.exchange;
+    if (complete && pendingUpload !== null) return void pendingUpload.then(() => this.conclude(true));
     this.over = true;
     this.pace?.rest();
     this.total?.clear();
