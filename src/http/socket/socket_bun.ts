@@ -62,6 +62,10 @@ class BunSocket extends BaseSocket implements Waiter {
     this.native.setKeepAlive(true, KEEPALIVE_IDLE);
   }
 
+  override descriptor(): number {
+    return this.native.fd;
+  }
+
   endpoints(): Endpoints {
     const native = this.native;
     return {
