@@ -11,8 +11,9 @@ import type { RequestHead } from "../../../http/h1/request_head.ts";
 import { ABORTED, createReply, type Reply } from "../../../http/reply.ts";
 import type { Socket } from "../../../http/socket/socket.ts";
 import type { Tunnel } from "../../../http/socket/tunnel.ts";
+import { type Writer, WriteTimer } from "../../../http/socket/write_timer.ts";
 import { hasBody } from "../../../http/status.ts";
-import { Pace, timeLimit } from "../pace.ts";
+import { timeLimit } from "../pace.ts";
 import { errorReply, type Respondent, statedLength, type Station } from "../station.ts";
 import type { Upload } from "./upload.ts";
 
@@ -33,7 +34,7 @@ export interface Line {
 const INTERIM_BACKLOG = 65_536;
 
 /** One HTTP/1.1 request, from its head to the end of its reply. */
-export class Call implements Caller, Respondent, Sender {
+export class Call implements Caller, Respondent, Sender, Writer {
   /** Whether the reply waits for the client to read. */
   blocked = false;
   private readonly exchange: Exchange;
@@ -44,8 +45,7 @@ export class Call implements Caller, Respondent, Sender {
   private keepAlive: boolean;
   private written = false;
   private wholeSent = 0;
-  private pace: Pace | null = null;
-  private backlog = 0;
+  private pace: WriteTimer | null = null;
   private total: Deadline | null = null;
   private over = false;
 
@@ -61,10 +61,24 @@ export class Call implements Caller, Respondent, Sender {
     this.keepAlive = head.keepAlive;
   }
 
+  get socket(): Socket {
+    return this.line.socket;
+  }
+
   start(): void {
     const station = this.line.station;
     if (station.limits.write > 0) this.total = timeLimit(station.limits.write, () => this.cut());
     station.answer(this.exchange, this);
+  }
+
+  limitRead(milliseconds: number): void {
+    this.upload?.limit(milliseconds);
+  }
+
+  limitWrite(milliseconds: number): void {
+    if (this.over) return;
+    this.total?.clear();
+    this.total = timeLimit(milliseconds, () => this.cut());
   }
 
   interim(status: number, fields: Fields): void {
@@ -101,11 +115,10 @@ export class Call implements Caller, Respondent, Sender {
     this.line.active();
     if (room && this.pace === null) return;
     const { writeIdle, writeMinRate } = this.line.station.limits;
-    this.pace ??= new Pace(writeIdle, writeMinRate, () => this.stalled());
+    this.pace ??= new WriteTimer(this, writeIdle, writeMinRate);
     this.pace.moved(writeMinRate === 0 ? 0 : bytes);
     this.blocked = !room;
-    this.backlog = this.line.socket.backlog;
-    if (!room) this.pace.wait();
+    if (!room && !this.over) this.pace.wait();
   }
 
   drained(): void {
@@ -128,6 +141,14 @@ export class Call implements Caller, Respondent, Sender {
     if (this.outgoing?.begun) return this.cut();
     this.outgoing = null;
     this.send(errorReply(error));
+  }
+
+  held(): number {
+    return this.socket.backlog;
+  }
+
+  stalled(): void {
+    this.line.cut(true);
   }
 
   /** The connection is gone. */
@@ -179,13 +200,6 @@ export class Call implements Caller, Respondent, Sender {
     const tunnel = this.tunnel = this.line.upgrade((orderly) => this.conclude(orderly));
     reply.tunnel?.(tunnel);
     tunnel.send(reply.body ?? bytesBody(""));
-  }
-
-  /** A large write leaves in many steps, of which only the backlog tells. */
-  private stalled(): void {
-    const { socket, station } = this.line;
-    if (socket.backlog >= this.backlog || station.limits.writeMinRate > 0) return this.line.cut(true);
-    this.wrote(0, false);
   }
 
   private conclude(complete: boolean): boolean {
