@@ -131,7 +131,9 @@ export class FastcgiCall implements Call, SocketReceiver, Feeder {
 
   private sendBody(socket: Socket, body: Body): void {
     const { write } = this.timeouts;
-    this.upload = write === 0 ? body : failOnStall(body, "sink", write, () => this.error(504, "write: i/o timeout"), socket);
+    this.upload = write === 0
+      ? body
+      : failOnStall(body, "sink", write, () => this.error(504, "write: i/o timeout"), socket);
     this.upload.pipe({
       write(chunk: Uint8Array): boolean {
         let flowing = true;

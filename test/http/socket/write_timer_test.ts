@@ -22,7 +22,12 @@ function scene() {
     peer(name: string, { minRate = 0, held = 0, awaitsWindow = false }: Options = {}) {
       const delivery = { taken: 0, waiting: 1000 };
       const stalled = () => void (dropped.push(name), timers.delete(name));
-      const writer = { socket: { delivery: () => delivery }, held: () => held, awaitsWindow: () => awaitsWindow, stalled };
+      const writer = {
+        socket: { delivery: () => delivery },
+        held: () => held,
+        awaitsWindow: () => awaitsWindow,
+        stalled,
+      };
       const timer = new WriteTimer(writer, 10_000, minRate);
       timers.set(name, timer);
       timer.wait();

@@ -47,7 +47,10 @@ function start(options: string, site = "file_server"): Promise<Fairway> {
 /** Asks for `path`, and reads nothing. `window` is the HTTP/2 stream's. */
 async function ask(server: Fairway, via: string, path: string, window = 1 << 30): Promise<Deno.Conn> {
   const h2 = via.startsWith("h2");
-  let conn: Deno.Conn = await Deno.connect({ hostname: LOOPBACK, port: via.endsWith("TLS") ? server.port2 : server.port });
+  let conn: Deno.Conn = await Deno.connect({
+    hostname: LOOPBACK,
+    port: via.endsWith("TLS") ? server.port2 : server.port,
+  });
   if (via.endsWith("TLS")) {
     const options = { hostname: "localhost", caCerts: [CA.cert], alpnProtocols: [h2 ? "h2" : "http/1.1"] };
     conn = await Deno.startTls(conn as Deno.TcpConn, options);
