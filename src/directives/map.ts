@@ -10,9 +10,11 @@ import { compilePattern } from "../graph/pattern.ts";
 import type { BodyUser } from "../graph/placeholders/body.ts";
 import { findDefinition } from "../graph/placeholders/catalogue.ts";
 import { compileReplacement } from "../graph/placeholders/replacement.ts";
+import { compileSpans, type RenderSpans } from "../graph/placeholders/span_template.ts";
 import { compileTemplate, parseTemplate } from "../graph/placeholders/template.ts";
 import { scalar, tryCompiling } from "../graph/value_schema.ts";
 import { toBytes } from "../uri/bytes.ts";
+import { joinSpans, type Span } from "../uri/spans.ts";
 
 interface Row {
   readonly at: Place;
@@ -62,7 +64,12 @@ function checkRows(rows: readonly Row[], width: number, scope: Scope): void {
 
 interface Column {
   readonly users: readonly BodyUser[];
-  find(input: string, exchange: Exchange): string | null;
+  find(input: readonly Span[], exchange: Exchange): readonly Span[] | null;
+}
+
+function compileText(text: string): { readonly readsBody: boolean; readonly render: RenderSpans } {
+  const { readsBody, parts } = compileTemplate(text);
+  return { readsBody, render: compileSpans(parts) };
 }
 
 /** The first row that fits wins. Exact rows are found in a table, so only the patterns above that one are tried. */
@@ -73,21 +80,21 @@ function compileColumn({ rows, defaults }: Mapping, column: number): Column {
   });
   const exact = new Map(
     filled.filter(({ input }) => !input.startsWith("~"))
-      .map(({ input, output, position }) => [toBytes(input), { position, output: compileTemplate(output) }]),
+      .map(({ input, output, position }) => [toBytes(input), { position, output: compileText(output) }]),
   );
   const patterns = filled.filter(({ input }) => input.startsWith("~")).map(({ input, output, position }) => {
     const pattern = compilePattern(input.slice(1));
     return { position, pattern, output: compileReplacement(output, pattern) };
   });
-  const fallback = defaults.length === 0 ? null : compileTemplate(defaults[column] ?? "");
+  const fallback = defaults.length === 0 ? null : compileText(defaults[column] ?? "");
   return {
     users: [fallback, ...[...exact.values(), ...patterns].map(({ output }) => output)],
-    find(input: string, exchange: Exchange): string | null {
-      const row = exact.get(input);
+    find(input: readonly Span[], exchange: Exchange): readonly Span[] | null {
+      const row = exact.get(joinSpans(input));
       for (const { position, pattern, output } of patterns) {
         if (row !== undefined && position > row.position) break;
-        const captures = pattern.find(input);
-        if (captures !== null) return output.expand(captures, exchange);
+        const captures = pattern.findSpans(input);
+        if (captures !== null) return output.expandSpans(captures, exchange);
       }
       return (row?.output ?? fallback)?.render(exchange) ?? null;
     },
@@ -102,14 +109,14 @@ export const map: Directive<Mapping> = defineDirective<Mapping>({
     return { source, destinations: destination, rows: block.others, defaults: block.default?.outputs ?? [] };
   }),
   build(mapping) {
-    const source = compileTemplate(mapping.source);
+    const source = compileText(mapping.source);
     const columns = mapping.destinations.map((name, index) => ({
       name,
       busy: false,
       ...compileColumn(mapping, index),
     }));
 
-    function lookUp(column: typeof columns[number], exchange: Exchange): string | null {
+    function lookUp(column: typeof columns[number], exchange: Exchange): readonly Span[] | null {
       // A destination that its own source or output uses would never be found.
       if (column.busy) return null;
       column.busy = true;

@@ -6,7 +6,7 @@ import type { Step } from "../graph/exchange.ts";
 import { checkReplaced, compilePattern } from "../graph/pattern.ts";
 import { compileNeedle } from "../graph/placeholders/needle.ts";
 import { compileReplacement } from "../graph/placeholders/replacement.ts";
-import { parseTemplate, settle, type Template } from "../graph/placeholders/template.ts";
+import { parseTemplate, type Template } from "../graph/placeholders/template.ts";
 import { pairTemplate, pathTemplate } from "../graph/placeholders/uri_template.ts";
 import { regularExpression } from "../graph/value_schema.ts";
 import { HttpError } from "../http/error.ts";
@@ -26,10 +26,10 @@ type UriEdit =
 const limit = value("a whole number", (text) => /^[+-]?\d{1,15}$/.test(text) ? Math.max(0, Number(text)) : undefined);
 
 function pathText(text: string): Template {
-  return pathTemplate(settle(parseTemplate(text, "empty")));
+  return pathTemplate(parseTemplate(text, "empty"));
 }
 
-/** {uri} may have brought a "?" along, and a capture may have ended inside an escape. */
+/** URI text may have brought a "?" along, and a capture may have ended inside an escape. */
 function mended(path: string): string {
   return rooted(escapeStrayPercents(path).replaceAll("?", "%3F"));
 }

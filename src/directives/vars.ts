@@ -4,6 +4,7 @@ import { either, form } from "../config/schema/forms.ts";
 import { changing } from "../graph/changing.ts";
 import { defineDirective, type Directive } from "../graph/directive.ts";
 import type { Value } from "../graph/exchange.ts";
+import { compileSpans } from "../graph/placeholders/span_template.ts";
 import { compileTemplate } from "../graph/placeholders/template.ts";
 import { scalar } from "../graph/value_schema.ts";
 
@@ -29,15 +30,18 @@ export const vars: Directive<{ variables: Variable[] }> = defineDirective({
     }),
   ),
   build({ variables }) {
-    const compiled = variables.map(({ variable, value }) => ({
-      name: compileTemplate(`http.vars.${variable}`),
-      template: typeof value === "string" ? compileTemplate(value) : null,
-      value,
-      isUser: variable === USER_ID,
-    }));
+    const compiled = variables.map(({ variable, value }) => {
+      const template = typeof value === "string" ? compileTemplate(value) : null;
+      return {
+        name: compileTemplate(`http.vars.${variable}`),
+        template,
+        valueOf: template === null ? (): Value => value : compileSpans(template.parts),
+        isUser: variable === USER_ID,
+      };
+    });
     return changing(compiled.flatMap(({ name, template }) => [name, template]), (exchange) => {
-      for (const { name, template, value, isUser } of compiled) {
-        const result = template === null ? value : template.render(exchange);
+      for (const { name, valueOf, isUser } of compiled) {
+        const result = valueOf(exchange);
         exchange.define(name.render(exchange), result);
         if (isUser) exchange.define(USER_ID, result);
       }

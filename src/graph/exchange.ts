@@ -4,6 +4,7 @@ import type { Connection } from "../http/connection.ts";
 import type { HttpError } from "../http/error.ts";
 import { Fields } from "../http/fields.ts";
 import { createReply, type Reply, type Soon } from "../http/reply.ts";
+import { joinSpans, type Span } from "../uri/spans.ts";
 import type { Target } from "../uri/target.ts";
 
 export type Handler = (exchange: Exchange) => Soon<Reply>;
@@ -11,6 +12,13 @@ export type Step = (next: Handler) => Handler;
 
 /** What a variable or a placeholder holds. A string is a byte string. */
 export type Value = string | number | boolean | null;
+
+/** What a placeholder can be defined as. Spans are text that knows how a target must escape it. */
+type Defined = Value | readonly Span[];
+
+function isSpans(value: Defined | undefined): value is readonly Span[] {
+  return Array.isArray(value);
+}
 
 /** A request as a front read it. */
 export interface Request {
@@ -90,7 +98,7 @@ export class Exchange {
   parent: Exchange | null = null;
   /** Null while the exchange is open. */
   ending: Ending | null = null;
-  private values: Map<string, Value | (() => Value)> | null = null;
+  private values: Map<string, Defined | (() => Defined)> | null = null;
   private endListeners: ((exchange: Exchange, ending: Ending) => void)[] | null = null;
 
   constructor(
@@ -119,12 +127,23 @@ export class Exchange {
   }
 
   /** Gives a value to the placeholder of this full name, such as "http.vars.root". A function is asked at each use. */
-  define(name: string, value: Value | (() => Value)): void {
+  define(name: string, value: Defined | (() => Defined)): void {
     (this.values ??= new Map()).set(name, value);
   }
 
   /** What `define` gave, or undefined. */
   lookUp(name: string): Value | undefined {
+    const value = this.evaluate(name);
+    return isSpans(value) ? joinSpans(value) : value;
+  }
+
+  /** The same as spans. A value that was defined without them is URI text. */
+  lookUpSpans(name: string): readonly Span[] | undefined {
+    const value = this.evaluate(name);
+    return value === undefined || isSpans(value) ? value : [{ text: String(value ?? ""), kind: "uri" }];
+  }
+
+  private evaluate(name: string): Defined | undefined {
     const value = this.values?.get(name);
     return typeof value === "function" ? value() : value;
   }

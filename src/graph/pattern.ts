@@ -2,6 +2,7 @@ import { RE2JS, RE2JSSyntaxException } from "re2js";
 import { HttpError } from "../http/error.ts";
 import { fromLosslessText, toLosslessText } from "../uri/bytes.ts";
 import { MAX_REPLACED_LENGTH } from "../uri/replace.ts";
+import { joinSpans, sliceSpans, type Span } from "../uri/spans.ts";
 
 /** The whole match, then each group; one that took no part is empty. */
 export type Captures = readonly string[];
@@ -17,6 +18,8 @@ export interface Pattern {
   test(input: string): boolean;
   /** The leftmost match. */
   find(input: string): Captures | null;
+  /** The same in spans: each capture keeps the kinds of the text that it was cut from. */
+  findSpans(input: readonly Span[]): (readonly Span[])[] | null;
   replaceAll(input: string, replace: (captures: Captures) => string): string;
 }
 
@@ -61,6 +64,15 @@ export function compilePattern(source: string): Pattern {
     return captures;
   }
 
+  function firstMatch(input: string): Matcher | null {
+    if (!input.startsWith(prefix)) return null;
+    const text = toLosslessText(input);
+    // Most routes do not match, and saying so costs half as much without captures.
+    if (!expression.test(text)) return null;
+    const matcher = expression.matcher(text);
+    return matcher.find() ? matcher : null;
+  }
+
   return {
     source,
     groupCount,
@@ -68,12 +80,19 @@ export function compilePattern(source: string): Pattern {
     prefix,
     test: (input) => input.startsWith(prefix) && expression.test(toLosslessText(input)),
     find(input: string): Captures | null {
-      if (!input.startsWith(prefix)) return null;
+      const matcher = firstMatch(input);
+      return matcher && capturesOf(matcher);
+    },
+    findSpans(spans: readonly Span[]): (readonly Span[])[] | null {
+      const input = joinSpans(spans);
+      const matcher = firstMatch(input);
+      if (matcher === null) return null;
       const text = toLosslessText(input);
-      // Most routes do not match, and saying so costs half as much without captures.
-      if (!expression.test(text)) return null;
-      const matcher = expression.matcher(text);
-      return matcher.find() ? capturesOf(matcher) : null;
+      return capturesOf(matcher).map((capture, group) => {
+        if (capture === "") return [];
+        const start = fromLosslessText(text.slice(0, matcher.start(group))).length;
+        return sliceSpans(spans, start, start + capture.length);
+      });
     },
     replaceAll(input: string, replace: (captures: Captures) => string): string {
       if (!input.startsWith(prefix)) return input;

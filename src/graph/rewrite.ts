@@ -1,8 +1,7 @@
-import { escapePathText, escapeQueryText, escapeStrayPercents } from "../uri/escape.ts";
-import { formatTarget, rooted, splitTarget, type Target } from "../uri/target.ts";
+import { escapeStrayPercents } from "../uri/escape.ts";
+import { rooted, splitTarget, type Target } from "../uri/target.ts";
 import type { Exchange } from "./exchange.ts";
-import { formatValue } from "./placeholders/placeholder.ts";
-import { assembleTemplate, parseTemplate, type Part, settle, type Template } from "./placeholders/template.ts";
+import { parseTemplate, type Part } from "./placeholders/template.ts";
 import { pairTemplate, pathTemplate, splitParts } from "./placeholders/uri_template.ts";
 
 /** Makes a target from a config's text, such as "/index.php?{query}&p={path}". What the text leaves out is kept. */
@@ -10,18 +9,6 @@ export interface Rewrite {
   readonly readsBody: boolean;
   /** The new target. The exchange is not changed. */
   apply(exchange: Exchange): Target;
-}
-
-const REPLY_FIELD = /^http\.(reverse_proxy|intercept)\.header\./;
-
-/** A response's field that makes up the whole path, as X-Accel-Redirect does, is a URI and is escaped already. */
-function compilePath(parts: readonly Part[]): Template {
-  const [only] = parts;
-  if (parts.length > 1 || typeof only !== "object" || !REPLY_FIELD.test(only.name)) return pathTemplate(parts);
-  return assembleTemplate(parts, ({ read }) => (exchange) => {
-    const { path, query } = splitTarget(formatValue(read(exchange)));
-    return formatTarget({ path: escapePathText(path), query: query && escapeQueryText(query) });
-  });
 }
 
 function compileQuery(parts: readonly Part[]): (exchange: Exchange) => string | null {
@@ -37,7 +24,7 @@ export function compileRewrite(text: string): Rewrite {
   // A fragment is never sent.
   const [parts = []] = splitParts(parseTemplate(text, "empty"), "#", 2);
   const [pathParts = [], queryParts] = splitParts(parts, "?", 2);
-  const path = pathParts.length === 0 ? null : compilePath(settle(pathParts));
+  const path = pathParts.length === 0 ? null : pathTemplate(pathParts);
   const query = queryParts === undefined ? null : compileQuery(queryParts);
   return {
     readsBody: parts.some((part) => typeof part !== "string" && part.readsBody),

@@ -23,7 +23,9 @@ export const headerRegexp: Matcher<{ fields: (Capturing & { field: string })[] }
   build({ fields }) {
     const tests = fields.map((data) => ({ key: data.field.toLowerCase(), test: compileCapturing(data) }));
     return (exchange) =>
-      tests.every(({ key, test }) => requestFieldValues(exchange, key).some((line) => test(line, exchange)));
+      tests.every(({ key, test }) =>
+        requestFieldValues(exchange, key).some((text) => test([{ text, kind: "uri" }], exchange))
+      );
   },
   subject: ({ fields }, exchange) => describeFields(fields.map(({ field }) => field), exchange),
 });

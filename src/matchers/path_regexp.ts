@@ -15,7 +15,7 @@ export const pathRegexp: Matcher<Capturing> = defineMatcher<Capturing>({
   merge: (_first, _second, scope) => scope.fail("a matcher can hold one path_regexp only", "join the two with |"),
   build(data) {
     const test = compileCapturing(data);
-    return (exchange) => test(cleanView(exchange.target.path), exchange);
+    return (exchange) => test([{ text: cleanView(exchange.target.path), kind: "decoded-path" }], exchange);
   },
   reach({ pattern }) {
     const { prefix } = compilePattern(pattern);

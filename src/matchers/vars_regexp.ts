@@ -2,6 +2,7 @@ import { text } from "../config/schema/arguments.ts";
 import { form } from "../config/schema/forms.ts";
 import { defineMatcher, type Matcher } from "../graph/directive.ts";
 import { withBodyFor } from "../graph/placeholders/body.ts";
+import { compileSpans } from "../graph/placeholders/span_template.ts";
 import { regularExpression } from "../graph/value_schema.ts";
 import { captureName, type Capturing, capturing, compileCapturing } from "./captures.ts";
 import { compileVariable, describeVariables } from "./vars.ts";
@@ -15,10 +16,13 @@ export const varsRegexp: Matcher<{ variables: (Capturing & { variable: string })
   ),
   merge: (first, second) => ({ variables: [...first.variables, ...second.variables] }),
   build({ variables }) {
-    const lines = variables.map((data) => ({ variable: compileVariable(data.variable), test: compileCapturing(data) }));
+    const lines = variables.map((data) => {
+      const variable = compileVariable(data.variable);
+      return { variable, spansOf: compileSpans(variable.parts), test: compileCapturing(data) };
+    });
     return withBodyFor(
       lines.map(({ variable }) => variable),
-      (exchange) => lines.some(({ variable, test }) => test(variable.render(exchange), exchange)),
+      (exchange) => lines.some(({ spansOf, test }) => test(spansOf(exchange), exchange)),
     );
   },
   subject: ({ variables }, exchange) => describeVariables(variables, exchange),

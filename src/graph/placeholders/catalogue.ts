@@ -55,6 +55,6 @@ export function compilePlaceholder(written: string): Placeholder {
   const name = fullName(written);
   const definition = findDefinition(name);
   const source: Source = definition?.source(name.slice(definition.name.length - 1)) ??
-    { read: (exchange) => exchange.lookUp(name) };
+    { read: (exchange) => exchange.lookUp(name), isDefined: true };
   return { name, ...source };
 }

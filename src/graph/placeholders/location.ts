@@ -1,14 +1,16 @@
-import { escapePathValue, escapeQueryValue } from "../../uri/escape.ts";
-import { formatValue, isFromClient, type Placeholder } from "./placeholder.ts";
-import { assembleTemplate, compileTemplate, type Part, type Template } from "./template.ts";
+// Templates for the URI of a redirect, which unlike a target may have a scheme, a host and a fragment.
 
-/** Where in a URI a placeholder stands, going by the text before it. */
-function placeOf(placeholder: Placeholder, parts: readonly Part[]): "start" | "path" | "query" {
-  const before = parts.slice(0, parts.indexOf(placeholder))
-    .map((part) => typeof part === "string" ? part : part.spelled ? "/x" : "x").join("");
+import { escapePathText, escapePathValue, escapeQueryText, escapeQueryValue } from "../../uri/escape.ts";
+import { isDecoded, type Span } from "../../uri/spans.ts";
+import type { Exchange } from "../exchange.ts";
+import { formatValue, isFromClient, type Placeholder } from "./placeholder.ts";
+import { compileSpans, type RenderSpans } from "./span_template.ts";
+import { compileTemplate, type Template } from "./template.ts";
+
+/** Which part of a URI comes after this text. "start" is the scheme or the host, and "query" covers the fragment. */
+function placeAfter(before: string): "start" | "path" | "query" {
   if (/[?#]/.test(before)) return "query";
-  const inPath = before.replace(/^([^/]*:)?\/\//, "").includes("/");
-  return inPath || /\.(orig_)?uri\.path\./.test(placeholder.name) ? "path" : "start";
+  return before.replace(/^([^/]*:)?\/\//, "").includes("/") ? "path" : "start";
 }
 
 /** Slashes and colons do no harm in a query, and a URI that is passed in one stays readable with them. */
@@ -16,17 +18,51 @@ function escapeInQuery(value: string): string {
   return escapePathValue(value).replace(/[&+;=]/g, escapeQueryValue);
 }
 
+/** Escapes only what a query or a fragment cannot hold. */
+function escapeAfterPath(text: string): string {
+  return text.split("#").map(escapeQueryText).join("#");
+}
+
+function escapeSpan(span: Span, before: string): string {
+  const { text, kind, spelling } = span;
+  if (kind === "config") return text;
+  if (kind === "target" || spelling !== undefined) {
+    // A browser takes "/\" for "//", and what follows for a host.
+    return before === "/" ? (spelling ?? text).replace(/^\\/, "%5C") : spelling ?? text;
+  }
+  const place = placeAfter(before);
+  if (place === "query") return isDecoded(span) ? escapeInQuery(text) : escapeAfterPath(text);
+  if (place === "start" && kind !== "decoded-path") return text;
+  if (isDecoded(span)) return escapePathValue(text);
+  const path = text.split(/[?#]/, 1)[0]!;
+  return escapePathText(path) + escapeAfterPath(text.slice(path.length));
+}
+
+/** Whether a placeholder that the config puts into a query is one value there, whatever its kind. */
+function isQueryValue(placeholder: Placeholder): boolean {
+  return isFromClient(placeholder) && placeholder.kind !== "target" && placeholder.spelled === undefined;
+}
+
 /**
- * A template for a redirect's URI. Its own text is sent as written, and {path} and {uri} keep their escapes. A client's
- * value is escaped once in the path or the query; before them it may be the scheme, the host or the whole URI.
+ * The config's own text is sent as written, URI text keeps its escapes, and a decoded value is escaped once. Before the
+ * path, a field or a query's value goes in as it is: it may be the scheme, the host or the whole URI.
  */
 export function compileLocation(text: string): Template {
-  const { parts } = compileTemplate(text);
-  return assembleTemplate(parts, (placeholder) => {
-    const { read, spelled, form } = placeholder;
-    if (spelled) return spelled;
-    const place = form === undefined && isFromClient(placeholder) ? placeOf(placeholder, parts) : "start";
-    const escape = { start: String, path: escapePathValue, query: escapeInQuery }[place];
-    return (exchange) => escape(formatValue(read(exchange)));
+  const template = compileTemplate(text);
+  if (template.constant !== null) return template;
+  const queryStart = template.parts.findIndex((part) => typeof part === "string" && /[?#]/.test(part));
+  const pieces = template.parts.map((part, index): RenderSpans => {
+    if (typeof part === "string" || queryStart < 0 || index < queryStart || !isQueryValue(part)) {
+      return compileSpans([part]);
+    }
+    return (exchange) => [{ text: formatValue(part.read(exchange)), kind: "decoded-query" }];
   });
+  return {
+    ...template,
+    render(exchange: Exchange): string {
+      let location = "";
+      for (const piece of pieces) for (const span of piece(exchange)) location += escapeSpan(span, location);
+      return location;
+    },
+  };
 }

@@ -1,5 +1,7 @@
+import { escapeStrayPercents } from "../../uri/escape.ts";
+import { isDecoded, type Span } from "../../uri/spans.ts";
 import type { Exchange } from "../exchange.ts";
-import { formatValue } from "./placeholder.ts";
+import { placeholderSpans } from "./span_template.ts";
 import { assembleTemplate, compileTemplate } from "./template.ts";
 
 /** Text to look for in a path, compiled at load unless it holds a request's placeholders. */
@@ -8,12 +10,16 @@ export interface Needle<T> {
   at(exchange: Exchange): T;
 }
 
+/** A "%" in a decoded value is that character. In URI text it may start an escape, as it does in the config's own. */
+function needleText(span: Span): string {
+  return isDecoded(span) ? span.text.replaceAll("%", "%25") : escapeStrayPercents(span.text);
+}
+
 export function compileNeedle<T>(text: string, compile: (bytes: string) => T): Needle<T> {
-  // A "%" in a value is that character, and does not ask for an escape.
-  const { constant, readsBody, render } = assembleTemplate(
-    compileTemplate(text).parts,
-    ({ read }) => (exchange) => formatValue(read(exchange)).replaceAll("%", "%25"),
-  );
+  const { constant, readsBody, render } = assembleTemplate(compileTemplate(text).parts, (placeholder) => {
+    const spansOf = placeholderSpans(placeholder);
+    return (exchange) => spansOf(exchange).map(needleText).join("");
+  });
   if (constant === null) return { readsBody, at: (exchange) => compile(render(exchange)) };
   const compiled = compile(constant);
   return { readsBody, at: () => compiled };

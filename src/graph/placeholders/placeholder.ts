@@ -1,3 +1,4 @@
+import type { TextKind } from "../../uri/spans.ts";
 import type { Exchange, Value } from "../exchange.ts";
 
 /** Undefined means that the placeholder does not exist for this exchange. */
@@ -6,7 +7,11 @@ export type Read = (exchange: Exchange) => Value | undefined;
 /** How a placeholder is read, and what must be known to put it into a target. */
 export interface Source {
   readonly read: Read;
-  /** The same as URI text, with the escapes that it came with. In a path it is used as it is. */
+  /** What decides how the value is escaped in a path or a redirect. The default is "uri". */
+  readonly kind?: TextKind;
+  /** A directive may have defined it on the exchange as spans, whose kinds then count. */
+  readonly isDefined?: true;
+  /** A decoded path with the escapes that it came with. In a path that is used as it is. */
   readonly spelled?: (exchange: Exchange) => string;
   /** The value is a whole query, or is escaped for one already. */
   readonly form?: "query" | "escaped";

@@ -1,11 +1,15 @@
+import type { Span } from "../../uri/spans.ts";
 import type { Exchange } from "../exchange.ts";
 import type { Captures, Pattern } from "../pattern.ts";
+import { compileSpans } from "./span_template.ts";
 import { compileTemplate, type Template } from "./template.ts";
 
 /** What takes the place of a pattern's match. */
 export interface Replacement {
   readonly readsBody: boolean;
   expand(captures: Captures, exchange: Exchange): string;
+  /** The same with the kind of each part, for a text that was compiled in the default way. */
+  expandSpans(captures: readonly (readonly Span[])[], exchange: Exchange): readonly Span[];
 }
 
 /**
@@ -23,6 +27,7 @@ export function compileReplacement(
     const name = piece.replace(/[{}]/g, "");
     return /^\d+$/.test(name) ? Number(name) : pattern.groupNumbers.get(name) ?? -1;
   });
+  const spanPieces = pieces.map((piece) => typeof piece === "number" ? piece : compileSpans(piece.parts, "keep"));
   return {
     readsBody: pieces.some((piece) => typeof piece !== "number" && piece.readsBody),
     expand(captures: Captures, exchange: Exchange): string {
@@ -30,5 +35,7 @@ export function compileReplacement(
       for (const piece of pieces) result += typeof piece === "number" ? captures[piece] ?? "" : piece.render(exchange);
       return result;
     },
+    expandSpans: (captures, exchange) =>
+      spanPieces.flatMap((piece) => typeof piece === "number" ? captures[piece] ?? [] : piece(exchange)),
   };
 }

@@ -50,6 +50,11 @@ function elapsed(exchange: Exchange): number {
   return Number((performance.now() - exchange.startedAt).toFixed(3));
 }
 
+function matchedPath(part: string, help: string): Definition {
+  const name = `http.matchers.file.${part}`;
+  return define(name, `file_match.${part}`, help, { read: (exchange) => exchange.lookUp(name), kind: "decoded-path" });
+}
+
 const REQUEST = "http.request";
 
 export const REQUEST_PLACEHOLDERS: readonly Definition[] = [
@@ -112,12 +117,12 @@ export const REQUEST_PLACEHOLDERS: readonly Definition[] = [
   define("http.vars.trusted_proxy", null, "Whether the peer is a trusted proxy", (exchange) => exchange.trustedPeer),
   defineFamily("http.vars.*", "vars.*", "A variable; empty if it is not set", (rest) => {
     const name = `http.vars.${rest}`;
-    return (exchange) => exchange.lookUp(name) ?? null;
+    return { read: (exchange) => exchange.lookUp(name) ?? null, isDefined: true };
   }),
   defineFamily("http.regexp.*", "re.*", "A capture: {re.NAME.GROUP}, or {re.GROUP} for the latest match"),
-  defineFamily("http.matchers.file.relative", "file_match.relative", "The matched file's path from the root"),
-  defineFamily("http.matchers.file.absolute", "file_match.absolute", "The matched file's path on disk"),
+  matchedPath("relative", "The matched file's path from the root"),
+  matchedPath("absolute", "The matched file's path on disk"),
   defineFamily("http.matchers.file.type", "file_match.type", "file or directory"),
-  defineFamily("http.matchers.file.remainder", "file_match.remainder", "What followed the split_path suffix"),
+  matchedPath("remainder", "What followed the split_path suffix"),
   defineFamily("http.auth.user.id", null, "The user that basic_auth let in"),
 ];

@@ -1,19 +1,30 @@
 // Templates whose result is URI text: each value is escaped once, for the place where it lands.
 
-import { escapePathText, escapePathValue, escapeQueryText, escapeQueryValue } from "../../uri/escape.ts";
+import { escapePathText, escapeQueryText, escapeQueryValue } from "../../uri/escape.ts";
+import { appendToTarget } from "../../uri/spans.ts";
+import type { Exchange } from "../exchange.ts";
 import { formatValue } from "./placeholder.ts";
+import { placeholderSpans } from "./span_template.ts";
 import { assembleTemplate, type Part, type Template } from "./template.ts";
 
 function escapeLiterals(parts: readonly Part[], escape: (text: string) => string): Part[] {
   return parts.map((part) => typeof part === "string" ? escape(part) : part);
 }
 
-/** The result holds a "?" only where {uri} or {?query} brought a query along. */
+/** The result holds a "?" only where URI text, such as {uri} or a field, brought a query along. */
 export function pathTemplate(parts: readonly Part[]): Template {
-  return assembleTemplate(escapeLiterals(parts, escapePathText), ({ read, spelled, form }) => {
-    const escape = form === undefined ? escapePathValue : escapePathText;
-    return spelled ?? ((exchange) => escape(formatValue(read(exchange))));
-  });
+  const escaped = escapeLiterals(parts, escapePathText);
+  const pieces = escaped.map((part) => typeof part === "string" ? part : placeholderSpans(part));
+  return {
+    ...assembleTemplate(escaped, ({ read }) => (exchange) => formatValue(read(exchange))),
+    render(exchange: Exchange): string {
+      let target = "";
+      for (const piece of pieces) {
+        target = typeof piece === "string" ? target + piece : appendToTarget(target, piece(exchange));
+      }
+      return target;
+    },
+  };
 }
 
 /** Text inside one pair of a query. Before any "=", {query} stands for whole pairs and is not escaped. */
