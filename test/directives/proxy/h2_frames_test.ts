@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { createServer, type Socket } from "node:net";
 import { createServer as createTlsServer } from "node:tls";
-import { RawConnection, request, testOnFronts, waitUntil } from "../../support/mod.ts";
+import { formatRequest, rawConnect, RawConnection, request, testOnFronts, waitUntil } from "../../support/mod.ts";
 import { serverPair } from "../../tls/pki.ts";
 import { httpTransport, listening, startProxy } from "./peers.ts";
 
@@ -161,4 +161,68 @@ testOnFronts("an upstream that answers and resets with NO_ERROR has its answer s
   );
   await using server = await startProxy(front, `h2c://${upstream.address}`);
   assert.equal((await request(server.port, "POST /", { body: "x".repeat(100_000) })).status, 413);
+});
+
+testOnFronts("an HTTP/2 upstream that accepts early and reads on gets all of the upload", async (front) => {
+  const body = "0123456789abcdef".repeat(1 << 16);
+  const answers = [
+    (id: number) => head(id, [":status=204"], END_STREAM),
+    answer,
+    (id: number) => answer(id, "content-length=5"),
+  ];
+  let [turn, received, ended] = [0, "", false];
+  using upstream = await startScripted(({ type, flags, id, payload }) => {
+    if (type === HEADERS) return answers[turn](id);
+    if (type !== DATA) return;
+    received += payload;
+    if (flags & END_STREAM) return void (ended = true);
+    return frame(WINDOW_UPDATE, 0, 0, word(payload.length)) + frame(WINDOW_UPDATE, 0, id, word(payload.length));
+  });
+  async function assertDelivered(): Promise<void> {
+    await waitUntil(() => `the end of upload ${turn}, which has ${received.length} bytes`, () => ended);
+    assert.ok(received === body);
+    [received, ended] = ["", false];
+  }
+  for (const lines of ["", `request_buffers 2MiB\n${httpTransport("keepalive off")}`]) {
+    await using server = await startProxy(front, `h2c://${upstream.address}`, lines);
+    for (turn = 0; turn < answers.length; turn++) {
+      assert.ok((await request(server.port, "POST /", { body, chunked: turn === 1 })).status < 300);
+      await assertDelivered();
+    }
+    if (lines !== "") continue;
+    // This client waits for the answer before it sends the rest.
+    turn = 0;
+    using client = await rawConnect(server.port);
+    await client.write(formatRequest("POST /", { body }).slice(0, 1000 - body.length));
+    assert.equal((await client.readResponse()).status, 204);
+    await client.write(body.slice(1000));
+    await assertDelivered();
+  }
+});
+
+testOnFronts("an early refusal over HTTP/2 ends the upload with a reset", async (front) => {
+  let code = "";
+  using upstream = await startScripted(({ type, id, payload }) => {
+    if (type === RST_STREAM) code = payload;
+    return type === HEADERS ? head(id, [":status=401"], END_STREAM) : "";
+  });
+  await using server = await startProxy(front, `h2c://${upstream.address}`);
+  assert.equal((await request(server.port, "POST /", { body: "x".repeat(100_000) })).status, 401);
+  await waitUntil("a reset with CANCEL", () => code === word(8));
+});
+
+Deno.test("an HTTP/2 upstream that ignores the window of an unread answer is reset, and serves on", async () => {
+  let code = "";
+  using upstream = await startScripted(({ type, id, payload }) => {
+    if (type === RST_STREAM) code = payload;
+    if (type !== HEADERS) return;
+    return id > 1 ? answer(id) : head(id, [":status=200"]) + frame(DATA, 0, id, "x".repeat(16_384)).repeat(2000);
+  });
+  await using server = await startProxy("executable", `h2c://${upstream.address}`);
+  using client = await rawConnect(server.port);
+  client.socket.pause();
+  await client.write(formatRequest("GET /"));
+  await waitUntil("a reset with PROTOCOL_ERROR", () => code === word(1));
+  assert.equal((await request(server.port, "GET /")).body, "hello");
+  assert.equal(upstream.accepted, 1);
 });

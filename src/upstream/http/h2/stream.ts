@@ -1,5 +1,5 @@
 // One request and its response on an HTTP/2 connection to an upstream.
-// The two directions end apart: an upstream that has answered gets the rest of the upload until it resets the stream.
+// The two directions end apart: an upstream that answers with a success gets the rest of the upload, or resets the stream.
 
 import type { Buffer } from "node:buffer";
 import type { Body, Sink } from "../../../http/body.ts";
@@ -10,6 +10,7 @@ import type { Line } from "../../../http/h2/hpack_reader.ts";
 import { trailerBlock } from "../../../http/h2/hpack_writer.ts";
 import { createReply } from "../../../http/reply.ts";
 import { hasBody } from "../../../http/status.ts";
+import { RemainingUpload } from "../../remaining_upload.ts";
 import type { Carrier, HttpCall } from "../call.ts";
 import { type BodyOwner, ResponseBody } from "./response_body.ts";
 import { readResponseHead, readTrailers } from "./response_head.ts";
@@ -33,6 +34,8 @@ export class H2Stream implements Carrier, Sink, BodyOwner {
   /** The upload's chunks that wait for a window or for the socket. The upload is paused while there are any. */
   private readonly queue: Uint8Array[] = [];
   private trailers = "";
+  /** Set if the upstream has accepted the request before all of it was sent. */
+  private remaining: RemainingUpload | null = null;
 
   /** `onClose` is called once. If the call is still pending then, its outcome is for `onClose` to decide. */
   constructor(
@@ -73,6 +76,7 @@ export class H2Stream implements Carrier, Sink, BodyOwner {
     if (this.closed) return;
     this.request = "ending";
     if (trailers !== null) this.trailers = trailerBlock(trailers);
+    this.call.sent();
     if (this.sendQueue()) this.endRequest();
   }
 
@@ -122,15 +126,19 @@ export class H2Stream implements Carrier, Sink, BodyOwner {
   reset(code: number): void {
     const { response } = this;
     // A body that has its stated length is whole, though no END_STREAM said so.
-    if (code === Code.none && response instanceof ResponseBody && response.hasStatedLength) {
+    const whole = response instanceof ResponseBody && response.hasStatedLength ? response : null;
+    if (code === Code.none && (whole !== null || response === "complete")) {
+      // RFC 9113 8.1: the upstream needs no more of the request.
+      this.endUpload(null);
       this.close(null);
-      return response.end(null);
+      return whole?.end(null);
     }
     this.interrupt({ kind: code === Code.refused ? "refused" : "reset", cause: `reset the stream with code ${code}` });
   }
 
   interrupt(interruption: Interruption): void {
     const { response, call } = this;
+    this.endUpload(call.error(502, interruption.cause));
     this.close(interruption);
     if (!(response instanceof ResponseBody)) return;
     response.fail(call.error(502, `${interruption.cause} in the middle of its answer`));
@@ -147,6 +155,7 @@ export class H2Stream implements Carrier, Sink, BodyOwner {
         return false;
       }
       this.window -= size;
+      this.remaining?.moved();
       session.sendData(this.id, chunk.subarray(0, size), false);
       if (size === chunk.length) queue.shift();
       else queue[0] = chunk.subarray(size);
@@ -159,10 +168,15 @@ export class H2Stream implements Carrier, Sink, BodyOwner {
     else this.session.sendBlock(this.id, this.trailers, true);
     this.request = "sent";
     this.upload = null;
-    this.call.sent();
+    this.endUpload(null);
     if (this.response !== "complete") return;
     this.session.lingers = true;
     this.close(null);
+  }
+
+  private endUpload(error: HttpError | null): void {
+    this.remaining?.end(error);
+    this.remaining = null;
   }
 
   private readHead(lines: readonly Line[], ended: boolean): void {
@@ -176,8 +190,9 @@ export class H2Stream implements Carrier, Sink, BodyOwner {
     if (ended && !bodiless && length) throw new Error("a body is shorter than its stated length");
     const response = ended || bodiless ? null : new ResponseBody(length, fields.has("trailer"), this);
     this.response = response ?? "headOnly";
+    if (status < 300 && this.upload !== null) this.remaining = new RemainingUpload();
     if (ended) this.endResponse(null);
-    call.reply(createReply(status, fields, response?.body ?? null));
+    call.reply(createReply(status, fields, response?.body ?? null), this.remaining ?? undefined);
   }
 
   private endResponse(trailers: Fields | null): void {
@@ -185,8 +200,10 @@ export class H2Stream implements Carrier, Sink, BodyOwner {
     if (body?.isShort) throw new Error("a body is shorter than its stated length");
     this.response = "complete";
     if (this.request === "sent") this.close(null);
-    else if (this.upload === null) {
-      // The body waited for a 100 Continue, which will not come.
+    else if (this.remaining !== null) {
+      this.remaining.answered(() => this.fail(this.call.error(504, "the request body stalled")));
+    } else {
+      // The request was refused, or its body waited for a 100 Continue that will not come.
       this.session.control(Type.reset, 0, this.id, word(Code.cancel));
       this.close(null);
     }
@@ -199,6 +216,7 @@ export class H2Stream implements Carrier, Sink, BodyOwner {
 
   private abort(code: number, error: HttpError): void {
     if (!this.closed) this.session.control(Type.reset, 0, this.id, word(code));
+    this.endUpload(error);
     this.close(null);
     if (this.response instanceof ResponseBody) this.response.fail(error);
     this.call.fail(error);
