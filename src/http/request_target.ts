@@ -12,7 +12,7 @@ const HOST = /^(?:[-.\w~!$&'()*+,;=]*|\[[0-9A-Fa-f:.]+\])(?::[0-9]{0,5})?$/;
 const EMPTY_LABEL = /^\.|\.\./;
 const ZONED_HOST = /^(\[[0-9A-Fa-f:.]+)%[-.\w~%]+(\](?::[0-9]{0,5})?)$/;
 const BARE_IPV6 = /^([0-9A-Fa-f:.]{2,51})(?:%[-.\w~%]+(:[0-9]{1,5})?)?$/;
-const ABSOLUTE_FORM = /^(?:http|ws)s?:\/\/([^/?]+)/i;
+const ABSOLUTE_FORM = /^[a-z][-+.a-z0-9]*:\/\/([^/?]+)/i;
 
 /** RFC 9110 7.2. Gives the host in the form in which it goes on. */
 export function checkHost(text: string): string {

@@ -4,11 +4,13 @@ import type { Fields } from "../fields.ts";
 /** The kind of message that is read. A response is forgiven more, as only a request can be smuggled past a guard. */
 export type MessageKind = "request" | "response";
 
-/** How the end of a body is found: a length, or one of the two constants. */
+/** How the end of a body is found: a length, or one of the constants. */
 export type Framing = number;
 
 export const CHUNKED: Framing = -1;
 export const UNTIL_CLOSE: Framing = -2;
+/** Only for what is read: by chunks if it starts with one, and else until the close. */
+export const MAYBE_CHUNKED: Framing = -3;
 
 /** Fifteen digits are exact in a double. */
 const LENGTH = /^[0-9]{1,15}$/;

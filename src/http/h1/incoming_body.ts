@@ -2,7 +2,8 @@ import { Buffer } from "node:buffer";
 import { HttpError } from "../error.ts";
 import { FedBody, type Feeder } from "../fed_body.ts";
 import { ChunkedDecoder } from "./chunked.ts";
-import { CHUNKED, type Framing, type MessageKind, UNTIL_CLOSE } from "./framing.ts";
+import { CHUNKED, type Framing, MAYBE_CHUNKED, type MessageKind, UNTIL_CLOSE } from "./framing.ts";
+import { MaybeChunkedDecoder } from "./maybe_chunked.ts";
 
 export type { Feeder };
 
@@ -12,17 +13,23 @@ export class IncomingBody extends FedBody {
   complete = false;
   /** Of the content, without framing. */
   bytes = 0;
-  private readonly decoder: ChunkedDecoder | null;
+  private readonly decoder: ChunkedDecoder | MaybeChunkedDecoder | null;
 
   constructor(private readonly framing: Framing, feeder: Feeder, kind: MessageKind = "request") {
     super(framing < 0 ? null : framing, feeder);
     this.decoder = framing === CHUNKED ? new ChunkedDecoder(kind) : null;
+    if (framing === MAYBE_CHUNKED) this.decoder = new MaybeChunkedDecoder();
     if (framing === 0) this.deliver(null, true, 0);
   }
 
   /** Whether its chunks were framed carelessly. The connection is then not used again. */
   get sloppy(): boolean {
     return this.decoder?.sloppy === true;
+  }
+
+  /** Whether the peer's close is the body's proper end. */
+  get endsAtClose(): boolean {
+    return this.decoder instanceof MaybeChunkedDecoder ? !this.decoder.chunked : this.framing === UNTIL_CLOSE;
   }
 
   /** Gives the offset at which the body ended, or the chunk's length. On bad framing it throws: the caller fails it. */
@@ -44,7 +51,8 @@ export class IncomingBody extends FedBody {
   /** The peer sends no more. */
   eof(): void {
     if (this.complete) return;
-    if (this.framing === UNTIL_CLOSE) this.deliver(null, true, 0);
+    const held = this.decoder instanceof MaybeChunkedDecoder ? this.decoder.held : null;
+    if (this.endsAtClose) this.deliver(held?.length ? held : null, true, 0);
     else this.fail(new HttpError(400, "the connection ended in the middle of a body"));
   }
 

@@ -4,7 +4,7 @@ import { HttpError } from "../error.ts";
 import type { Fields } from "../fields.ts";
 import { hasBody } from "../status.ts";
 import { parseStrictFieldLines } from "./field_lines.ts";
-import { CHUNKED, type Framing, isLength, staysOpen, UNTIL_CLOSE } from "./framing.ts";
+import { CHUNKED, type Framing, isLength, MAYBE_CHUNKED, staysOpen, UNTIL_CLOSE } from "./framing.ts";
 import { listMembers, mendLength, parseSloppyFieldLines } from "./sloppy_fields.ts";
 
 export interface ResponseHead {
@@ -56,15 +56,15 @@ export function parseSloppyResponseHead(text: string, method: string): ResponseH
   fields.delete("transfer-encoding");
   // RFC 9112 6.3: the chunks win.
   if (codings.length > 0) fields.delete("content-length");
-  const framing = method === "HEAD" || !hasBody(status) ? 0 : framingOf(codings, length);
   const protocol = Number(line[1]) > 1 ? "HTTP/1.1" : "HTTP/1.0";
+  const framing = method === "HEAD" || !hasBody(status) ? 0 : framingOf(protocol, codings, length);
   return { status, protocol, fields, framing, sloppy: true, keepAlive: false };
 }
 
 /** "chunked" twice comes from a gateway that copies the field and adds its own, and that chunks once. */
-function framingOf(codings: readonly string[], length: number | null): Framing {
+function framingOf(protocol: ResponseHead["protocol"], codings: readonly string[], length: number | null): Framing {
   if (codings.some((coding) => coding !== "chunked")) throw new HttpError(400, "unsupported Transfer-Encoding");
-  if (codings.length > 0) return CHUNKED;
+  if (codings.length > 0) return protocol === "HTTP/1.1" ? CHUNKED : MAYBE_CHUNKED;
   if (Number.isNaN(length)) throw new HttpError(400, "invalid or conflicting Content-Length");
   return length ?? UNTIL_CLOSE;
 }

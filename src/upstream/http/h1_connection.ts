@@ -3,7 +3,7 @@ import { type Body, bytesBody } from "../../http/body.ts";
 import { Deadline } from "../../http/clock.ts";
 import { HttpError, messageOf } from "../../http/error.ts";
 import type { Fields } from "../../http/fields.ts";
-import { CHUNKED, UNTIL_CLOSE } from "../../http/h1/framing.ts";
+import { CHUNKED } from "../../http/h1/framing.ts";
 import { HeadScanner } from "../../http/h1/head_scanner.ts";
 import { OutgoingBody, type Sender } from "../../http/h1/outgoing_body.ts";
 import { parseResponseHead, type ResponseHead } from "../../http/h1/response_head.ts";
@@ -51,7 +51,6 @@ export class H1Connection implements Receiver, Source, Sender, Carrier {
   private keepAlive = false;
   /** A head on it, if only an interim one, had to be mended, so it is not used again. */
   private sloppy = false;
-  private endsAtClose = false;
   private reused = false;
   private open = true;
   private idleLimit: number | null = null;
@@ -166,7 +165,7 @@ export class H1Connection implements Receiver, Source, Sender, Carrier {
   }
 
   ended(): void {
-    if (this.endsAtClose) this.incoming?.eof();
+    if (this.incoming?.endsAtClose) this.incoming.eof();
     if (this.call !== null && this.incoming?.complete) this.finish(this.call, false);
     // An upstream that has no more to say may still be reading.
     if (this.answered === null) this.closed(null);
@@ -214,7 +213,6 @@ export class H1Connection implements Receiver, Source, Sender, Carrier {
         upload,
       );
     }
-    this.endsAtClose = framing === UNTIL_CLOSE;
     const incoming = this.incoming = new RecyclingBody(framing, this);
     this.readBody(incoming, chunk, at);
     call.reply(createReply(status, fields, incoming), upload);

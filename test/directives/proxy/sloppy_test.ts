@@ -40,6 +40,7 @@ const SLOPPY = [
     "5\r\nhello\r\n0\r\nT : 1\n\n",
   ].map((chunks) => OK + TAG + CHUNKED + chunks),
   `HTTP/1.0 200 OK\r\nConnection: keep-alive\r\n${TAG}${CHUNKED}${CHUNKS}`,
+  `HTTP/1.0 200 OK\r\nConnection: close\r\n${TAG}${CHUNKED}hello`,
   `HTTP/1.1 100 Continue\r\nContent-Length: 3\r\n\r\n${OK}${TAG}${SIZED}`,
 ];
 
@@ -56,7 +57,13 @@ const UNREADABLE = [
 
 testOnFronts("sloppy peers", async (front, test) => {
   let answer = "";
-  using upstream = await startUpstream({ answer: () => answer });
+  using upstream = await startUpstream({
+    async answer(_request, connection) {
+      if (!answer.includes("Connection: close")) return answer;
+      await connection.write(answer);
+      connection.end();
+    },
+  });
   await using server = await startFairway(`:{$PORT} {\n reverse_proxy ${upstream.address}\n}`, { front });
   /** The response, and whether the next request went on the same upstream connection. */
   async function relay(text: string) {
@@ -83,6 +90,11 @@ testOnFronts("sloppy peers", async (front, test) => {
         [text, 200, ["a b"], "hello", true, false],
       );
     }
+  });
+
+  await test.step("an HTTP/1.0 body that ends while it still looks like a size line is content", async () => {
+    const { response } = await relay(`HTTP/1.0 200 OK\r\nConnection: close\r\n${CHUNKED}42`);
+    assert.deepEqual([response.body, response.complete], ["42", true]);
   });
 
   await test.step("content on a 204 or a 304 is dropped with its connection", async () => {

@@ -5,7 +5,7 @@ import { Fields } from "../../../http/fields.ts";
 import { checkHost, checkTarget, readExpect } from "../../../http/request_target.ts";
 import { toBytes } from "../../../uri/bytes.ts";
 
-const AUTHORITY = /^[a-z+]+:\/\/([^/?]*)/i;
+const AUTHORITY = /^[a-z][-+.a-z0-9]*:\/\/([^/?]*)/i;
 
 export interface WebRequest extends Incoming {
   body: Body | null;
