@@ -28,7 +28,7 @@ import { authorityOf } from "../../endpoint.ts";
 import type { UpstreamRequest } from "../../transport.ts";
 import type { HttpCall } from "../call.ts";
 import { STREAM_WINDOW } from "./response_body.ts";
-import { H2Stream, type Interruption } from "./stream.ts";
+import { H2Stream, type Interruption, type StreamOwner } from "./stream.ts";
 
 /** Many streams wide, so that a client that reads slowly does not hold up the others on the connection. */
 const CONNECTION_WINDOW = 1 << 30;
@@ -48,7 +48,7 @@ function headOf({ method, target, host, endpoint, fields, body }: UpstreamReques
   return requestBlock({ method, scheme, authority: host || authorityOf(endpoint), path }, fields, length);
 }
 
-export class H2Session implements Receiver, FrameListener {
+export class H2Session implements Receiver, FrameListener, StreamOwner {
   /** Whether an upload has ended after its response, so that nothing tells when the upstream has read all of it. */
   lingers = false;
   private state: "open" | "draining" | "closed" = "open";
@@ -128,7 +128,6 @@ export class H2Session implements Receiver, FrameListener {
 
   // For the streams.
 
-  /** How much content the connection takes now. */
   get room(): number {
     return this.outbox.room ? this.window : 0;
   }

@@ -14,13 +14,27 @@ import { RemainingUpload } from "../../remaining_upload.ts";
 import type { Carrier, HttpCall } from "../call.ts";
 import { type BodyOwner, ResponseBody } from "./response_body.ts";
 import { readResponseHead, readTrailers } from "./response_head.ts";
-import type { H2Session } from "./session.ts";
 
 /** Why a stream closed before its response was whole. */
 export interface Interruption {
   /** RFC 9113 8.7: a `refused` request was not acted on. One that was `lost` with its connection may have been. */
   readonly kind: "refused" | "lost" | "reset";
   readonly cause: string;
+}
+
+/** What a stream needs of its connection. */
+export interface StreamOwner {
+  readonly maxHeadSize: number;
+  /** How much content the connection takes now. */
+  readonly room: number;
+  lingers: boolean;
+  sendBlock(id: number, block: string, ended: boolean): void;
+  sendData(id: number, content: Uint8Array, ended: boolean): void;
+  /** Sends a frame that is neither a head nor content. */
+  control(type: number, flags: number, id: number, payload: string): void;
+  /** Asks for a call of `proceed` when there is room. */
+  wait(stream: H2Stream): void;
+  remove(stream: H2Stream): void;
 }
 
 const EMPTY = new Uint8Array(0);
@@ -39,7 +53,7 @@ export class H2Stream implements Carrier, Sink, BodyOwner {
 
   /** `onClose` is called once. If the call is still pending then, its outcome is for `onClose` to decide. */
   constructor(
-    private readonly session: H2Session,
+    private readonly session: StreamOwner,
     readonly id: number,
     /** How much content the upstream takes now. */
     public window: number,
