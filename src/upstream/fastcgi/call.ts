@@ -1,8 +1,9 @@
-import type { Buffer } from "node:buffer";
+import { Buffer } from "node:buffer";
 import type { Body } from "../../http/body.ts";
 import { Deadline } from "../../http/clock.ts";
 import { type HttpError, messageOf } from "../../http/error.ts";
 import { FedBody, type Feeder } from "../../http/fed_body.ts";
+import { MaybeChunkedDecoder } from "../../http/h1/maybe_chunked.ts";
 import type { Log } from "../../http/log.ts";
 import { createReply } from "../../http/reply.ts";
 import type { Receiver as SocketReceiver, Socket } from "../../http/socket/socket.ts";
@@ -39,6 +40,7 @@ export class FastcgiCall implements Call, SocketReceiver, Feeder {
   private readonly deadline = new Deadline(this);
   private status: number | null = null;
   private download: FedBody | null = null;
+  private decoder: MaybeChunkedDecoder | null = null;
   /** How much of a declared length is still to come. */
   private owed = Infinity;
   private stderr = "";
@@ -167,13 +169,14 @@ export class FastcgiCall implements Call, SocketReceiver, Feeder {
     }
   }
 
-  private reply({ status, fields, length, rest }: CgiHead): void {
+  private reply({ status, fields, length, saysChunked, rest }: CgiHead): void {
     this.status = status;
     this.deadline.clear();
     let body: Body | null = null;
     if (this.request.method !== "HEAD" && hasBody(status)) {
       body = this.download = new FedBody(length, this);
       this.owed = length ?? Infinity;
+      if (saysChunked) this.decoder = new MaybeChunkedDecoder();
       const { read } = this.timeouts;
       if (read > 0) body = failOnStall(body, "source", read, () => this.error(504, "read: i/o timeout"));
     }
@@ -183,10 +186,22 @@ export class FastcgiCall implements Call, SocketReceiver, Feeder {
 
   /** What a script prints beyond the length that it declared is dropped. */
   private pass(piece: Buffer): void {
+    if (this.decoder !== null) return this.passDecoded(this.decoder, piece);
     const kept = piece.length > this.owed ? piece.subarray(0, this.owed) : piece;
     this.owed -= kept.length;
     if (kept.length > 0) this.download?.push(kept, this.owed === 0);
     if (this.owed === 0) this.download?.end(null);
+  }
+
+  private passDecoded(decoder: MaybeChunkedDecoder, piece: Buffer): void {
+    const pieces: Buffer[] = [];
+    try {
+      decoder.decode(piece, 0, pieces);
+    } catch (error) {
+      return this.fail(this.error(502, messageOf(error)));
+    }
+    const content = Buffer.concat(pieces);
+    if (content.length > 0) this.download?.push(content);
   }
 
   private complete(): void {
@@ -194,6 +209,8 @@ export class FastcgiCall implements Call, SocketReceiver, Feeder {
     if (this.verdict[PROTOCOL_STATUS] !== "\0") throw new Error("the application refused the request");
     if (this.status === null) throw new Error("the script ended before its head");
     if (this.owed > 0 && this.owed !== Infinity) throw new Error("the script sent less than its Content-Length");
+    if (this.decoder?.chunked && !this.decoder.done) throw new Error("the script ended before its last chunk");
+    if (this.decoder?.held.length) this.download?.push(this.decoder.held, true);
     this.finishAfterUpload();
     this.download?.end(null);
   }

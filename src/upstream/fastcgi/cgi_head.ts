@@ -2,13 +2,15 @@
 
 import type { Buffer } from "node:buffer";
 import type { Fields } from "../../http/fields.ts";
-import { mendLength, parseSloppyFieldLines } from "../../http/h1/sloppy_fields.ts";
+import { listMembers, mendLength, parseSloppyFieldLines } from "../../http/h1/sloppy_fields.ts";
 
 export interface CgiHead {
   readonly status: number;
   readonly fields: Fields;
   /** What Content-Length declares. */
   readonly length: number | null;
+  /** The script says that it chunks its output, which it may or may not do. */
+  readonly saysChunked: boolean;
   /** The bytes that came after the head. */
   readonly rest: Buffer;
 }
@@ -44,7 +46,9 @@ function parseHead(text: string): Omit<CgiHead, "rest"> {
   const status = stated ?? (fields.has("location") ? "302" : "200");
   if (!/^[2-9]\d\d(?!\d)/.test(status)) throw new Error("the script's Status is malformed");
   fields.delete("status");
+  const saysChunked = listMembers(fields, "transfer-encoding").includes("chunked");
+  if (saysChunked) fields.delete("content-length");
   // The records say where the output ends, so a length that makes no sense can be done without.
   const length = mendLength(fields);
-  return { status: Number(status.slice(0, 3)), fields, length: Number.isNaN(length) ? null : length };
+  return { status: Number(status.slice(0, 3)), fields, saysChunked, length: Number.isNaN(length) ? null : length };
 }

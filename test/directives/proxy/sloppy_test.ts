@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import {
+  formatRequest,
   freePort,
   lacking,
   rawConnect,
@@ -133,6 +134,7 @@ const PHP_HEADERS = [
   ["X-Tag: a", "no field", "X Y: b"],
   ["X-Tag: a\\x01"],
   ["X-Tag: a", "Status: "],
+  ["X-Tag: a", "Transfer-Encoding: chunked"],
 ];
 
 testOnFronts("a PHP script's sloppy headers are mended", async (front) => {
@@ -140,6 +142,7 @@ testOnFronts("a PHP script's sloppy headers are mended", async (front) => {
     `www/${index}.php`,
     `<?php ${lines.map((line) => `header("${line}", false);`).join(" ")} echo "hello";`,
   ])));
+  folder.write({ "www/chunks.php": `<?php header("Transfer-Encoding: chunked"); echo $_GET["out"];` });
   const port = freePort();
   await using _fpm = await startPhpFpm(folder, port);
   await using server = await startFairway(`:{$PORT} {\n root * www\n php_fastcgi 127.0.0.1:${port}\n}`, {
@@ -152,5 +155,14 @@ testOnFronts("a PHP script's sloppy headers are mended", async (front) => {
       [lines, response.status, response.all("x-tag"), response.body, response.complete],
       [lines, 200, ["a"], "hello", true],
     );
+  }
+  const chunks = (out: string) => `GET /chunks.php?out=${encodeURIComponent(out)}`;
+  assert.equal((await request(server.port, chunks(CHUNKS))).body, "hello");
+  assert.equal((await request(server.port, chunks("42"))).body, "42");
+  for (const broken of ["5\r\nhello\r\n", "5\r\nhello, world\r\n"]) {
+    using client = await rawConnect(server.port);
+    await client.write(formatRequest(chunks(broken)));
+    const response = await client.tryReadResponse();
+    assert.ok(!(response?.status === 200 && response.complete), broken);
   }
 }, { ignore: lacking("php-fpm") });
