@@ -95,6 +95,21 @@ const anyEdits = fc.array(
   { minLength: 1, maxLength: 3 },
 ).map((lines) => lines.map((line) => `route {\n${line}\n}`));
 
+const saving = fc.constantFrom(
+  "vars saved {uri}",
+  "vars saved {orig_uri}",
+  "@whole vars_regexp {uri} ^(.*)$\nvars @whole saved {re.1}",
+  '@query vars_regexp {uri} ^[^?]*(.*)$\nvars @query saved {path}{re.1}',
+);
+
+/** Lines that take {vars.saved} through another variable, a map or captures, and back. */
+const relay = fc.constantFrom<(index: number) => string>(
+  () => "vars copy {vars.saved}\nvars saved {vars.copy}",
+  (index) => `map {host} {out${index}} {\ndefault {vars.saved}\n}\nvars saved {out${index}}`,
+  (index) => `map {vars.saved} {out${index}} {\n~(?s)^(.{0,7})(.*)$ $1$2\n}\nvars saved {out${index}}`,
+  (index) => `@cut${index} vars_regexp saved (?s)^(.*/)(.*)$\nvars @cut${index} saved {re.1}{re.2}`,
+);
+
 /** A respelling of `text` beside segments that must come out as they went in. */
 function surrounded(
   line: string,
@@ -192,10 +207,10 @@ export const SERVED_RULES: Readonly<Record<string, fc.Arbitrary<Scenario>>> = {
     fc.constant(surrounded("uri replace old new", "old", (spelled, rest) => [`/${spelled}${rest}`, `/new${rest}`])),
   ),
 
-  "rule 5: {path} and {uri} keep their escapes, and any other value is escaped once": fc
-    .tuple(fc.constantFrom("{path}", "{uri}", "{orig_path}"), fc.constantFrom("{header.X-Value}", "{vars.copy}"))
+  "rule 5: {path} and {uri} keep their escapes, and a decoded value is escaped once": fc
+    .tuple(fc.constantFrom("{path}", "{uri}", "{orig_path}"), fc.constantFrom("{query.v}", "{vars.copy}"))
     .map(([whole, value]) => ({
-      lines: ["vars copy {header.X-Value}", `rewrite * /<${value}>${whole}?v=${value}&p={path}`, PROXY],
+      lines: ["uri query v {header.X-Value}", "vars copy {query.v}", `rewrite * /<${value}>${whole}?v=${value}&p={path}`, PROXY],
       requests: requestsFor(),
       check(sent, outcome) {
         const { path, query } = arrival(outcome);
@@ -203,6 +218,33 @@ export const SERVED_RULES: Readonly<Record<string, fc.Arbitrary<Scenario>>> = {
         assert.equal(decoded(path.slice(0, -sent.path.length)), `/<${sent.value}>`);
         const pairs = query!.split("&").map((pair) => decoded(pair.replaceAll("+", " ")));
         assert.deepEqual(pairs, [`v=${sent.value}`, `p=${decoded(sent.path)}`]);
+      },
+    })),
+
+  "rule 5: a target that is saved and restored is unchanged": fc.tuple(saving, fc.array(relay, { maxLength: 3 }))
+    .map(([save, relays]) => ({
+      lines: [save, "route {\nrewrite * /elsewhere?other\n}", ...relays.map((lines, index) => lines(index)), "rewrite * {vars.saved}?", PROXY],
+      requests: requestsFor(),
+      check: (sent, outcome) => assert.equal(targetOf(arrival(outcome)), targetOf(sent)),
+    })),
+
+  "rule 5: a field is URI text, and a decoded value beside it is escaped once": fc.array(relay, { maxLength: 3 })
+    .map((relays) => ({
+      lines: [
+        "uri query v {header.X-Value}",
+        "vars saved /é%2F{query.v}/{header.X-Value}",
+        ...relays.map((lines, index) => lines(index)),
+        "rewrite * {vars.saved}",
+        PROXY,
+      ],
+      requests: requestsFor(),
+      check({ value }, outcome) {
+        const { path } = arrival(outcome);
+        const inPath = value.split("?")[0]!;
+        assertOriginForm(path);
+        assert.ok(path.startsWith("/%C3%A9%2F"), path);
+        assert.equal(decoded(path), `/\xc3\xa9/${value}/${decoded(inPath)}`);
+        for (const escape of inPath.match(/%[\da-f]{2}/gi) ?? []) assert.ok(path.includes(escape), path);
       },
     })),
 
