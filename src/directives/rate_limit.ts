@@ -63,7 +63,7 @@ function zoneStep(zone: Zone, { jitter, logKey }: RateLimit, store: RateStore, c
       key: logKey ? key : undefined,
     };
     world.log("info", "http.handlers.rate_limit", "rate limit exceeded", details);
-    throw new HttpError(429, "rate limit exceeded");
+    throw new HttpError(429, "Too Many Requests");
   }
 
   return (next) => {

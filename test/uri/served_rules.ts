@@ -99,7 +99,7 @@ const saving = fc.constantFrom(
   "vars saved {uri}",
   "vars saved {orig_uri}",
   "@whole vars_regexp {uri} ^(.*)$\nvars @whole saved {re.1}",
-  '@query vars_regexp {uri} ^[^?]*(.*)$\nvars @query saved {path}{re.1}',
+  "@query vars_regexp {uri} ^[^?]*(.*)$\nvars @query saved {path}{re.1}",
 );
 
 /** Lines that take {vars.saved} through another variable, a map or captures, and back. */
@@ -210,7 +210,12 @@ export const SERVED_RULES: Readonly<Record<string, fc.Arbitrary<Scenario>>> = {
   "rule 5: {path} and {uri} keep their escapes, and a decoded value is escaped once": fc
     .tuple(fc.constantFrom("{path}", "{uri}", "{orig_path}"), fc.constantFrom("{query.v}", "{vars.copy}"))
     .map(([whole, value]) => ({
-      lines: ["uri query v {header.X-Value}", "vars copy {query.v}", `rewrite * /<${value}>${whole}?v=${value}&p={path}`, PROXY],
+      lines: [
+        "uri query v {header.X-Value}",
+        "vars copy {query.v}",
+        `rewrite * /<${value}>${whole}?v=${value}&p={path}`,
+        PROXY,
+      ],
       requests: requestsFor(),
       check(sent, outcome) {
         const { path, query } = arrival(outcome);
@@ -223,7 +228,13 @@ export const SERVED_RULES: Readonly<Record<string, fc.Arbitrary<Scenario>>> = {
 
   "rule 5: a target that is saved and restored is unchanged": fc.tuple(saving, fc.array(relay, { maxLength: 3 }))
     .map(([save, relays]) => ({
-      lines: [save, "route {\nrewrite * /elsewhere?other\n}", ...relays.map((lines, index) => lines(index)), "rewrite * {vars.saved}?", PROXY],
+      lines: [
+        save,
+        "route {\nrewrite * /elsewhere?other\n}",
+        ...relays.map((lines, index) => lines(index)),
+        "rewrite * {vars.saved}?",
+        PROXY,
+      ],
       requests: requestsFor(),
       check: (sent, outcome) => assert.equal(targetOf(arrival(outcome)), targetOf(sent)),
     })),

@@ -34,9 +34,9 @@ export interface FileServer {
 export const STATUS = /^[2-9]\d\d$/;
 
 const REFUSALS: Readonly<Record<Miss, readonly [status: number, message: string]>> = {
-  absent: [404, "no such file"],
+  absent: [404, "Not Found"],
   forbidden: [403, "permission denied"],
-  impossible: [400, "no file can have this name"],
+  impossible: [400, "invalid argument"],
 };
 
 let mediaTypeOf: MediaTypes | null = null;
@@ -153,5 +153,5 @@ export function buildFileServer(data: FileServer, { world, plan }: Context): Ste
 function checkMethod(exchange: Exchange): void {
   if (exchange.method === "GET" || exchange.method === "HEAD" || exchange.error !== null) return;
   (exchange.pendingFields ??= new Fields()).set("Allow", "GET, HEAD");
-  throw new HttpError(405, "a file takes only GET and HEAD");
+  throw new HttpError(405, "Method Not Allowed");
 }

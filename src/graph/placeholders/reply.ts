@@ -19,8 +19,14 @@ function ofError(read: (error: HttpError) => Value): Read {
   return ({ error }) => error === null ? undefined : read(error);
 }
 
-function message(error: HttpError): string {
-  return toBytes(error.message) || statusText(error.status);
+/** Caddy's layout for the whole error: "{id=7f3a09c2d1} serve: HTTP 403: members only". */
+function describeError(error: HttpError): string {
+  const message = error.message === statusText(error.status) ? "" : `: ${toBytes(error.message)}`;
+  return `{id=${errorId(error)}} ${traceOf(error)}: HTTP ${error.status}${message}`.trimEnd();
+}
+
+function traceOf(error: HttpError): string {
+  return toBytes(/^\s+at (\S+)/m.exec(error.stack ?? "")?.[1] ?? "");
 }
 
 /** Outside a response handler there is no held reply, but the directive may have left the value behind. */
@@ -68,16 +74,16 @@ export const REPLY_PLACEHOLDERS: readonly Definition[] = [
     const key = name.toLowerCase();
     return (exchange) => (exchange.ending?.reply?.fields ?? exchange.pendingFields)?.all(key).join(",") ?? "";
   }),
-  define("http.error", null, "In handle_errors, the error", ofError(message)),
+  define("http.error", null, "In handle_errors, the error", ofError(describeError)),
   define("http.error.status_code", "err.status_code", "The error's status", ofError((error) => error.status)),
   define("http.error.status_text", "err.status_text", "Its reason", ofError((error) => statusText(error.status))),
-  define("http.error.message", "err.message", "The error's message", ofError(message)),
+  define("http.error.message", "err.message", "The error's message", ofError((error) => toBytes(error.message))),
   define("http.error.id", "err.id", "A random identifier of this error", ofError(errorId)),
   define(
     "http.error.trace",
     "err.trace",
     "The function that raised the error",
-    ofError((error) => toBytes(/^\s+at (\S+)/m.exec(error.stack ?? "")?.[1] ?? "")),
+    ofError(traceOf),
   ),
   ...heldReplyParts("http.reverse_proxy", "rp", "the upstream's response, in handle_response"),
   ...heldReplyParts("http.intercept", "resp", "the response that intercept holds"),

@@ -54,7 +54,7 @@ Deno.test("a request keeps its identifier, and shares it with its subrequests", 
 
 Deno.test("the error, the held reply and the upstream", () => {
   const exchange = exchangeFor("/");
-  exchange.error = new HttpError(404, "");
+  exchange.error = new HttpError(404, "Not Found");
   exchange.heldReply = createReply(302, Fields.of(["X-A", "1"], ["x-a", "2"]));
   exchange.upstreamAddress = "[::1]:81";
   assert.equal(render("{err.message}|{rp.status_text}|{resp.header.X-a}", exchange), "Not Found|302 Found|1,2");
