@@ -1,25 +1,22 @@
+// Runs generated configs and requests on Fairway and on Caddy, and compares the answers.
 // For a long run: SEED=random RUNS_FACTOR=100 deno test -A --no-check test/differential
 
 import assert from "node:assert/strict";
 import fc from "fast-check";
 import {
-  Child,
   formatResponse,
-  freePort,
+  type Front,
   lacking,
   type Message,
-  releasePorts,
   request,
   scaledRuns,
   SEED,
   startFairway,
   startUpstream,
-  TempFolder,
   testOnFronts,
-  tool,
-  withGlobals,
 } from "../support/mod.ts";
-import { site } from "./generators.ts";
+import { type GeneratedSite, site } from "./generators.ts";
+import { valueSite } from "./value_generators.ts";
 
 /** Each round starts both servers on a Caddyfile of this many sites. */
 const SITES_A_ROUND = 60;
@@ -39,26 +36,20 @@ function outline(response: Message): object {
   return { status: response.status, body: response.body, fields };
 }
 
-testOnFronts("generated sites answer generated requests as Caddy does", async (front) => {
+async function compareWithCaddy(generator: fc.Arbitrary<GeneratedSite>, front: Front): Promise<void> {
   using upstream = await startUpstream({ answer: echo });
   for (let round = 0; round < scaledRuns(1); round++) {
-    const sites = fc.sample(site, { seed: SEED + round, numRuns: SITES_A_ROUND, unbiased: true });
-    const text = withGlobals(sites.map(({ body }, index) => `http://s${index}.test:{$PORT} {\n${body}\n}\n`).join(""));
+    const sites = fc.sample(generator, { seed: SEED + round, numRuns: SITES_A_ROUND, unbiased: true });
+    const text = sites.map(({ body }, index) => `http://s${index}.test:{$PORT} {\n${body}\n}\n`).join("");
     const env = { UPSTREAM: upstream.address };
     await using fairway = await startFairway(text, { front, env });
-    using folder = new TempFolder({ Caddyfile: text });
-    const port = freePort();
-    await using caddy = new Child([tool("caddy"), "run", "--config", "Caddyfile"], {
-      cwd: folder.path,
-      env: { ...env, ...folder.xdgEnvironment(), PORT: String(port) },
-    });
-    await caddy.waitForListeners(port);
+    await using caddy = await startFairway(text, { front: "caddy", env });
 
     const differences: string[] = [];
     for (const [index, { body, requests }] of sites.entries()) {
       for (const { line, headers } of requests) {
         const options = { host: `s${index}.test`, headers };
-        const [ours, theirs] = (await Promise.all([fairway.port, port].map((to) => request(to, line, options))))
+        const [ours, theirs] = (await Promise.all([fairway, caddy].map(({ port }) => request(port, line, options))))
           .map((response) => JSON.stringify(outline(response)));
         if (ours === theirs) continue;
         differences.push(`${body}\n\n${line} ${headers}\nFairway: ${ours}\nCaddy:   ${theirs}`);
@@ -69,7 +60,10 @@ testOnFronts("generated sites answer generated requests as Caddy does", async (f
       shortest === undefined,
       `SEED=${SEED + round}: ${differences.length} answers differ, such as:\n${shortest}`,
     );
-    releasePorts(port);
     upstream.requests.length = 0;
   }
-}, { ignore: lacking("caddy") });
+}
+
+const options = { ignore: lacking("caddy") };
+testOnFronts("generated routes answer as Caddy's do", (front) => compareWithCaddy(site, front), options);
+testOnFronts("values land in targets as in Caddy", (front) => compareWithCaddy(valueSite, front), options);

@@ -1,11 +1,10 @@
-// Sites and requests that mean the same to Caddy 2.6.2, to today's Caddy and to Fairway.
+// Generates sites of routes, and requests for them. What is left out is a departure that the manual lists.
 
 import fc from "fast-check";
 
 const pick = fc.constantFrom;
 
-/** Later Caddys order paths of one length by their letters, and "/a" before "/a*". No two of these tie in either way. */
-const PATHS = ["/a", "/a/*", "/bb/*", "/a/bb*", "/a/bb/*", "/*/c.txt", "/bb/a/c.txt"];
+const PATHS = ["/a", "/a*", "/A", "/a/*", "/bb", "/bb/*", "/a/bb*", "/a/bb/*", "/*/c.txt", "/bb/a/c.txt", "/x%20y/*"];
 const PREFIXES = ["/a/*", "/bb/*", "/a/bb/*"];
 
 const SINGLE_CONDITIONS = [
@@ -18,6 +17,7 @@ const SINGLE_CONDITIONS = [
   pick("header_regexp h X-A ^(t)(\\w+)", "header_regexp h Cookie s=(\\d)"),
   pick("vars v one", "vars {method} POST", "vars_regexp r {query.k} ^(\\d)$"),
   pick("remote_ip 127.0.0.0/8", "remote_ip 10.0.0.0/8 ::1", "protocol http", "protocol https"),
+  pick("client_ip private_ranges", "client_ip 192.0.2.0/24", "host *.test", "not host s1*.test"),
   pick("not path /a/* /bb", "not method GET", "not {\npath /a*\nheader X-A one\n}"),
   pick(
     "expression `{method} == 'GET' && {path}.startsWith('/a')`",
@@ -61,6 +61,8 @@ const otherChange = pick(
   ["header", "{\nX-Out late\ndefer\n}"],
   ["header", "{\n+X-Out added\nX-Other {method}\n?X-Third default\n}"],
   ...["X-A two", "-X-A", "X-A e$ 3", "X-B {method}"].map((edit) => ["request_header", edit]),
+  ["header", "{\n>X-Out deferred\n>X-Other (\\w)(\\w+) $2$1\n}"],
+  ["header", "{\nX-Third matched\nmatch status 2xx\n}"],
   ["method", "POST"],
   ["vars", "v one"],
   ["vars", "v {query.k}"],
@@ -78,23 +80,12 @@ function line(directive: fc.Arbitrary<string[]>): fc.Arbitrary<string> {
   return fc.tuple(directive, matcher).map(([[name, rest], token]) => `${name} ${tokenFor(name, token)} ${rest}`);
 }
 
-function firstOfKind(lines: readonly string[], kind: RegExp): string[] {
-  const first = lines.findIndex((line) => kind.test(line));
-  return lines.filter((line, index) => index === first || !kind.test(line));
-}
-
 /** Twins are joined, and the second can strip the whole path, which Caddy leaves empty and Fairway makes "/". */
 function withoutTwinPrefixes(lines: readonly string[]): string[] {
   const heads = lines.map((line) => line.split("\n")[0].replace("handle_path", "handle"));
   return lines.filter((line, index) =>
     !line.startsWith("handle_path") || heads.indexOf(heads[index]) === heads.lastIndexOf(heads[index])
   );
-}
-
-/** In a `route`, 2.6.2 neither keeps siblings exclusive nor joins neighbours with equal matchers. */
-function fitForRoute(lines: readonly string[]): string[] {
-  return firstOfKind(firstOfKind(lines, /^rewrite/), /^handle/)
-    .filter((line, index, kept) => line.split(" ")[1] !== kept[index - 1]?.split(" ")[1]);
 }
 
 function block(depth: number, rewrites: boolean): fc.Arbitrary<string[]> {
@@ -107,12 +98,11 @@ function block(depth: number, rewrites: boolean): fc.Arbitrary<string[]> {
     const stripping = pick(...PREFIXES).map((prefix) => `handle_path ${prefix}`);
     choices.push(
       fc.tuple(rewrites ? fc.oneof(opening, stripping) : opening, block(depth - 1, rewrites))
-        .map(([head, lines]) => `${head} {\n${(head.startsWith("route") ? fitForRoute(lines) : lines).join("\n")}\n}`),
+        .map(([head, lines]) => `${head} {\n${lines.join("\n")}\n}`),
     );
   }
-  // 2.6.2 breaks a tie between two `vars` the other way.
   return fc.array(fc.oneof(...choices), { minLength: 1, maxLength: 3 + depth * 3, size: "max" })
-    .map((lines) => withoutTwinPrefixes(firstOfKind(lines, /^vars/)));
+    .map(withoutTwinPrefixes);
 }
 
 export interface GeneratedRequest {
@@ -126,8 +116,7 @@ const ODD_SEGMENTS = [...PLAIN_SEGMENTS, "%61", "%2e%2E", "a%2Fbb", "b%62", "%25
 function request(segments: readonly string[]): fc.Arbitrary<GeneratedRequest> {
   return fc.tuple(
     pick("GET", "GET", "POST", "DELETE"),
-    // 2.6.2 matches a path without its last dots, as later Caddys do on Windows only.
-    fc.array(pick(...segments), { minLength: 1, maxLength: 4 }).filter((path) => !/(\.|%2E)$/.test(path.at(-1)!)),
+    fc.array(pick(...segments), { minLength: 1, maxLength: 4 }),
     pick("", "", "?k=1", "?k=2&z=a+b", "?z=a%20b&k=3", "?k", "?bb=a/a"),
     fc.subarray([0, 1]),
     pick("one", "two", "three"),
