@@ -1,5 +1,6 @@
 import { HttpError } from "../error.ts";
 import type { Fields } from "../fields.ts";
+import { listMembers } from "./sloppy_fields.ts";
 
 /** The kind of message that is read. A response is forgiven more, as only a request can be smuggled past a guard. */
 export type MessageKind = "request" | "response";
@@ -53,8 +54,8 @@ export function hasConnectionOption(fields: Fields, option: string): boolean {
   return false;
 }
 
-/** RFC 9112 9.3. */
+/** RFC 9112 9.3. In a malformed list, "close" counts and "keep-alive" does not. */
 export function staysOpen(protocol: "HTTP/1.0" | "HTTP/1.1", fields: Fields): boolean {
   if (hasConnectionOption(fields, "close")) return false;
-  return protocol === "HTTP/1.1" || hasConnectionOption(fields, "keep-alive");
+  return protocol === "HTTP/1.1" || listMembers(fields, "connection").includes("keep-alive");
 }

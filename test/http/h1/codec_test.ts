@@ -174,3 +174,9 @@ Deno.test("remembered names and kept texts give what splitting each line would",
     2000,
   );
 });
+
+Deno.test("an HTTP/1.0 connection stays open only for a well-formed keep-alive", () => {
+  const isLast = (value: string) =>
+    read("request", [`GET / HTTP/1.0\r\nConnection: ${value}\r\n\r\n`]).messages[0]!.last;
+  assert.deepEqual(["TE, Keep-Alive", "0 keep-alive", "keep-alive, x close"].map(isLast), [false, true, true]);
+});
