@@ -3,6 +3,7 @@
 import type { Body } from "../http/body.ts";
 import { Deadline } from "../http/clock.ts";
 import type { HttpError } from "../http/error.ts";
+import { type Writer, WriteTimer } from "../http/socket/write_timer.ts";
 import { amendEnding } from "./ending.ts";
 
 /** A client may wait for the answer before it sends more, so a pause of this many ms lets a held answer go. */
@@ -18,15 +19,15 @@ export class RemainingUpload {
   readonly paused: Promise<HttpError | null> = this.pausing.promise;
   readonly ended: Promise<HttpError | null> = this.ending.promise;
   private readonly pause = new Deadline({ expired: () => this.pausing.resolve(null) });
-  private stall: Deadline | null = null;
+  private stall: WriteTimer | null = null;
 
   constructor() {
     this.moved();
   }
 
   /** The answer is complete. Until then the exchange is a conversation, in which either side may rest for long. */
-  answered(stalled: () => void): void {
-    (this.stall = new Deadline({ expired: stalled })).set(UPLOAD_STALL);
+  answered(writer: Writer): void {
+    (this.stall = new WriteTimer(writer, UPLOAD_STALL)).wait();
   }
 
   /** The same answer, whose end waits for `paused`. */
@@ -47,12 +48,12 @@ export class RemainingUpload {
 
   moved(): void {
     this.pause.set(PAUSE);
-    this.stall?.set(UPLOAD_STALL);
+    this.stall?.moved(0);
   }
 
   end(error: HttpError | null): void {
     this.pause.clear();
-    this.stall?.clear();
+    this.stall?.rest();
     this.pausing.resolve(error);
     this.ending.resolve(error);
   }

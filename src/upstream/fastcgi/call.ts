@@ -7,6 +7,7 @@ import { MaybeChunkedDecoder } from "../../http/h1/maybe_chunked.ts";
 import type { Log } from "../../http/log.ts";
 import { createReply } from "../../http/reply.ts";
 import type { Receiver as SocketReceiver, Socket } from "../../http/socket/socket.ts";
+import { WriteTimer } from "../../http/socket/write_timer.ts";
 import { hasBody } from "../../http/status.ts";
 import { toText } from "../../uri/bytes.ts";
 import { causeOf, DEFAULT_DIAL, dialEndpoint } from "../dial.ts";
@@ -47,6 +48,7 @@ export class FastcgiCall implements Call, SocketReceiver, Feeder {
   private verdict = "";
   /** Nobody waits for the answer, but the body is still being delivered. */
   private lingering = false;
+  private stall: WriteTimer | null = null;
   private uploaded = false;
   /** The application has ended the request with a success, ahead of the body. */
   private answered = false;
@@ -90,7 +92,7 @@ export class FastcgiCall implements Call, SocketReceiver, Feeder {
   }
 
   drained(): void {
-    if (this.lingering) this.deadline.set(UPLOAD_STALL);
+    this.stall?.moved(0);
     this.upload?.resume();
   }
 
@@ -223,7 +225,8 @@ export class FastcgiCall implements Call, SocketReceiver, Feeder {
 
   private linger(): void {
     this.lingering = true;
-    this.deadline.set(UPLOAD_STALL);
+    this.deadline.clear();
+    (this.stall ??= new WriteTimer({ socket: this.socket, stalled: () => this.finish() }, UPLOAD_STALL)).wait();
     this.socket!.resume();
   }
 
@@ -238,6 +241,7 @@ export class FastcgiCall implements Call, SocketReceiver, Feeder {
     if (this.over) return false;
     this.over = true;
     this.deadline.clear();
+    this.stall?.rest();
     this.dialling?.abort();
     this.upload?.cancel();
     // The end of the body may still wait in the socket.

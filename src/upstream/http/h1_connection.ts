@@ -231,7 +231,8 @@ export class H1Connection implements Receiver, Source, Sender, Carrier {
     if (this.remaining !== null) {
       this.answered = call;
       this.socket.resume();
-      return this.remaining.answered(() => this.breakOff(call.error(504, "the request body stalled")));
+      const stalled = (): void => this.breakOff(call.error(504, "the request body stalled"));
+      return this.remaining.answered({ socket: this.socket, stalled });
     }
     call.carrier = null;
     if (!(nothingFollows && this.keepAlive && this.requestSent) || this.socket.backlog > 0) return this.close();

@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { once } from "node:events";
-import { connect } from "node:http2";
+import { connect, createServer as createH2Server } from "node:http2";
 import { createServer } from "node:net";
 import {
   formatRequest,
@@ -61,6 +61,35 @@ testOnFronts("an upstream that accepts early gets all of the body", async (front
       await assertDelivered(upstream, count);
     }
   }
+});
+
+testOnFronts("an HTTP/2 upstream that accepts early gets all of the body", async (front) => {
+  const received = Promise.withResolvers<number>();
+  using peer = await listening(
+    createH2Server().on("stream", (stream) => {
+      let size = 0;
+      stream.on("error", () => {}).on("data", (chunk) => size += chunk.length).on(
+        "close",
+        () => received.resolve(size),
+      );
+      stream.once("data", () => stream.respond({ ":status": 204 }));
+    }),
+  );
+  await using server = await startProxy(front, `h2c://${peer.address}`);
+  assert.equal((await request(server.port, "POST /", { body: BODY })).status, 204);
+  assert.equal(await within("the end of the body", received.promise), BODY.length);
+});
+
+testOnFronts("a body over max_size is refused, though the upstream accepted its start", async (front) => {
+  using upstream = await startEagerUpstream();
+  await using server = await startFairway(
+    `:{$PORT} {\nrequest_body {\nmax_size 16MiB\n}\nreverse_proxy ${upstream.address}\n}`,
+    { front },
+  );
+  const { status } = await request(server.port, "POST /202", { body: BODY.repeat(17), chunked: true });
+  // On a loaded machine the upload may pause for long enough to let the answer go.
+  if (status !== 413) await server.waitForOutput("the upstream got only part of the request body");
+  assert.equal(upstream.last.complete, false);
 });
 
 testOnFronts("a body that was read ahead is delivered after an early answer", async (front) => {

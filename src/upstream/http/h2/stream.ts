@@ -215,7 +215,8 @@ export class H2Stream implements Carrier, Sink, BodyOwner {
     this.response = "complete";
     if (this.request === "sent") this.close(null);
     else if (this.remaining !== null) {
-      this.remaining.answered(() => this.fail(this.call.error(504, "the request body stalled")));
+      const stalled = (): void => this.fail(this.call.error(504, "the request body stalled"));
+      this.remaining.answered({ socket: null, stalled });
     } else {
       // The request was refused, or its body waited for a 100 Continue that will not come.
       this.session.control(Type.reset, 0, this.id, word(Code.cancel));
