@@ -79,9 +79,12 @@ export function makeRoomForClient(log: Log): void {
   if (hasStalledReaders()) shed(Math.min(countMissing() ?? 0, PER_REQUEST), log);
 }
 
-/** For a periodic timer: logs a shortage, and sheds stalled readers to end it. */
-export function relieveShortage(log: Log): void {
-  probeMissing(1, log);
+/**
+ * For a periodic timer: logs a shortage, and sheds stalled readers to end it. If next to no descriptor is left, idle
+ * connections go too: those of a burst that was answered with errors would keep new clients out for minutes.
+ */
+export function relieveShortage(log: Log, closeIdle: () => void): void {
+  if (probeMissing(2 * PER_REQUEST, log) > 0) closeIdle();
   if (!hasStalledReaders()) return;
   readLimit();
   shed((countMissing() ?? probeMissing(RESERVE.min, log)) / PER_REQUEST, log);

@@ -78,7 +78,7 @@ class OpenListener implements Listener {
       this.address = { ...this.address, port: acceptor.address.port };
     }
     this.probe ??= setInterval(() => {
-      relieveShortage(this.station.frontage.log);
+      relieveShortage(this.station.frontage.log, () => this.station.closeIdle());
       this.acceptor?.revive?.();
     }, PROBE_INTERVAL).unref();
   }

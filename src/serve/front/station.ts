@@ -10,6 +10,8 @@ import { answerPlainOnTls } from "./plain_on_tls.ts";
 export interface Guest extends Member {
   /** A tunnel has no end to wait for, so it does not hold up a listener's close. */
   readonly tunnelled: boolean;
+  /** Whether it has served a request, and waits for the next. */
+  readonly idle?: boolean;
   /** Asks it to finish what is in flight, and go. */
   dismiss(): void;
   destroy(): void;
@@ -73,6 +75,11 @@ export class Station {
   /** Reports a client's fault. Anyone can cause these, so they are for debugging only. */
   refused(message: string, remoteAddress: string, error: unknown): void {
     this.frontage.log("debug", "http", message, { remote_ip: remoteAddress, error: messageOf(error) });
+  }
+
+  /** Frees the descriptors of the connections that are between requests. */
+  closeIdle(): void {
+    for (const guest of this.guests.list(({ idle }) => idle === true)) guest.dismiss();
   }
 
   leave(guest: Guest): void {

@@ -141,6 +141,19 @@ Deno.test("write_timeout spares an upstream that reads an upload slowly", { igno
   assert.equal((await client.readResponse()).status, 204);
 });
 
+Deno.test("a burst of stalled readers beyond the descriptors does not keep new clients out", {
+  ignore: ignore || lacking("prlimit"),
+}, async () => {
+  await using server = await start("protocols h1 h2 h2c");
+  await runCommand([tool("prlimit"), `--pid=${server.process.pid}`, "--nofile=64:64"]);
+  using readers = new DisposableStack();
+  // Most get an error for want of a descriptor, and then sit idle.
+  await Promise.all(
+    Array.from({ length: 80 }, async (_, index) => readers.use(await ask(server, index % 2 ? "h1" : "h2c", "/large"))),
+  );
+  await waitUntil("an answer", async () => (await request(server.port, "GET /small")).status === 200);
+});
+
 Deno.test("the longest stalled reader gives way when descriptors run short", {
   ignore: ignore || lacking("prlimit"),
 }, async () => {

@@ -41,6 +41,10 @@ export class H1Connection implements Receiver, Guest, Line {
     socket.attach(this);
   }
 
+  get idle(): boolean {
+    return this.used && this.call === null && !this.scanner.started;
+  }
+
   received(chunk: Buffer): void {
     this.unread = this.unread === null ? chunk : Buffer.concat([this.unread.subarray(this.offset), chunk]);
     this.offset = 0;
