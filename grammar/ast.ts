@@ -34,11 +34,17 @@ export interface Problem extends Span {
   readonly message: string;
   readonly hint?: string;
   /**
-   * `layout`: the meaning is plain, and the formatter mends it. `local`: the rest of the tree is sound.
-   * `structure`: the shape of the tree is a guess.
+   * `word`: one word is odd, and the formatter keeps it. `layout`: the meaning is plain, and the formatter mends it.
+   * `local`: the rest of the tree is sound. `structure`: the shape of the tree is a guess.
    */
-  readonly reach: "layout" | "local" | "structure";
+  readonly reach: "word" | "layout" | "local" | "structure";
 }
+
+/**
+ * `intended` guesses what a misplaced quote or brace was meant to do, and reports it. `literal` takes the text as Caddy
+ * does, and reports only what Caddy refuses.
+ */
+export type Mode = "intended" | "literal";
 
 export interface Tree {
   readonly entries: readonly Entry[];

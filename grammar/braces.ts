@@ -1,5 +1,5 @@
 import { EOF, type IToken } from "chevrotain";
-import type { Problem } from "./ast.ts";
+import type { Mode, Problem } from "./ast.ts";
 import { Bare, Close, Comment, Newline, Open, tokenAt } from "./tokens.ts";
 
 export const MAX_DEPTH = 100;
@@ -50,12 +50,22 @@ function unglue(tokens: IToken[], problems: Problem[]): IToken[] {
   });
 }
 
+/** A "}" that starts a line and closes no block may end a site without braces, which the loader decides. */
+function withStrayClosesAsWords(tokens: IToken[]): IToken[] {
+  let depth = 0;
+  return tokens.map((token, index) => {
+    if (token.tokenType === Open) depth++;
+    if (token.tokenType !== Close || (depth > 0 && depth-- > 0)) return token;
+    return tokens[index - 1]?.tokenType === Newline ? tokenAt(Bare, "}", token.startOffset) : token;
+  });
+}
+
 /**
  * Pairs every brace, so that the parser needs no recovery of its own and its recursion is bounded.
  * A missing `}` is put where the indentation says it belongs. Null if blocks nest deeper than `MAX_DEPTH`.
  */
-export function pairBraces(text: string, scanned: IToken[], problems: Problem[]): IToken[] | null {
-  const tokens = unglue(scanned, problems);
+export function pairBraces(text: string, scanned: IToken[], mode: Mode, problems: Problem[]): IToken[] | null {
+  const tokens = mode === "literal" ? withStrayClosesAsWords(scanned) : unglue(scanned, problems);
   const paired: IToken[] = [];
   const stack: Opened[] = [];
   let surplus = surplusOfOpens(tokens);

@@ -8,14 +8,19 @@ export type Formatted = { readonly text: string } | { readonly problems: readonl
  * Misplaced braces are mended; any other problem leaves the meaning in doubt, and is given back instead.
  */
 export function format(text: string): Formatted {
-  const { entries, problems } = parse(text);
+  const { entries, problems: all } = parse(text);
+  const problems = all.filter(affectsLayout);
   const grave = problems.filter((problem) => problem.reach !== "layout");
   if (grave.length > 0) return { problems: grave };
   const rows: string[] = [];
   write(text, entries, 0, rows);
   const result = rows.join("\n") + "\n";
   // To part a brace from a word is a guess, which is good only if it leaves nothing more to mend.
-  return problems.length > 0 && parse(result).problems.length > 0 ? { problems } : { text: result };
+  return problems.length > 0 && parse(result).problems.some(affectsLayout) ? { problems } : { text: result };
+}
+
+function affectsLayout({ reach }: Problem): boolean {
+  return reach !== "word";
 }
 
 function write(text: string, entries: readonly Entry[], depth: number, rows: string[]): void {

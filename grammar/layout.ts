@@ -1,4 +1,4 @@
-import type { Block, Entry, Problem, Span } from "./ast.ts";
+import type { Block, Entry, Mode, Problem, Span } from "./ast.ts";
 import { skipBlanks } from "./tokens.ts";
 
 const ONE_LINE = "a block cannot sit on one line";
@@ -10,7 +10,13 @@ export function snippetName(entry: Pick<Entry, "words">): string | undefined {
 }
 
 /** Finds braces that share a line with what they must not. Caddy is lenient at the top level, so this is too. */
-export function checkLayout(text: string, entries: readonly Entry[], top: boolean, problems: Problem[]): void {
+export function checkLayout(
+  text: string,
+  entries: readonly Entry[],
+  top: boolean,
+  mode: Mode,
+  problems: Problem[],
+): void {
   const report = ({ start, end }: Span, message: string, hint: string, reach: Problem["reach"] = "layout"): void => {
     problems.push({ start, end, message, hint, reach });
   };
@@ -21,7 +27,8 @@ export function checkLayout(text: string, entries: readonly Entry[], top: boolea
     const first = block.entries[0];
     const last = block.entries.at(-1);
     const crowdedOpen = first !== undefined && adjacent(block.open, first);
-    const crowdedClose = last !== undefined && last.block === null && adjacent(last, block.close);
+    const crowdedClose = last !== undefined && last.block === null && adjacent(last, block.close) &&
+      (mode === "intended" || top);
     if (top && snippetName(entry) !== undefined) return;
     if (crowdedOpen && crowdedClose) report({ start: block.open.start, end: block.close.end }, ONE_LINE, OWN_LINES);
     else if (crowdedClose) report(block.close, '"}" must stand on a line of its own', "break the line before it");
@@ -30,12 +37,15 @@ export function checkLayout(text: string, entries: readonly Entry[], top: boolea
 
   entries.forEach((entry, index) => {
     const previous = entries[index - 1];
-    if (!top && previous !== undefined && previous.block !== null && adjacent(previous.block.close, entry)) {
+    if (
+      mode === "intended" && !top && previous !== undefined && previous.block !== null &&
+      adjacent(previous.block.close, entry)
+    ) {
       report(entry.words[0] ?? entry, 'nothing may follow "}" on its line', "break the line before this");
     }
     if (entry.block === null) return;
     checkBlock(entry, entry.block);
-    checkLayout(text, entry.block.entries, false, problems);
+    checkLayout(text, entry.block.entries, false, mode, problems);
   });
 }
 

@@ -1,7 +1,8 @@
 import { EmbeddedActionsParser, type IToken } from "chevrotain";
-import type { Block, Entry, Problem, Span, Token, Tree } from "./ast.ts";
+import type { Block, Entry, Mode, Problem, Span, Token, Tree } from "./ast.ts";
 import { endsLine, pairBraces } from "./braces.ts";
 import { checkLayout, gluedBlock } from "./layout.ts";
+import { asCaddyReads } from "./literal.ts";
 import { Close, Comment, MAX_TOKENS, Newline, Open, scan, vocabulary, Word } from "./tokens.ts";
 import { readWord } from "./words.ts";
 
@@ -19,6 +20,7 @@ function spanOf(token: IToken): Span {
  */
 export class CaddyfileParser extends EmbeddedActionsParser {
   problems: Problem[] = [];
+  mode: Mode = "intended";
 
   constructor(skipValidations: boolean) {
     super(vocabulary, { maxLookahead: 1, skipValidations });
@@ -55,7 +57,7 @@ export class CaddyfileParser extends EmbeddedActionsParser {
     ]) ?? null;
     const comment = this.OPTION2(() => this.CONSUME(Comment).image) ?? null;
     return this.ACTION(() => {
-      const glued = gluedBlock(words);
+      const glued = this.mode === "intended" ? gluedBlock(words) : null;
       if (glued !== null) {
         this.problems.push(glued);
         words[0] = { ...words[0]!, faulty: true };
@@ -72,7 +74,13 @@ export class CaddyfileParser extends EmbeddedActionsParser {
 
   private readonly word: () => Token = this.RULE("word", () => {
     const token = this.CONSUME(Word);
-    return this.ACTION(() => readWord(token, endsLine(this.LA(1)), this.problems));
+    return this.ACTION(() => {
+      const next = this.LA(1);
+      // Only a space after it keeps `<<` from opening a heredoc.
+      const touchesLineEnd = next.tokenType === Newline && next.startOffset === spanOf(token).end;
+      const mode = touchesLineEnd && token.image.startsWith("<<") ? "intended" : this.mode;
+      return readWord(token, endsLine(next), mode, this.problems);
+    });
   });
 
   private readonly block: () => Block = this.RULE("block", () => {
@@ -86,22 +94,26 @@ export class CaddyfileParser extends EmbeddedActionsParser {
 const parser = new CaddyfileParser(true);
 
 /** Gives a tree for any text. Line ends must be line feeds. */
-export function parse(text: string): Tree {
-  const scanned = scan(text);
+export function parse(text: string, mode: Mode = "intended"): Tree {
+  const scanned = scan(text, mode);
   if (scanned === null) {
     const message = `the file has more words and lines than the limit of ${MAX_TOKENS.toLocaleString("en")}`;
     return { entries: [], problems: [{ start: 0, end: 0, message, reach: "structure" }] };
   }
   const braces: Problem[] = [];
-  const tokens = pairBraces(text, scanned, braces);
+  const tokens = pairBraces(text, scanned, mode, braces);
   if (tokens === null) return { entries: [], problems: braces.slice(-1) };
 
   const problems: Problem[] = parser.problems = [];
+  parser.mode = mode;
   parser.input = tokens;
   const entries = parser.entries();
   parser.input = [];
   // A quote or heredoc that is left open may have swallowed braces.
   const swallowed = problems.some((problem) => problem.reach === "structure");
-  checkLayout(text, entries, true, problems);
-  return { entries, problems: problems.concat(swallowed ? [] : braces).sort((a, b) => a.start - b.start) };
+  checkLayout(text, entries, true, mode, problems);
+  return {
+    entries: mode === "literal" ? asCaddyReads(text, entries, true) : entries,
+    problems: problems.concat(swallowed ? [] : braces).sort((a, b) => a.start - b.start),
+  };
 }

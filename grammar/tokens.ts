@@ -1,4 +1,5 @@
 import { createToken, type IToken, type TokenType } from "chevrotain";
+import type { Mode } from "./ast.ts";
 
 /** Bounds the memory that one file's tree can take. */
 export const MAX_TOKENS = 2_000_000;
@@ -46,7 +47,7 @@ function continuationEnd(text: string, start: number): number {
   return Math.min(end, text.length);
 }
 
-function quotedEnd(text: string, start: number): number {
+function quotedEnd(text: string, start: number, mode: Mode): number {
   const quote = text[start];
   if (quote !== '"' && quote !== "`") return start;
   let spansLines = false;
@@ -54,7 +55,7 @@ function quotedEnd(text: string, start: number): number {
     // Text that runs straight on from a quote on a later line shows that the quote opens another string.
     if (text[at] === quote) return spansLines && !endsWord(text, at + 1) ? start : at + 1;
     if (text[at] === "\\" && quote === '"') at++;
-    if (text[at] === "\n") spansLines = true;
+    if (text[at] === "\n") spansLines = mode === "intended";
   }
   return start;
 }
@@ -71,6 +72,17 @@ function heredocEnd(text: string, start: number): number {
   return start;
 }
 
+function unclosedQuoteEnd(text: string, start: number, mode: Mode): number {
+  if (text[start] !== '"' && text[start] !== "`") return start;
+  return mode === "literal" ? text.length : lineEnd(text, start);
+}
+
+function unclosedHeredocEnd(text: string, start: number, mode: Mode): number {
+  const end = text[start] === "<" ? skip(HEREDOC_OPENER, text, start) : start;
+  // To Caddy, a space after the marker makes it an ordinary word.
+  return end === start || (mode === "literal" && text.slice(start, end).includes(" ")) ? start : text.length;
+}
+
 function bareEnd(text: string, start: number): number {
   for (let at = start;;) {
     at = skip(PLAIN_RUN, text, at);
@@ -82,7 +94,7 @@ function bareEnd(text: string, start: number): number {
 }
 
 /** Says where a token that starts at `start` ends, which is `start` if there is none. */
-type End = (text: string, start: number) => number;
+type End = (text: string, start: number, mode: Mode) => number;
 
 /** In the order in which they are tried. `Bare` takes whatever is left, so scanning cannot fail. */
 const RULES: { readonly type: TokenType; readonly end: End }[] = [];
@@ -101,17 +113,9 @@ export const Comment = token("Comment", (text, at) => text[at] === "#" ? lineEnd
 export const Open = token("Open", (text, at) => text[at] === "{" && endsWord(text, at + 1) ? at + 1 : at);
 export const Close = token("Close", (text, at) => text[at] === "}" && endsWord(text, at + 1) ? at + 1 : at);
 export const Quoted = token("Quoted", quotedEnd, Word);
-export const UnclosedQuote = token(
-  "UnclosedQuote",
-  (text, at) => text[at] === '"' || text[at] === "`" ? lineEnd(text, at) : at,
-  Word,
-);
+export const UnclosedQuote = token("UnclosedQuote", unclosedQuoteEnd, Word);
 export const Heredoc = token("Heredoc", heredocEnd, Word);
-export const UnclosedHeredoc = token(
-  "UnclosedHeredoc",
-  (text, at) => text[at] === "<" && skip(HEREDOC_OPENER, text, at) > at ? text.length : at,
-  Word,
-);
+export const UnclosedHeredoc = token("UnclosedHeredoc", unclosedHeredocEnd, Word);
 export const Bare = token("Bare", bareEnd, Word);
 
 export const vocabulary: TokenType[] = [Word, ...RULES.map(({ type }) => type)];
@@ -124,11 +128,11 @@ export function tokenAt(type: TokenType, image: string, start: number): IToken {
  * Null if the text holds more than `MAX_TOKENS`. Chevrotain's Lexer has nothing to add to rules that are functions,
  * and setting up its tables would take a tenth of the program's start.
  */
-export function scan(text: string): IToken[] | null {
+export function scan(text: string, mode: Mode = "intended"): IToken[] | null {
   const tokens: IToken[] = [];
   for (let at = 0; at < text.length;) {
     for (const rule of RULES) {
-      const end = rule.end(text, at);
+      const end = rule.end(text, at, mode);
       if (end === at) continue;
       if (rule.type !== Blank && rule.type !== Continuation) tokens.push(tokenAt(rule.type, text.slice(at, end), at));
       at = end;

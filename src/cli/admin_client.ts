@@ -58,7 +58,7 @@ export function callAdmin({ address, origin }: Peer, call: Call): Promise<{ ok: 
 
 /** Reads a config's `admin` option alone, so that a fault elsewhere, or a variable only the server has, is no bar. */
 function adminOption(source: ConfigSource, env: Environment): AdminSettings | "off" | undefined {
-  const read = readDocument(source, { env });
+  const read = readDocument(source, { env, mode: "literal" });
   const globals = read.document.globals.filter(({ name }) => name.text === admin.name);
   const { plan, diagnostics } = lowerDocument({ globals, sites: [], namedRoutes: [], files: [] }, REGISTRY, env);
   const errors = (read.broken && globals.length === 0 ? read.diagnostics : diagnostics).filter(({ severity }) =>

@@ -1,10 +1,12 @@
 import process from "node:process";
+import type { Mode } from "../../grammar/ast.ts";
 import { distinct } from "./diagnostics/render.ts";
 import type { Diagnostic } from "./document.ts";
 import { lowerDocument } from "./lower/document.ts";
 import type { Environment } from "./lower/loading.ts";
 import type { Plan } from "./plan.ts";
 import { readDocument } from "./read/read_document.ts";
+import type { Slip } from "./read/source.ts";
 import type { Vocabulary } from "./vocabulary.ts";
 
 export interface ConfigSource {
@@ -30,12 +32,34 @@ export interface Loaded {
   readonly sources: ReadonlyMap<string, string>;
 }
 
-/** From a Caddyfile to its plan. It reads the imports, and touches nothing else. */
+/**
+ * From a Caddyfile to its plan. It reads the imports, and touches nothing else.
+ *
+ * A file with slips, such as a curly quote or a misplaced brace, is read a second time, as Caddy would read it. If it
+ * loads that way, the slips are warnings. If it does not, they explain the failure better than that reading's errors.
+ */
 export function loadConfig(source: ConfigSource, vocabulary: Vocabulary, options: LoadOptions = {}): Loaded {
   const env = options.env ?? ((name: string): string | undefined => process.env[name]);
-  const read = readDocument(source, { env, readFile: options.readFile });
-  const lowered = read.broken ? null : lowerDocument(read.document, vocabulary, env, options.unsorted);
-  const diagnostics = distinct([...read.diagnostics, ...lowered?.diagnostics ?? []]);
-  const failed = diagnostics.some((diagnostic) => diagnostic.severity === "error");
-  return { plan: failed ? null : lowered?.plan ?? null, diagnostics, sources: read.sources };
+
+  function load(mode: Mode): [Loaded, readonly Slip[]] {
+    const read = readDocument(source, { env, readFile: options.readFile, mode });
+    const lowered = read.broken ? null : lowerDocument(read.document, vocabulary, env, options.unsorted);
+    const diagnostics = distinct([...read.diagnostics, ...lowered?.diagnostics ?? []]);
+    const failed = diagnostics.some((diagnostic) => diagnostic.severity === "error");
+    return [{ plan: failed ? null : lowered?.plan ?? null, diagnostics, sources: read.sources }, read.slips];
+  }
+
+  const [intended, slips] = load("intended");
+  if (slips.length === 0) return intended;
+  const [literal, refused] = load("literal");
+  if (literal.plan === null && (refused.length > 0 || mayExplain(slips, literal.diagnostics))) return intended;
+  const warnings = slips.map(({ diagnostic }): Diagnostic => ({ ...diagnostic, severity: "warning" }));
+  return { ...literal, diagnostics: distinct([...warnings, ...literal.diagnostics]) };
+}
+
+/** Whether any of the errors could follow from one of the slips. */
+function mayExplain(slips: readonly Slip[], diagnostics: readonly Diagnostic[]): boolean {
+  const lineOf = ({ place }: Diagnostic): string => `${place.file}:${place.line}`;
+  const failed = new Set(diagnostics.filter(({ severity }) => severity === "error").map(lineOf));
+  return slips.some(({ diagnostic, local }) => !local || failed.has(lineOf(diagnostic)));
 }

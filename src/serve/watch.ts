@@ -28,7 +28,7 @@ export function watchConfig(origin: () => Origin, loaded: Iterable<string>, chan
 
 function read(origin: Origin): string | null {
   try {
-    const { sources } = readDocument(readAgain(origin).source, { env: environmentOf(origin) });
+    const { sources } = readDocument(readAgain(origin).source, { env: environmentOf(origin), mode: "literal" });
     return JSON.stringify([...sources.values()]);
   } catch {
     // The reload that follows reports it.

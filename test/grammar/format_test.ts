@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import fc from "fast-check";
 import { format } from "../../grammar/format.ts";
-import { CaddyfileParser } from "../../grammar/parser.ts";
+import { CaddyfileParser, parse } from "../../grammar/parser.ts";
 import { Comment, scan } from "../../grammar/tokens.ts";
 import { loadConfig } from "../../src/config/load.ts";
 import { planJson } from "../../src/config/plan.ts";
@@ -42,7 +42,9 @@ Deno.test("formatting never changes the plan", () => {
     fc.property(soup, (text) => {
       const plan = planOf(`:80\nvars a ${text}`);
       const after = formatted(`:80\nvars a ${text}`);
-      if (plan !== null && after !== null) assert.equal(planOf(after), plan);
+      // To mend a misplaced brace gives it the meaning that was intended, which is not the one that it had.
+      const mended = parse(`:80\nvars a ${text}`).problems.some(({ reach }) => reach === "layout");
+      if (plan !== null && after !== null && !mended) assert.equal(planOf(after), plan);
     }),
     2000,
   );

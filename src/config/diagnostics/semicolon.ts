@@ -17,10 +17,12 @@ const NEVER_WITH_SEMICOLON = new Set(
   ],
 );
 
-/** `root /srv;` would otherwise load, and serve a folder named "srv;". */
+/** `root /srv;` loads, and serves a folder named "srv;". */
 export function straySemicolon(words: readonly Word[]): Diagnostic | null {
   const last = words.at(-1);
   if (last === undefined || !last.raw.endsWith(";") || !NEVER_WITH_SEMICOLON.has(words[0]!.text)) return null;
   const message = 'this line ends in ";", as a line does in nginx';
-  return { severity: "error", message, place: last.place, hint: 'remove the ";", or put the word in quotes' };
+  const mended = words.map((word) => word.raw).join(" ").replace(/\s*;+$/, "");
+  const hint = `the ";" counts as text: write ${mended}`;
+  return { severity: "error", message, place: last.place, hint };
 }

@@ -10,7 +10,7 @@ export interface Decoded {
   readonly text: string;
   /** Why the text cannot be trusted. It is then good for an excerpt only. */
   readonly error: Diagnostic | null;
-  /** Some bytes were not UTF-8, and stand as U+FFFD. In comments that is no error. */
+  /** Some bytes were not UTF-8, and each stands as U+FFFD, as in Caddy. In comments that is no error. */
   readonly lossy: boolean;
 }
 
@@ -63,9 +63,16 @@ function encodingOf([a, b, c, d]: Uint8Array): "utf-8" | "utf-16le" | "utf-16be"
 }
 
 function toText(content: Uint8Array, encoding: "utf-8" | "utf-16le" | "utf-16be"): string {
-  if (encoding === "utf-8") return Buffer.from(content).toString("utf8");
+  if (encoding === "utf-8") return isUtf8(content) ? Buffer.from(content).toString("utf8") : withReplacements(content);
   const units = Buffer.from(content.subarray(0, content.length & ~1));
   return (encoding === "utf-16be" ? units.swap16() : units).toString("utf16le");
+}
+
+/** The runtime's decoder gives one U+FFFD for a sequence that is cut short, where Caddy gives one for each byte. */
+function withReplacements(content: Uint8Array): string {
+  const sequence = /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}|[\x80-\xff]/g;
+  const bytes = Buffer.from(content).toString("latin1").replace(sequence, (found) => found.length > 1 ? found : "\xff");
+  return Buffer.from(bytes, "latin1").toString("utf8");
 }
 
 function firstLossOutsideComments(text: string): number {

@@ -7,7 +7,7 @@ import { fillArguments } from "./arguments.ts";
 import { Forecast } from "./forecast.ts";
 import type { ImportedFiles } from "./imported_files.ts";
 import { MAX_IMPORT_DEPTH, OverLimit } from "./limits.ts";
-import type { Reading, Source } from "./source.ts";
+import { type Reading, reportSlip, type Source } from "./source.ts";
 
 /** What an import can name: a snippet, or a whole file. */
 export interface Body {
@@ -61,11 +61,11 @@ export class Expander {
 
   line(entry: Entry, words: readonly Word[], scope: Scope, depth: number, into: Line[]): void {
     const [name, ...args] = words;
-    const semicolon = straySemicolon(words);
+    const semicolon = this.reading.mode === "intended" ? straySemicolon(words) : null;
     if (entry.words.some((word) => word.faulty)) this.losses++;
     else if (name === undefined) this.#nameless(entry, scope, depth, into);
     else if (semicolon !== null) {
-      this.reading.diagnostics.push(semicolon);
+      reportSlip(this.reading, semicolon, true);
       this.losses++;
     } else if (name.text === "import") {
       for (const inner of this.imports(entry, words, scope, depth)) this.lines(inner.entries, inner, depth, into);

@@ -45,7 +45,7 @@ function changesWithVariables(before: string, after: string): Problem[] {
   const wordsOf = (entries: readonly Entry[]): Token[] =>
     entries.flatMap(({ words, block }) => [...words, ...wordsOf(block?.entries ?? [])]);
   const filled = fill(before);
-  const [was, is] = [filled, fill(after)].map(({ text }) => wordsOf(parse(text).entries));
+  const [was, is] = [filled, fill(after)].map(({ text }) => wordsOf(parse(text, "literal").entries));
   const changed = was!.find((word, index) => word.quoted && word.text !== is![index]?.text);
   const problem = { message: "formatting would change this text", hint: "put the variable inside the quotes" };
   return changed === undefined ? [] : [{ ...filled.original(changed), ...problem, reach: "local" }];

@@ -1,16 +1,19 @@
 import { resolve } from "node:path";
+import type { Mode } from "../../../grammar/ast.ts";
 import type { Diagnostic, Document } from "../document.ts";
 import { Expander } from "./expand.ts";
 import { ImportedFiles, type ReadFile } from "./imported_files.ts";
 import { Budget, OverLimit } from "./limits.ts";
 import { withoutOrphans } from "./orphans.ts";
-import { type Reading, Source } from "./source.ts";
+import { type Reading, type Slip, Source } from "./source.ts";
 import { TopLevel } from "./top_level.ts";
 
 export interface ReadOptions {
   readonly env: (name: string) => string | undefined;
   /** Asked before the disk is, so that an editor's unsaved text counts. */
   readonly readFile?: ReadFile;
+  /** `intended` by default. */
+  readonly mode?: Mode;
 }
 
 export interface ReadResult {
@@ -20,6 +23,7 @@ export interface ReadResult {
   readonly sources: ReadonlyMap<string, string>;
   /** The structure is in doubt, so further errors about the document would only follow from these. */
   readonly broken: boolean;
+  readonly slips: readonly Slip[];
 }
 
 /** Decodes and parses a Caddyfile, and pastes in its variables and imports. `name` is its path, or "-" or "<stdin>". */
@@ -33,6 +37,8 @@ export function readDocument(
     sources: new Map(),
     diagnostics: [],
     broken: false,
+    mode: options.mode ?? "intended",
+    slips: [],
   };
   const files = new ImportedFiles(reading, options.readFile);
   const expander = new Expander(reading, files);
@@ -43,11 +49,13 @@ export function readDocument(
     if (name !== "-" && name !== "<stdin>") files.byPath.set(source.path, source);
     // An editor or a deployment may be halfway through writing it, and a reload would then drop every site.
     if (!reading.broken && reading.sources.get(name)!.trim() === "") {
-      expander.error(
-        `${name} is empty`,
-        source.place({ start: 0, end: 0 }, null),
-        'start with a site, such as ":8080 {"',
-      );
+      reading.diagnostics.push({
+        // Caddy runs a file of blanks.
+        severity: content.length === 0 ? "error" : "warning",
+        message: `${name} is empty`,
+        place: source.place({ start: 0, end: 0 }, null),
+        hint: 'start with a site, such as ":8080 {"',
+      });
     }
     const syntaxErrors = reading.broken ? reading.diagnostics.length : Infinity;
     top.read({ name, source, entries: source.entries, call: null, outer: null });
@@ -61,6 +69,6 @@ export function readDocument(
     reading.diagnostics.unshift({ severity: "error", message: error.message, place: error.place });
     reading.broken = true;
   }
-  const { diagnostics, sources, broken } = reading;
-  return { document: { ...document, files: [...files.byPath.keys()] }, diagnostics, sources, broken };
+  const { diagnostics, sources, broken, slips } = reading;
+  return { document: { ...document, files: [...files.byPath.keys()] }, diagnostics, sources, broken, slips };
 }

@@ -1,6 +1,7 @@
-import type { Entry, Span } from "../../../grammar/ast.ts";
+import type { Entry, Mode, Span } from "../../../grammar/ast.ts";
 import { Lines } from "../../../grammar/lines.ts";
 import { parse } from "../../../grammar/parser.ts";
+import { mendedLine } from "../diagnostics/mended_line.ts";
 import type { Diagnostic, Place } from "../document.ts";
 import { decode } from "./decode.ts";
 import type { Budget } from "./limits.ts";
@@ -15,6 +16,20 @@ export interface Reading {
   readonly diagnostics: Diagnostic[];
   /** The structure is in doubt. */
   broken: boolean;
+  readonly mode: Mode;
+  readonly slips: Slip[];
+}
+
+/** An error of the `intended` reading that the `literal` one may get past. */
+export interface Slip {
+  readonly diagnostic: Diagnostic;
+  /** It changes the meaning of its own line only. */
+  readonly local: boolean;
+}
+
+export function reportSlip(reading: Reading, diagnostic: Diagnostic, local: boolean): void {
+  reading.diagnostics.push(diagnostic);
+  reading.slips.push({ diagnostic, local });
 }
 
 const MAX_UNSET_WARNINGS = 100;
@@ -33,11 +48,12 @@ export class Source {
     via: Place | null,
     reading: Reading,
   ) {
-    const { text, error } = decode(name, content, via);
+    const { text, error, lossy } = decode(name, content, via);
     reading.sources.set(name, text);
     this.#lines = new Lines(text);
     const start = this.placeInFile({ start: 0, end: 1 }, via);
-    const refusal = error ?? refuseJson(text, start);
+    const refusal = (lossy ? null : error) ?? refuseJson(text, start);
+    if (lossy && error !== null && reading.mode === "intended") reportSlip(reading, error, true);
     reading.budget.spend("characters", text.length, start);
     const unset: [string, Place][] = [];
     this.filled = new Filled(refusal === null ? text : "", (variable, fallback, span) => {
@@ -64,12 +80,15 @@ export class Source {
         hint: `if that is meant, write {$${variable}:}`,
       });
     }
-    const { entries, problems } = parse(this.filled.text);
+    const { entries, problems } = parse(this.filled.text, reading.mode);
     this.entries = entries;
     for (const problem of problems) {
-      const { message, hint } = problem;
-      reading.diagnostics.push({ severity: "error", message, place: this.place(problem, via), hint });
-      if (problem.reach === "structure") reading.broken = true;
+      const { message, reach } = problem;
+      const place = this.place(problem, via);
+      const mended = reach === "word" ? mendedLine(this.#lines.content(place.line)) : undefined;
+      const hint = mended === undefined ? problem.hint : `write ${mended}`;
+      reportSlip(reading, { severity: "error", message, place, hint }, reach === "word" || reach === "local");
+      if (reach === "structure") reading.broken = true;
     }
   }
 

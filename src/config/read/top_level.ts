@@ -1,6 +1,7 @@
 import type { Entry } from "../../../grammar/ast.ts";
 import type { Line, Place, Word } from "../document.ts";
 import type { Expander, Scope } from "./expand.ts";
+import { reportSlip } from "./source.ts";
 
 /** Sorts the top level of a config into global options, snippets, named routes and sites. */
 export class TopLevel {
@@ -23,7 +24,8 @@ export class TopLevel {
       const complete = this.#head.length > 0 && !this.#head.at(-1)!.text.endsWith(",");
       if (complete && words.length > 0) this.#openBraceless();
 
-      if (this.#rest !== null) this.expander.line(entry, words, scope, 0, this.#rest);
+      if (entry.words[0]?.raw === "}") this.#closeBraceless(entry, words[0]!);
+      else if (this.#rest !== null) this.expander.line(entry, words, scope, 0, this.#rest);
       else if (entry.words.some((word) => word.faulty)) this.expander.losses++;
       else if (words[0]?.text === "import") {
         for (const inner of this.expander.imports(entry, words, scope, 0)) this.read(inner);
@@ -44,6 +46,14 @@ export class TopLevel {
     if (head.length === 1 && /^&?\(.*\)$/s.test(head[0]!.text)) {
       this.expander.error(`${head[0]!.text} needs a block`, head[0]!.place, `write "${head[0]!.text} {"`);
     } else this.#addSite(head, this.#rest);
+  }
+
+  /** Only the literal reading has a "}" for a word. As in Caddy, it ends a site that had no "{". */
+  #closeBraceless(entry: Entry, brace: Word): void {
+    if (this.#rest === null || entry.words.length > 1 || entry.block !== null) {
+      this.expander.error('this "}" closes no block', brace.place);
+    }
+    this.#rest = null;
   }
 
   #define(head: readonly Word[], entry: Entry, scope: Scope): void {
@@ -69,10 +79,11 @@ export class TopLevel {
     const via = scope.call?.place ?? null;
     const place = source.place(entry.block!.open, via);
     const variable = source.filled.emptyBefore(entry.block!.open.start);
-    if (variable !== undefined) {
+    if (variable !== undefined && this.expander.reading.mode === "intended") {
       const message = `this site has no address, as the environment variable ${variable.name} is not set or empty`;
       const hint = `set it, or give it a default: {$${variable.name}:localhost}`;
-      return this.expander.error(message, source.placeInFile(variable, via), hint);
+      const at = source.placeInFile(variable, via);
+      return reportSlip(this.expander.reading, { severity: "error", message, place: at, hint }, false);
     }
     const lines = this.expander.block(entry, scope, 0);
     if (lines.length === 0) return;

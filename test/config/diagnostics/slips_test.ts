@@ -37,7 +37,7 @@ const SLIPS: Record<string, [string, string, RegExp]> = {
   "a misspelt import": [site("improt a"), "2:2", /did you mean "import"/],
   "a directive of Caddy 1": [site("proxy / a:1"), "2:2", /Caddy 1[^]*reverse_proxy/],
   "a line of nginx": [site("proxy_pass http://a:1;"), "2:2", /";"[^]*nginx[^]*reverse_proxy/],
-  "a semicolon after a directive of ours": [site("root /srv;"), "2:7", /";"[^]*nginx/],
+  "a semicolon after a keyword": [site("encode gzip;"), "2:9", /";"[^]*nginx/],
   "a plugin's directive": [site("php_server"), "2:2", /plugin \(FrankenPHP\)/],
   "a feature of Caddy that is missing": [site("templates"), "2:2", /"templates" is a Caddy feature/],
   "a second site without braces": ["a.test\nabort\nb.test\n", "3:1", /looks like a site address/],

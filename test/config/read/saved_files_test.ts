@@ -29,14 +29,12 @@ for (const [name, content] of Object.entries(SAVED)) {
 
 Deno.test("what cannot be read for certain is refused with its cause", () => {
   const refusals: [string | Uint8Array, RegExp][] = [
-    [Buffer.from(':80 # é\nrespond "café"', "latin1"), /^Caddyfile:2:13 .*Windows-1252/],
     [":80\nrespond “two words”", /^Caddyfile:2:9 curly quotes/],
-    [":80\nrespond /a\u200b 403", /^Caddyfile:2:9 .*U\+200B/],
     [utf16("\ufeff:80\n").subarray(0, -1), /UTF-16, but cut short/],
     [Buffer.from([0xff, 0xfe, 0, 0, 58, 0, 0, 0]), /UTF-32/],
     [Buffer.from("\x7fELF\0\0"), /not a text file/],
     [":80\n\x1b[1mabort", /^Caddyfile:2:1 .*U\+001B/],
-    ["\n", /Caddyfile is empty/],
+    ["", /Caddyfile is empty/],
     ['{\n  "apps": {}\n}', /Caddy's JSON config/],
   ];
   for (const [content, cause] of refusals) {
