@@ -9,6 +9,13 @@ export interface SiteAddress {
   readonly host: string;
   readonly port: number | null;
   readonly path: string;
+  /** Why no request can name the host, and no certificate can bear it. */
+  readonly flaw: Flaw | null;
+}
+
+interface Flaw {
+  readonly message: string;
+  readonly hint: string;
 }
 
 /** What `bind` names: the port comes from the site's address. */
@@ -31,14 +38,17 @@ function normaliseHost(host: string, scope: Scope): string {
   if (/[{}]/.test(host)) {
     scope.fail(`the host "${host}" holds a placeholder`, "only {$NAME} and {env.NAME} work in an address");
   }
-  const stray = /[^a-z0-9_.*-]/.exec(ascii)?.[0];
-  if (stray !== undefined) {
-    scope.fail(`"${host}" is not a host name`, stray === "?" ? undefined : `it holds "${stray}"`);
-  }
-  if (labels.some((label) => label !== "*" && label.includes("*"))) {
-    scope.fail(`the * in "${host}" is part of a label`, "a * stands for one whole label, as in *.example.com");
-  }
+  if (labels.includes("?")) scope.fail(`"${host}" is not a host name`);
   return ascii;
+}
+
+/** `host` is normalised. */
+function flawOf(host: string): Flaw | null {
+  const stray = isIPv6(host) ? undefined : /[^a-z0-9_.*-]/.exec(host)?.[0];
+  if (stray !== undefined) return { message: `"${host}" is not a host name`, hint: `it holds "${stray}"` };
+  if (!/[^.]\*|\*[^.]/.test(host)) return null;
+  const mended = host.split(".").map((label) => label.includes("*") ? "*" : label).join(".");
+  return { message: `the * in "${host}" is part of a label`, hint: `a * stands for one whole label: write ${mended}` };
 }
 
 /** As in Caddy, an empty value is an error: without its host, an address would take every name or interface. */
@@ -61,9 +71,11 @@ export function parseSiteAddress(word: string, scope: Scope): SiteAddress {
     scope.fail(`"${port}" in the address "${text}" is not a port`, "a port is a number up to 65535");
   }
   if (scheme === null && host === "" && port === "") {
-    scope.fail(`the address "${text}" has neither a host nor a port`, "write it as example.com or :8080");
+    const message = `the address "${text}" has neither a host nor a port, so it takes any host on the HTTPS port`;
+    scope.warn(message, "write it as example.com or :8080");
   }
-  return { scheme, host: normaliseHost(host, scope), port: port === "" ? null : Number(port), path: path! };
+  const name = normaliseHost(host, scope);
+  return { scheme, host: name, port: port === "" ? null : Number(port), path: path!, flaw: flawOf(name) };
 }
 
 const NETWORK_ANY: Readonly<Record<string, string>> = { tcp: "", tcp4: "0.0.0.0", tcp6: "::" };
@@ -84,5 +96,7 @@ export function parseInterface(word: string, scope: Scope): Interface {
   const [host, port] = splitHostPort(rest!);
   if (port !== "") scope.warn(`the port in "${text}" has no effect`, "a site's port comes from its address");
   if (host.includes("*")) scope.fail(`"${host}" is no interface`, "leave the address out to listen on all of them");
-  return { kind: "tcp", host: host === "" ? NETWORK_ANY[network]! : normaliseHost(host, scope) };
+  const name = host === "" ? NETWORK_ANY[network]! : normaliseHost(host, scope);
+  const flaw = flawOf(name);
+  return flaw === null ? { kind: "tcp", host: name } : scope.fail(flaw.message, flaw.hint);
 }

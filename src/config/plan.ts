@@ -46,6 +46,10 @@ export interface ServedHost {
   readonly match: readonly Node[];
   /** An index into `Plan.sites`. */
   readonly site: number;
+  /** Further sites with the same addresses, which get in turn what this one leaves unanswered. */
+  readonly followedBy?: readonly number[];
+  /** It was written with http://, on a listener that serves HTTPS. It gets no certificate. */
+  readonly plain?: true;
 }
 
 export interface Server {

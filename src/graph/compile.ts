@@ -19,7 +19,8 @@ export function compile(plan: Plan, registry: Registry, world: World, options: C
   const { tracer = null, wrapSite = (_site, _server, handler) => handler } = options;
   const builder = new Builder(plan, registry, world, tracer);
   const last = tracer?.unanswered(unanswered) ?? unanswered;
-  const sites = plan.sites.map((site): ServedSite => ({ plan: site, routes: builder.routes(site.routes)(last) }));
+  const steps = plan.sites.map((site) => builder.routes(site.routes));
+  const sites = plan.sites.map((site, index): ServedSite => ({ plan: site, routes: steps[index]!(last) }));
   const errorRoutes = plan.sites.map((site) => site.errors.length === 0 ? undefined : buildErrorRoutes(site));
 
   function buildErrorRoutes(site: Site): Handler {
@@ -34,10 +35,13 @@ export function compile(plan: Plan, registry: Registry, world: World, options: C
     }))(last);
   }
 
-  function tableOf(server: Server, handlerOf: (site: number) => Handler | undefined): SiteTable<Handler> {
+  function tableOf(
+    server: Server,
+    handlerOf: (site: number, followedBy?: readonly number[]) => Handler | undefined,
+  ): SiteTable<Handler> {
     const handlers = new Map<number, Handler | undefined>();
-    return new SiteTable(server.hosts.flatMap(({ host, match, site }): SiteEntry<Handler>[] => {
-      if (!handlers.has(site)) handlers.set(site, handlerOf(site));
+    return new SiteTable(server.hosts.flatMap(({ host, match, site, followedBy }): SiteEntry<Handler>[] => {
+      if (!handlers.has(site)) handlers.set(site, handlerOf(site, followedBy));
       const value = handlers.get(site);
       if (value === undefined) return [];
       if (match.length === 0) return [{ host, value, path: null }];
@@ -49,8 +53,12 @@ export function compile(plan: Plan, registry: Registry, world: World, options: C
   return plan.servers.map((server) => {
     // As in Caddy, a site without error routes of its own gets those of the next site that fits the request.
     const errors = tableOf(server, (site) => errorRoutes[site]);
-    const table = tableOf(server, (index) => {
-      const site = sites[index]!;
+    const table = tableOf(server, (index, followedBy) => {
+      const site: ServedSite = followedBy === undefined ? sites[index]! : {
+        plan: plan.sites[index]!,
+        followedBy: followedBy.map((at) => plan.sites[at]!),
+        routes: [index, ...followedBy].reduceRight((next, at) => steps[at]!(next), last),
+      };
       const routes = withErrorRoutes(site.routes, (exchange) => errors.find(exchange), world.log);
       return wrapSite(site.plan, server, (exchange) => {
         exchange.site = site;

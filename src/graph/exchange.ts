@@ -57,6 +57,8 @@ export interface Caller {
 /** The site that a request was given to. */
 export interface ServedSite {
   readonly plan: Site;
+  /** Further sites for the same addresses, whose directives run after its own. */
+  readonly followedBy?: readonly Site[];
   /** Its directives, without its error routes: this may throw. */
   readonly routes: Handler;
 }

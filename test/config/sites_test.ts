@@ -52,8 +52,8 @@ Deno.test("a faulty site or route is refused with its cause and line", () => {
     ["a.test:99999 {\n}", 1, /"99999".* is not a port/],
     ["a*.test {\n}", 1, /part of a label/],
     ["http://a.test:443 {\n}", 1, /http on the port of https/],
-    ["http://a.test {\n}\na.test:80 {\n}", 3, /"a.test:80" has a site already/],
-    ["http://a.test:81 {\n}\nb.test:81 {\n}", 3, /both HTTP and HTTPS/],
+    ["http://a.test {\n}\nhttp://a.test {\n}", 3, /"http:\/\/a.test" has a site already/],
+    ["http://a.test:81 {\n}\nhttps://b.test:81 {\n}", 3, /both HTTP and HTTPS/],
     ["reverse_proxy app:80\n", 1, /is a directive, but a site needs an address/],
     [":81 {\nbind fd/3\n}", 2, /"fd\/" is a Caddy feature/],
     [":81 {\nhandle {\nbind ::1\n}\n}", 3, /applies to a whole site/],
@@ -61,8 +61,6 @@ Deno.test("a faulty site or route is refused with its cause and line", () => {
     ["{\nhandle\n}", 2, /is a directive, not a global option/],
     ["{\norder handel first\n}", 2, /unknown directive "handel"/],
     [":81 {\ninvoke nowhere\n}", 2, /no named route "nowhere"/],
-    ["&(a) {\ninvoke a\n}", 2, /invokes itself/],
-    ["&(a) {\n}\n&(a) {\n}", 3, /defined twice/],
     [`${doubling}\n&(r30) {\n}`, 2, /grows past 100000 lines/],
   ];
   for (const [config, line, message] of expected) {

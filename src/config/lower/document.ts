@@ -90,8 +90,10 @@ function lowerNamedRoutes(document: Document, outer: LoadScope): NamedRoute[] {
     const scope = outer.at(name.place);
     const routes = lowerRoutes(lines, "sorted", scope);
     const twin = named.get(name.text);
-    if (!twin) named.set(name.text, { name: name.text, at: name.place, routes });
-    else attempt(() => scope.fail(`the route "${name.text}" is defined twice`, `first at ${formatPlace(twin.at)}`));
+    if (twin) {
+      scope.warn(`the route "${name.text}" is defined twice`, `this replaces the one at ${formatPlace(twin.at)}`);
+    }
+    named.set(name.text, { name: name.text, at: name.place, routes });
   }
   return [...named.values()];
 }
@@ -127,6 +129,6 @@ function checkIsAddress({ text, place }: Word, scope: LoadScope): void {
   }
   if (options.has(text)) {
     const hint = "put it in a block without an address, at the top";
-    scope.at(place).fail(`"${text}" is a global option, but stands where a site's address should`, hint);
+    scope.at(place).warn(`"${text}" is a global option, but here it is taken for a site's address`, hint);
   }
 }

@@ -65,6 +65,10 @@ export function defineMatchers(definitions: readonly Line[], outer: LoadScope): 
       if (lookUp(names, name) !== undefined) {
         scope.fail(`the matcher "${name}" is defined twice`, "give this one another name, or join both in one block");
       }
+      if (line.args.length === 0 && !line.block?.length) {
+        scope.warn(`"${name}" names no matcher, so it matches every request`, `write one after it: ${name} path /a/*`);
+        return void sets.set(name, ANY_REQUEST);
+      }
       sets.set(name, null);
       sets.set(name, { nodes: readLine(DEFINITION, line, scope), lonePath: lonePathOf(line) });
     });

@@ -1,18 +1,12 @@
 import type { SiteAddress } from "../addresses.ts";
-import { bind, type Binding, defaultBind, httpPort, httpsPort } from "../core_settings.ts";
+import { autoHttps, bind, type Binding, defaultBind, httpPort, httpsPort } from "../core_settings.ts";
 import type { Word } from "../document.ts";
-import {
-  formatListenAddress,
-  formatPlace,
-  type ListenAddress,
-  type Node,
-  type ServedHost,
-  type Server,
-} from "../plan.ts";
+import { formatListenAddress, formatPlace, type ListenAddress, type Node, type Server } from "../plan.ts";
 import { attempt } from "../schema/refusal.ts";
 import { nodesOf, settingOf } from "../vocabulary.ts";
 import type { LoadScope } from "./loading.ts";
 import { pathSet } from "./matchers.ts";
+import { type Claim, resolveClaims } from "./shared_hosts.ts";
 
 export interface AddressedSite {
   readonly addresses: readonly { readonly word: Word; readonly address: SiteAddress }[];
@@ -21,11 +15,13 @@ export interface AddressedSite {
 
 interface Draft {
   readonly listen: ListenAddress;
-  readonly hosts: Map<string, ServedHost>;
+  readonly claims: Claim[];
   readonly protocols: Set<string>;
   /** The first address that needs TLS here, and the first that forbids it. */
   secure?: Word;
   plain?: Word;
+  /** Whether an address asks for TLS by its scheme or port, and not just by having a host. */
+  insists?: boolean;
 }
 
 const EVERYWHERE: Binding = { interfaces: [{ kind: "tcp", host: "" }], protocols: [] };
@@ -34,6 +30,9 @@ const EVERYWHERE: Binding = { interfaces: [{ kind: "tcp", host: "" }], protocols
 export function lowerServers(sites: readonly AddressedSite[], options: readonly Node[], outer: LoadScope): Server[] {
   const ports = { http: settingOf(options, httpPort) ?? 80, https: settingOf(options, httpsPort) ?? 443 };
   const defaults = nodesOf(options, defaultBind).map((node) => node.data);
+  const certificatesOff = nodesOf(options, autoHttps).some(({ data }) =>
+    data.includes("off") || data.includes("disable_certs")
+  );
   const drafts = new Map<string, Draft>();
 
   function draftsFor(site: AddressedSite, port: number): Draft[] {
@@ -43,7 +42,7 @@ export function lowerServers(sites: readonly AddressedSite[], options: readonly 
       interfaces.map((where) => {
         const listen: ListenAddress = where.kind === "tcp" ? { ...where, port } : where;
         const key = formatListenAddress(listen);
-        const draft = drafts.get(key) ?? { listen, hosts: new Map(), protocols: new Set() };
+        const draft = drafts.get(key) ?? { listen, claims: [], protocols: new Set() };
         for (const protocol of protocols) draft.protocols.add(protocol);
         drafts.set(key, draft);
         return draft;
@@ -60,26 +59,30 @@ export function lowerServers(sites: readonly AddressedSite[], options: readonly 
       scope.fail(`"${word.text}" puts ${address.scheme} on the port of ${opposite}`, "change the scheme or the port");
     }
     const plain = address.scheme === "http" || port === ports.http;
-    const secure = !plain && (address.scheme === "https" || address.host !== "" || port === ports.https ||
-      site.settings.some((setting) => setting.name === "tls"));
+    const hasTlsLine = site.settings.some((setting) => setting.name === "tls");
+    const insists = address.scheme === "https" || port === ports.https;
+    const secure = !plain && (insists || address.host !== "" || hasTlsLine);
+    if (address.flaw !== null) {
+      const { message, hint } = address.flaw;
+      // Caddy refuses such a name where it would have to get a certificate for it.
+      if (secure && !hasTlsLine && !certificatesOff) scope.fail(message, hint);
+      scope.warn(`${message}, so no request is likely to reach this site`, hint);
+    }
     if (address.path !== "") scope.warn("a path in a site's address is deprecated", "use a handle block instead");
     const match = address.path === "" ? [] : pathSet([address.path], address.path, scope).nodes;
     for (const draft of draftsFor(site, port)) {
       const rival = secure ? draft.plain : plain ? draft.secure : undefined;
+      if (secure && insists) draft.insists = true;
       if (rival) {
-        const where = formatListenAddress(draft.listen);
-        scope.fail(
-          `${where} cannot serve both HTTP and HTTPS`,
-          `"${rival.text}" at ${formatPlace(rival.place)} is on it`,
-        );
+        const message = `${formatListenAddress(draft.listen)} cannot serve both HTTP and HTTPS`;
+        const hint = `"${rival.text}" at ${formatPlace(rival.place)} is on it; give one of them another port`;
+        if (draft.insists) scope.fail(message, hint);
+        scope.warn(`${message}, and serves HTTPS only`, hint);
       }
       if (secure) draft.secure ??= word;
       if (plain) draft.plain ??= word;
-      const twin = draft.hosts.get(address.host + address.path);
-      if (twin && twin.site !== index) {
-        scope.fail(`the address "${word.text}" has a site already`, `the first is at ${formatPlace(twin.at)}`);
-      }
-      draft.hosts.set(address.host + address.path, twin ?? { at: word.place, host: address.host, match, site: index });
+      const served = { at: word.place, host: address.host, match, site: index };
+      draft.claims.push({ written: word.text, key: address.host + address.path, plain, served });
     }
     return secure;
   }
@@ -95,10 +98,10 @@ export function lowerServers(sites: readonly AddressedSite[], options: readonly 
     }
   });
 
-  return [...drafts.values()].map(({ listen, secure, protocols, hosts }) => ({
+  return [...drafts.values()].map(({ listen, secure, protocols, claims }) => ({
     listen,
     tls: secure !== undefined,
     protocols: protocols.size > 0 ? [...protocols] : null,
-    hosts: [...hosts.values()],
+    hosts: resolveClaims(claims, secure !== undefined, outer),
   }));
 }

@@ -5,8 +5,9 @@ import type { Exchange } from "../../graph/exchange.ts";
 export function perSite<T>(plan: Plan, derive: (nodes: readonly Node[]) => T): (exchange: Exchange) => T {
   const known = new Map<unknown, T>();
   return ({ site }) => {
-    const part = site?.plan ?? plan.sites;
-    if (!known.has(part)) known.set(part, derive([...nodesIn([part, plan.namedRoutes])]));
-    return known.get(part)!;
+    if (!known.has(site)) {
+      known.set(site, derive([...nodesIn([site?.plan ?? plan.sites, site?.followedBy, plan.namedRoutes])]));
+    }
+    return known.get(site)!;
   };
 }
