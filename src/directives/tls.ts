@@ -2,13 +2,13 @@ import { keyword, oneOf, optional, text, value, when } from "../config/schema/ar
 import { joined, repeated, single, subdirectives } from "../config/schema/blocks.ts";
 import { either, flag, form, ignored, lacking, list, one } from "../config/schema/forms.ts";
 import type { Argument, Lowered, Scope, Shape } from "../config/schema/shape.ts";
-import { defineSetting, type Setting, settingOf } from "../config/vocabulary.ts";
+import { defineSetting, type Setting } from "../config/vocabulary.ts";
 import type { FilePair, HandshakeSettings, KeyType, TlsVersion } from "../tls/settings.ts";
 import { CURVES, TLS12_SUITES, TLS13_SUITES } from "../tls/suites.ts";
-import { onDemandTls } from "./options/https.ts";
 import { directory, email, externalAccount, isDeferred, keyType, ratio } from "./tls/arguments.ts";
 import { clientAuth } from "./tls/client_auth.ts";
 import { type AcmeLine, DNS_LINES, issuer, type IssuerLine } from "./tls/issuers.ts";
+import { checkSites } from "./tls/site_checks.ts";
 
 /** One `tls` line. What it does not set is left out. */
 export interface TlsLine extends Partial<HandshakeSettings> {
@@ -101,15 +101,7 @@ function lower(head: Head, lines: Lowered<typeof block>, scope: Scope): TlsLine 
   if (named13.length > 0 && named13.length < TLS13_SUITES.length) {
     scope.warn("the suites of TLS 1.3 cannot be chosen", "all three stay on, as in Caddy");
   }
-  if (lines.on_demand) {
-    scope.later((plan) => {
-      if (settingOf(plan.options, onDemandTls) !== undefined) return;
-      scope.fail(
-        '"on_demand" would let any client have certificates made',
-        'add the global option "on_demand_tls { ask <url> }"',
-      );
-    });
-  }
+  scope.later((plan) => checkSites(plan, tls, scope));
   return {
     files: head.files,
     folders: ifAny(lines.load),

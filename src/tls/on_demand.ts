@@ -15,24 +15,25 @@ const MAX_NAMES = 10_000;
 /** A name that got no certificate is dropped after this long, and asked about again when a client next wants it. */
 const UNSERVED_LIFETIME = 10 * 60_000;
 
-/** Certificates for the names that clients ask for, where an endpoint of the operator's allows them. */
+/** Without an endpoint every name is allowed, so the number of new ones is bounded, and with it the storage. */
+const MAX_UNASKED_A_DAY = 1000;
+const DAY = 86_400_000;
+
+/** Certificates for the names that clients ask for. The operator's `ask` endpoint, if there is one, has to allow them. */
 export class OnDemand {
   /** The one used longest ago comes first. */
   private readonly names = new Map<string, ManagedCertificate>();
   private readonly asking = new Map<string, Promise<ManagedCertificate | null>>();
   private readonly timers = new Map<string, ReturnType<typeof setTimeout>>();
+  private unasked = { since: -Infinity, count: 0 };
   private closed = false;
 
   constructor(
-    private readonly ask: string,
+    private readonly ask: string | null,
     private supply: Supply,
     private readonly store: Store,
     private readonly log: Log,
-  ) {
-    if (!/^https?:/.test(ask) || !URL.canParse(ask)) {
-      throw new Error(`"ask" needs an http:// or https:// address, not "${ask}"`);
-    }
-  }
+  ) {}
 
   /** Goes on with the issuers of a new config. */
   start(supply: Supply): void {
@@ -68,12 +69,24 @@ export class OnDemand {
     const pending = this.asking.get(name);
     if (pending !== undefined) return pending;
     if (!isCertifiable(name) || name.includes("*") || this.asking.size >= MAX_ASKING) return null;
+    if (this.ask === null && !this.countUnasked(name)) return null;
     const admission = this.isAllowed(name).then((allowed) => {
       this.asking.delete(name);
       return allowed === true && !this.closed ? this.add(name) : null;
     });
     this.asking.set(name, admission);
     return admission;
+  }
+
+  /** False if the day's allowance is used up. */
+  private countUnasked(name: string): boolean {
+    const now = performance.now();
+    if (now >= this.unasked.since + DAY) this.unasked = { since: now, count: 0 };
+    if (++this.unasked.count === MAX_UNASKED_A_DAY + 1) {
+      const message = `without an ask endpoint, only ${MAX_UNASKED_A_DAY} new names a day get a certificate`;
+      this.log("warn", "tls.on_demand", message, { name });
+    }
+    return this.unasked.count <= MAX_UNASKED_A_DAY;
   }
 
   private add(name: string): ManagedCertificate {
@@ -99,9 +112,11 @@ export class OnDemand {
 
   /** Null if the endpoint gave no verdict. */
   private async isAllowed(name: string): Promise<boolean | null> {
-    const url = new URL(this.ask);
-    url.searchParams.set("domain", name);
+    if (this.ask === null) return true;
     try {
+      if (!/^https?:\/\//i.test(this.ask)) throw new Error('"ask" needs an http:// or https:// address');
+      const url = new URL(this.ask);
+      url.searchParams.set("domain", name);
       const { status } = await webRequest({ method: "GET", url: url.href, timeout: ASK_TIMEOUT });
       if (status >= 500) throw new Error(`status ${status}`);
       if (status >= 200 && status < 300) return true;

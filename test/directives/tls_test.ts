@@ -24,7 +24,6 @@ Deno.test("what cannot be honoured is an error that names it", () => {
     ["ech a.test", "", /"ech"/],
     ["", block("issuer zerossl key"), /"issuer zerossl"/],
     ["", block("get_certificate tailscale"), /"get_certificate"/],
-    ["", block("on_demand"), /on_demand_tls \{ ask/],
     ["on_demand_tls {\n}", "", /needs "ask/],
     ["", block("protocols tls1.1"), /tls1.2 or tls1.3/],
     ["", block("protocols tls1.3 tls1.2"), /above the highest/],
@@ -86,7 +85,8 @@ Deno.test("two tls lines add up, and neither overrules the other in silence", ()
   const strict = block("client_auth {\n trust_pool file ca.crt\n}");
   const { clientAuth, files } = merged(strict, "tls a.crt a.key", "tls b.crt b.key", strict);
   assert.deepEqual([clientAuth?.mode, files?.length], ["require_and_verify", 2]);
-  assert.throws(() => merged(strict, block("client_auth {\n mode request\n}")), /differ in "client_auth"/);
+  assert.equal(merged(strict, block("client_auth {\n mode request\n}")).clientAuth?.mode, "require_and_verify");
+  assert.equal(merged("tls internal", block("key_type p384"), block("key_type rsa2048")).keyType, "p384");
   assert.throws(() => merged(block("protocols tls1.3"), block("protocols tls1.2")), /differ in "protocols"/);
   assert.deepEqual(merged("tls a@b.c", "tls internal").issuers, [{ kind: "acme", email: "a@b.c" }, {
     kind: "internal",
@@ -123,7 +123,8 @@ Deno.test("validate says what keeps a site from having a certificate", { ignore:
       /a.key: there is no certificate/,
     ],
     ["{\n storage file_system {file.missing}\n}\nlocalhost {\n}", /cannot open the storage.*ENOENT[^]*Caddyfile:2:/],
-    ["{\n on_demand_tls {\n ask {env.UNSET}\n }\n}\n:443 {\n tls {\n on_demand\n }\n}", /"ask" needs an http/],
+    [":443 {\n tls {\n on_demand\n }\n}", /any client have certificates ordered[^]*on_demand_tls \{ ask/],
+    ["a.*.test {\n tls {\n on_demand\n issuer internal\n issuer acme\n }\n}", /any client have certificates ordered/],
     ["*.example.com {\n}", /needs the DNS challenge[^]*Caddyfile:1:1/],
     ["a.test/in {\n tls a.crt a.key {\n client_auth {\n mode require\n }\n }\n}\na.test {\n}", /address with a path/],
   ];

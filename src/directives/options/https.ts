@@ -41,10 +41,12 @@ export const acmeEab: Setting<ExternalAccount> = option(
       key_id: single("The id that the CA gave.", one("key_id", text)),
       mac_key: single("The key that the CA gave.", one("mac_key", text)),
     }),
-    ({ block: { key_id: keyId, mac_key: macKey } }, scope) =>
-      keyId !== undefined && macKey !== undefined
-        ? { keyId, macKey }
-        : scope.fail('"acme_eab" needs both "key_id" and "mac_key"'),
+    ({ block: { key_id: keyId, mac_key: macKey } }, scope) => {
+      if (keyId === undefined || macKey === undefined) {
+        scope.warn('"acme_eab" needs both "key_id" and "mac_key"', "the CA will refuse the account without them");
+      }
+      return { keyId: keyId ?? "", macKey: macKey ?? "" };
+    },
   ),
 );
 
@@ -111,12 +113,12 @@ export const onDemandTls: Setting<{ readonly ask: string }> = option(
   form(
     {},
     subdirectives({
-      ask: single("Gets ?domain=NAME, and allows the name with a 2xx status.", one("url", argument.webAddress)),
+      ask: single("Gets ?domain=NAME, and allows the name with a 2xx status.", one("url", argument.askAddress)),
       permission: single(
         'Another way to write "ask".',
         either(form(
-          { module: keyword("http"), url: optional(argument.webAddress) },
-          subdirectives({ endpoint: single("The address to ask.", one("url", argument.webAddress)) }),
+          { module: keyword("http"), url: optional(argument.askAddress) },
+          subdirectives({ endpoint: single("The address to ask.", one("url", argument.askAddress)) }),
           ({ url, block }) => url ?? block.endpoint,
         )),
       ),

@@ -45,7 +45,7 @@ const authority: Shape<AuthoritySettings> = form(
       name: block.name ?? defaults.name,
       rootName: block.root_cn ?? null,
       intermediateName: block.intermediate_cn ?? null,
-      intermediateLifetime: block.intermediate_lifetime ?? defaults.intermediateLifetime,
+      intermediateLifetime: block.intermediate_lifetime || defaults.intermediateLifetime,
       root: block.root ?? null,
       intermediate: block.intermediate ?? null,
     };

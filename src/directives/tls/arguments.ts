@@ -38,28 +38,41 @@ export function fromPlugin(...modules: string[]): Shape<never> {
 
 export const keyType: Argument<KeyType> = oneOf(...KEY_TYPES);
 
-export const email: Argument<string> = value(
-  "an email address",
-  (text) => /^[^@\s]+@[^@\s]+$/.test(text) || isDeferred(text) ? text : undefined,
-);
+export const email: Argument<string> = value("an email address", (text, scope) => {
+  if (text !== "" && !/^[^@\s]+@[^@\s]+$/.test(text) && !isDeferred(text)) {
+    scope.warn(`"${text}" is not an email address, so a CA may refuse the account`, "write it as you@example.com");
+  }
+  return text;
+});
 
 export const ratio: Argument<number> = value("a number between 0 and 1", (text) => {
   return Number(text) > 0 && Number(text) < 1 ? Number(text) : undefined;
 });
 
-/** A lifetime or an interval, in milliseconds. Certificates count in whole seconds. */
+/** A lifetime or an interval, in milliseconds. Certificates count in whole seconds. 0 asks for the default. */
 export const period: Argument<number> = value("a duration of a second or more", (text) => {
   const milliseconds = parseDuration(text);
-  return milliseconds !== undefined && milliseconds >= 1000 ? milliseconds : undefined;
+  return milliseconds !== undefined && (milliseconds >= 1000 || milliseconds === 0) ? milliseconds : undefined;
 }, { hint: "a duration has a unit, as in 30s, 12h or 7d" });
 
-export const serverName: Argument<string> = value("a host name or an IP address", (text) => {
+export const serverName: Argument<string> = value("a host name or an IP address", (text, scope) => {
   if (isDeferred(text)) return text;
-  return isCertifiable(canonicalName(text)) ? canonicalName(text) : undefined;
+  if (!isCertifiable(canonicalName(text))) {
+    scope.warn(`no certificate can bear the name "${text}"`, "write a host name alone, without a scheme or port");
+  }
+  return canonicalName(text);
 });
 
-export const webAddress: Argument<string> = value("an http:// or https:// address", (text) => {
-  return isDeferred(text) || (/^https?:\/\//.test(text) && URL.canParse(text)) ? text : undefined;
+/** As in Caddy, an address that cannot be asked loads, and allows no name. */
+export const askAddress: Argument<string> = value("an http:// or https:// address", (text, scope) => {
+  const known = text.replace(/\{env\.([^{}]+)\}/g, (_, name: string) => scope.env(name) ?? "");
+  if (!isDeferred(known) && !(/^https?:\/\//i.test(known) && URL.canParse(known))) {
+    scope.warn(
+      `"${text}" is not an http:// or https:// address, so no name will get a certificate on demand`,
+      isDeferred(text) || text.includes("://") ? undefined : `write http://${text.replace(/^(?=[:/])/, "localhost")}`,
+    );
+  }
+  return text;
 });
 
 /** Null for an address that will not do: RFC 8555 6.1 wants HTTPS, which only a CA nearby may go without. */

@@ -14,6 +14,7 @@ const der: Argument<CertificateSource> = value("a certificate in base64", (text)
   return { kind: "inline", pem: `-----BEGIN CERTIFICATE-----\n${lines}\n-----END CERTIFICATE-----\n` };
 });
 
+const ADD_POOL = 'add "trust_pool file <pem_file>"';
 const ABSENT_POOLS = ["pki_root", "pki_intermediate", "storage", "http", "system"];
 
 export const trustPool: Shape<CertificateSource[]> = convert(
@@ -54,7 +55,7 @@ const verifier: Shape<CertificateSource[]> = form(
   },
 );
 
-export const clientAuth: Shape<ClientAuth> = form(
+export const clientAuth: Shape<ClientAuth | undefined> = form(
   {},
   subdirectives({
     mode: single(
@@ -71,10 +72,15 @@ export const clientAuth: Shape<ClientAuth> = form(
   ({ block }, scope) => {
     const roots = [...block.trust_pool, ...block.trusted_ca_cert, ...block.trusted_ca_cert_file];
     const leaves = [...block.verifier, ...block.trusted_leaf_cert, ...block.trusted_leaf_cert_file];
+    if (block.mode === undefined && roots.length + leaves.length === 0) {
+      scope.warn('this "client_auth" is empty, so no client is asked for a certificate', ADD_POOL);
+      return undefined;
+    }
     const mode = block.mode ?? (roots.length > 0 ? "require_and_verify" : "require");
     const verifies = mode === "verify_if_given" || mode === "require_and_verify";
     if (verifies && roots.length === 0) {
-      scope.fail(`the mode "${mode}" has no CA to verify against`, 'add "trust_pool file <pem_file>"');
+      // Caddy would admit anyone who holds a certificate from a public CA.
+      scope.fail(`the mode "${mode}" has no CA to verify against`, ADD_POOL);
     }
     if (!verifies && roots.length > 0) {
       scope.warn(

@@ -82,8 +82,11 @@ const acme: Shape<AcmeLine> = form(
   ({ kind, directory_url, block }, scope) => {
     if (directory_url !== undefined && block.dir !== undefined) scope.fail("the CA's directory is given twice");
     if (block.disable_http_challenge && block.disable_tlsalpn_challenge) {
-      scope.fail("both challenges are disabled, so no certificate could be obtained", NO_DNS_CHALLENGE);
+      scope.warn("both challenges are disabled, so no certificate can be obtained", NO_DNS_CHALLENGE);
     }
+    const disabled: ChallengeType[] = [];
+    if (block.disable_http_challenge) disabled.push("http-01");
+    if (block.disable_tlsalpn_challenge) disabled.push("tls-alpn-01");
     return {
       kind,
       directory: directory_url ?? block.dir,
@@ -91,7 +94,7 @@ const acme: Shape<AcmeLine> = form(
       externalAccount: block.eab,
       trustedRoots: block.trusted_roots.length > 0 ? block.trusted_roots : undefined,
       timeout: block.timeout,
-      disabled: block.disable_http_challenge ? ["http-01"] : block.disable_tlsalpn_challenge && ["tls-alpn-01"],
+      disabled: disabled.length > 0 ? disabled : undefined,
       httpPort: block.alt_http_port,
       tlsPort: block.alt_tlsalpn_port,
       lifetime: block.lifetime,

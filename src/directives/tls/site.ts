@@ -20,17 +20,17 @@ const LETS_ENCRYPT = "https://acme-v02.api.letsencrypt.org/directory";
 const MINUTE = 60_000;
 const INTERNAL: IssuerLine = { kind: "internal" };
 const SAID_ONCE: Partial<Record<keyof TlsLine, string>> = {
-  keyType: '"key_type"',
-  renewalRatio: '"renewal_window_ratio"',
   minVersion: '"protocols"',
   maxVersion: '"protocols"',
   ciphers: '"ciphers"',
   curves: '"curves"',
   alpn: '"alpn"',
-  clientAuth: '"client_auth"',
 };
 
-/** A site's `tls` lines as one, with placeholders filled in. Files and issuers add up; the rest must agree. */
+/**
+ * A site's `tls` lines as one, with placeholders filled in. Files and issuers add up. Versions, suites, groups and
+ * protocols must agree, and of the rest the first counts.
+ */
 export function tlsOf(site: Site): TlsLine {
   const lines = filled(nodesOf(site.settings, tls).map((node) => node.data));
   for (const [part, name] of Object.entries(SAID_ONCE)) {
@@ -41,7 +41,7 @@ export function tlsOf(site: Site): TlsLine {
   const mixed = new Set(lines.flatMap((line) => JSON.stringify(line.issuers ?? line.acme) ?? [])).size > 1;
   const all = <T>(part: (line: TlsLine) => readonly T[] | undefined): T[] => lines.flatMap((line) => part(line) ?? []);
   return {
-    ...Object.assign({}, ...lines) as TlsLine,
+    ...Object.assign({}, ...lines.toReversed()) as TlsLine,
     files: all((line) => line.files),
     folders: all((line) => line.folders),
     issuers: all((line) => mixed && line.acme !== undefined ? [line.acme] : line.issuers),
@@ -66,7 +66,7 @@ export function automationOf(plan: Plan, line: TlsLine, local: boolean): Automat
     keyType: line.keyType ?? settingOf(plan.options, options.keyType) ?? "p256",
     reuseKey: line.reuseKey ?? false,
     renewalRatio: line.renewalRatio ?? settingOf(plan.options, options.renewalWindowRatio) ?? 1 / 3,
-    checkInterval: settingOf(plan.options, options.renewInterval) ?? 10 * MINUTE,
+    checkInterval: settingOf(plan.options, options.renewInterval) || 10 * MINUTE,
   };
 }
 
@@ -98,7 +98,7 @@ function completed(plan: Plan, line: IssuerLine): IssuerSettings {
   return {
     kind: "internal",
     authority: authorityOf(plan, line.authority ?? "local"),
-    lifetime: line.lifetime ?? 12 * 60 * MINUTE,
+    lifetime: line.lifetime || 12 * 60 * MINUTE,
     signWithRoot: line.signWithRoot ?? false,
   };
 }
@@ -118,7 +118,7 @@ function completedAcme(plan: Plan, line: AcmeLine): AcmeSettings {
     email: (line.email ?? optionOf(plan, options.email)) || null,
     externalAccount: line.externalAccount ?? optionOf(plan, options.acmeEab),
     trustedRoots: line.trustedRoots ?? (root === null ? [] : [root]),
-    timeout: Math.min(line.timeout ?? 5 * MINUTE, 2 ** 31 - 1),
+    timeout: Math.min(line.timeout || 5 * MINUTE, 2 ** 31 - 1),
     challenges: challenges.filter(({ type }) => !line.disabled?.includes(type)),
     lifetime: (line.lifetime ?? optionOf(plan, options.certLifetime)) || null,
     profile: line.profile ?? null,

@@ -4,6 +4,7 @@ import { nodesOf } from "../../config/vocabulary.ts";
 import { fallbackSni, onDemandTls } from "../../directives/options/https.ts";
 import { tls, type TlsLine } from "../../directives/tls.ts";
 import { automationOf, optionOf, setsAutomation, tlsOf } from "../../directives/tls/site.ts";
+import { ADD_ASK, openSites } from "../../directives/tls/site_checks.ts";
 import { messageOf } from "../../http/error.ts";
 import type { Log } from "../../http/log.ts";
 import type { Certificate } from "../../tls/certificate.ts";
@@ -48,11 +49,13 @@ export class Certificates {
   readonly nameless: readonly Place[];
   private readonly automations = new Map<string, string>();
   private readonly fallback: string | null;
+  private readonly openSites: ReadonlySet<number>;
 
   constructor(private readonly plan: Plan, private readonly supplies: Supplies, log: Log) {
     this.loaded = new Loaded(log);
     this.fallback = optionOf(plan, fallbackSni)?.toLowerCase() ?? null;
     const hosts = plan.servers.flatMap((server) => server.tls ? server.hosts : []);
+    this.openSites = openSites(plan);
     for (const { site } of hosts) if (!this.sites.has(site)) this.sites.set(site, this.readSite(site));
     const named = new Set(hosts.filter(({ host }) => host !== "").map(({ site }) => site));
     this.nameless = [...this.sites].filter(([index, site]) =>
@@ -63,7 +66,7 @@ export class Certificates {
     const rank = ({ host, site }: ServedHost): number =>
       (host.startsWith("*") ? 0 : 2) + (setsAutomation(this.sites.get(site)!.line) ? 0 : 1);
     for (const host of hosts.toSorted((one, other) => rank(one) - rank(other))) {
-      if (host.host !== "") atPlace(this.sites.get(host.site)!.at, () => this.provideFor(host));
+      if (host.host !== "" && !host.plain) atPlace(this.sites.get(host.site)!.at, () => this.provideFor(host));
     }
   }
 
@@ -87,8 +90,14 @@ export class Certificates {
     return atPlace(at, () => {
       const line = tlsOf(site);
       for (const pair of line.folders?.flatMap(bundlesIn) ?? []) loaded.add(pair);
-      const onDemand = (local: boolean): OnDemand =>
-        supplies.onDemand(optionOf(plan, onDemandTls)!.ask, automationOf(plan, line, local));
+      const onDemand = (local: boolean): OnDemand => {
+        const ask = optionOf(plan, onDemandTls)?.ask ?? null;
+        const automation = automationOf(plan, line, local);
+        if (ask === null && this.openSites.has(index) && automation.issuers.some(({ kind }) => kind !== "internal")) {
+          throw new ConfigError('"on_demand" would let any client have certificates ordered from a CA', at, ADD_ASK);
+        }
+        return supplies.onDemand(ask, automation);
+      };
       return {
         at,
         line,

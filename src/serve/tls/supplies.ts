@@ -62,7 +62,7 @@ export class Supplies {
     return managed;
   }
 
-  onDemand(ask: string, automation: Automation): OnDemand {
+  onDemand(ask: string | null, automation: Automation): OnDemand {
     const supply = this.supplyOf(automation);
     const make = (): OnDemand => new OnDemand(ask, supply, this.store, this.log);
     const onDemand = this.take(["on demand", ask, supply.digest], make, (held) => held.close());
