@@ -18,6 +18,7 @@ export interface ConfigFlags {
 export interface LoadedConfig {
   readonly plan: Plan;
   readonly sources: ReadonlyMap<string, string>;
+  readonly warnings: number;
 }
 
 /** Adds the flags of every command that reads a config. */
@@ -64,7 +65,7 @@ export function loadOrFail(source: ConfigSource): LoadedConfig {
   const { plan, diagnostics, sources } = loadConfig(source, REGISTRY);
   if (plan === null) throw new CommandFailure("the config has errors", render(diagnostics, sources));
   if (diagnostics.length > 0) process.stderr.write(render(diagnostics, sources));
-  return { plan, sources };
+  return { plan, sources, warnings: diagnostics.length };
 }
 
 /** Runs `build`, and fails the command with an excerpt if that refuses a line of the config. */

@@ -12,6 +12,7 @@ import {
   readConfig,
   withConfigFlags,
 } from "./config_flags.ts";
+import { CommandFailure } from "./failure.ts";
 
 /** Builds all that serving would, and reads the files that it needs, but opens no socket. */
 export function rehearse(config: LoadedConfig): Promise<void> {
@@ -24,10 +25,15 @@ export function rehearse(config: LoadedConfig): Promise<void> {
 export function addValidate(program: Command): void {
   withConfigFlags(program.command("validate"))
     .description("check a config, without serving it")
-    .action(async (flags: ConfigFlags) => {
+    .option("--strict", "fail on warnings too")
+    .action(async (flags: ConfigFlags & { readonly strict?: true }) => {
       const source = readConfig(flags);
       const config = loadOrFail(source);
       await rehearse(config);
+      if (flags.strict && config.warnings > 0) {
+        const count = config.warnings === 1 ? "1 warning" : `${config.warnings} warnings`;
+        throw new CommandFailure(`${source.name} has ${count}, and --strict allows none`);
+      }
       const sites = config.plan.sites.length;
       process.stdout.write(`${source.name} is valid: ${sites} ${sites === 1 ? "site" : "sites"}\n`);
     });
