@@ -8,11 +8,11 @@ import type { Environment } from "../config/lower/loading.ts";
 import { formatListenAddress } from "../config/plan.ts";
 import { readDocument } from "../config/read/read_document.ts";
 import { settingOf } from "../config/vocabulary.ts";
-import { admin, type AdminSettings, parseAdminAddress } from "../directives/options/operating.ts";
+import { admin, type AdminSettings, parseAdminAddress } from "../options/operating.ts";
 import { REGISTRY } from "../directives/registry.ts";
 import { messageOf } from "../http/error.ts";
 import type { Peer, Status } from "../serve/admin/messages.ts";
-import { followSignposts } from "../serve/admin/signpost.ts";
+import { followSignposts } from "../serve/admin/instance_file.ts";
 import { existingSockets, socketFolder } from "../serve/admin/socket_folder.ts";
 import { CommandFailure } from "./failure.ts";
 

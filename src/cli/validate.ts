@@ -2,7 +2,7 @@ import process from "node:process";
 import type { Command } from "commander";
 import { REGISTRY } from "../directives/registry.ts";
 import { compile } from "../graph/compile.ts";
-import { World } from "../graph/world.ts";
+import { World } from "../graph/services.ts";
 import { secure } from "../serve/tls/https.ts";
 import {
   buildOrFail,

@@ -7,7 +7,7 @@ import type { Place } from "../config/document.ts";
 import { defineDirective, type Directive } from "../graph/directive.ts";
 import { Exchange, SILENT_CALLER } from "../graph/exchange.ts";
 import { compileTemplate } from "../graph/placeholders/template.ts";
-import type { Service } from "../graph/world.ts";
+import type { Service } from "../graph/services.ts";
 import { HttpError } from "../http/error.ts";
 import { Fields, fieldValue } from "../http/fields.ts";
 import { after } from "../http/reply.ts";

@@ -3,7 +3,7 @@ import { single, subdirectives } from "../config/schema/blocks.ts";
 import { form, one } from "../config/schema/forms.ts";
 import { defineDirective, type Directive } from "../graph/directive.ts";
 import { compileFinalStatus, finalStatus, requireHeldReply } from "./proxy/response_rules.ts";
-import { copyHeldReply } from "./proxy/responses.ts";
+import { copyHeldReply } from "../proxy/responses.ts";
 
 export const copyResponse: Directive<{ status: string | null }> = defineDirective({
   name: "copy_response",

@@ -4,7 +4,7 @@ import { form, list } from "../config/schema/forms.ts";
 import { defineDirective, type Directive } from "../graph/directive.ts";
 import { Fields } from "../http/fields.ts";
 import { requireHeldReply } from "./proxy/response_rules.ts";
-import { copyHeldFields } from "./proxy/responses.ts";
+import { copyHeldFields } from "../proxy/responses.ts";
 
 export const copyResponseHeaders: Directive<{ include: string[]; exclude: string[] }> = defineDirective({
   name: "copy_response_headers",

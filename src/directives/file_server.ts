@@ -2,7 +2,7 @@ import { keyword, many, optional, refine, text, value } from "../config/schema/a
 import { oneOf } from "../config/schema/arguments.ts";
 import { joined, single, subdirectives } from "../config/schema/blocks.ts";
 import { flag, form, list, one } from "../config/schema/forms.ts";
-import { CODINGS } from "../files/compression/codings.ts";
+import { CODINGS } from "../compression/codings.ts";
 import { isGlob } from "../files/glob.ts";
 import { defineDirective, type Directive } from "../graph/directive.ts";
 import { otherFileSystem } from "../matchers/file/site_files.ts";

@@ -7,8 +7,8 @@ import { compileFieldClaims } from "../graph/field_claims.ts";
 import type { FieldEdit } from "../graph/field_edits.ts";
 import { isToken } from "../http/fields.ts";
 import { buildProxy } from "./proxy/build.ts";
-import type { Respond } from "./proxy/forwarding.ts";
-import { discard } from "./proxy/responses.ts";
+import type { Respond } from "../proxy/forwarding.ts";
+import { discard } from "../proxy/responses.ts";
 import { lowerProxy, otherLines, PROXY_LINES, type ProxySettings } from "./proxy/settings.ts";
 import { upstreamAddress } from "./proxy/upstreams.ts";
 

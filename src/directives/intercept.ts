@@ -11,7 +11,7 @@ import {
   RESPONSE_LINES,
   type ResponseRule,
 } from "./proxy/response_rules.ts";
-import { withStatus } from "./proxy/responses.ts";
+import { withStatus } from "../proxy/responses.ts";
 
 /** These are true of one body only, so they stay or go with it. */
 const ABOUT_THE_BODY = new Set([

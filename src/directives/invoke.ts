@@ -5,7 +5,7 @@ import { form } from "../config/schema/forms.ts";
 import type { Scope } from "../config/schema/shape.ts";
 import { defineDirective, type Directive } from "../graph/directive.ts";
 import type { Exchange, Step } from "../graph/exchange.ts";
-import type { Service } from "../graph/world.ts";
+import type { Service } from "../graph/services.ts";
 import { HttpError } from "../http/error.ts";
 
 /** A named route is laid out anew wherever it is invoked, so routes that each invoke the next twice would double. */

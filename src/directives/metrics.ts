@@ -2,7 +2,7 @@ import { Buffer } from "node:buffer";
 import { single, subdirectives } from "../config/schema/blocks.ts";
 import { flag, form } from "../config/schema/forms.ts";
 import { defineDirective, type Directive } from "../graph/directive.ts";
-import type { Service } from "../graph/world.ts";
+import type { Service } from "../graph/services.ts";
 import { bytesBody } from "../http/body.ts";
 import { Fields } from "../http/fields.ts";
 import { EXPOSITION_TYPE } from "../observe/metrics/family.ts";

@@ -2,15 +2,15 @@ import { chain, type Context, defineDirective, type Directive } from "../graph/d
 import type { Exchange, Step } from "../graph/exchange.ts";
 import { withBodyFor } from "../graph/placeholders/body.ts";
 import { compileTemplate } from "../graph/placeholders/template.ts";
-import type { Service, World } from "../graph/world.ts";
+import type { Service, World } from "../graph/services.ts";
 import { HttpError } from "../http/error.ts";
 import { Fields } from "../http/fields.ts";
 import { after, type Soon } from "../http/reply.ts";
 import { maskAddress } from "../observe/log/filters.ts";
-import type { RateStore } from "../observe/rate/rate_store.ts";
+import type { RateStore } from "../rate_limit/rate_store.ts";
 import type { RedisStorageSettings } from "../storage/storage.ts";
 import { toBytes } from "../uri/bytes.ts";
-import { storageOf } from "./options/storage.ts";
+import { storageOf } from "../options/storage.ts";
 import { type RateLimit, rateLimitSyntax, type Zone } from "./rate_limit/syntax.ts";
 import { filled } from "./tls/arguments.ts";
 
@@ -98,7 +98,7 @@ function sharedStore(settings: RedisStorageSettings, world: World): RateStore {
   let store = world.use(RATES);
   world.onStart(async () => {
     const { connectRedis } = await import("../storage/redis_connection.ts");
-    const { RedisRateStore } = await import("../observe/rate/redis_rate_store.ts");
+    const { RedisRateStore } = await import("../rate_limit/redis_rate_store.ts");
     const connection = connectRedis({ ...settings, timeout: Math.min(settings.timeout, MAX_REDIS_WAIT) }, world.log);
     const shared = store = new RedisRateStore(connection, settings.keyPrefix, store, world.log);
     world.onStop(() => shared.close());

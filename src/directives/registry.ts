@@ -37,10 +37,10 @@ import { tls } from "./tls.ts";
 import { tryFiles } from "./try_files.ts";
 import { uri } from "./uri.ts";
 import { vars } from "./vars.ts";
-import { debugHeaders } from "./options/debug_headers.ts";
-import { HTTPS_OPTIONS } from "./options/https.ts";
-import { OPERATING_OPTIONS } from "./options/operating.ts";
-import { servers } from "./options/servers.ts";
+import { debugHeaders } from "../options/debug_headers.ts";
+import { HTTPS_OPTIONS } from "../options/https.ts";
+import { OPERATING_OPTIONS } from "../options/operating.ts";
+import { servers } from "../options/servers.ts";
 
 /** This list is the order that directives run in. */
 const DIRECTIVES: readonly Directive[] = [

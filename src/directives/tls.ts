@@ -3,8 +3,8 @@ import { joined, repeated, single, subdirectives } from "../config/schema/blocks
 import { either, flag, form, ignored, lacking, list, one } from "../config/schema/forms.ts";
 import type { Argument, Lowered, Scope, Shape } from "../config/schema/shape.ts";
 import { defineSetting, type Setting } from "../config/vocabulary.ts";
-import type { FilePair, HandshakeSettings, KeyType, TlsVersion } from "../tls/settings.ts";
-import { CURVES, TLS12_SUITES, TLS13_SUITES } from "../tls/suites.ts";
+import type { FilePair, HandshakeSettings, KeyType, TlsVersion } from "../certificates/settings.ts";
+import { CURVES, TLS12_SUITES, TLS13_SUITES } from "../certificates/suites.ts";
 import { directory, email, externalAccount, isDeferred, keyType, ratio } from "./tls/arguments.ts";
 import { clientAuth } from "./tls/client_auth.ts";
 import { type AcmeLine, DNS_LINES, issuer, type IssuerLine } from "./tls/issuers.ts";

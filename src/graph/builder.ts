@@ -13,7 +13,7 @@ import {
 import type { Step } from "./exchange.ts";
 import { allOf, type BuiltRoute, routeList } from "./routing.ts";
 import type { Tracer } from "./tracer.ts";
-import type { World } from "./world.ts";
+import type { World } from "./services.ts";
 
 /** Turns a plan's nodes into closures, each by its directive or matcher. */
 export class Builder {

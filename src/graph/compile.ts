@@ -6,7 +6,7 @@ import type { Handler, ServedSite } from "./exchange.ts";
 import { type BuiltRoute, routeList } from "./routing.ts";
 import { type SiteEntry, SiteTable } from "./site_table.ts";
 import type { Tracer } from "./tracer.ts";
-import type { World } from "./world.ts";
+import type { World } from "./services.ts";
 
 export interface CompileOptions {
   readonly tracer?: Tracer;

@@ -3,7 +3,7 @@ import type { Node, Plan, Route } from "../config/plan.ts";
 import type { DirectiveSchema, MatcherSchema, Vocabulary } from "../config/vocabulary.ts";
 import type { Soon } from "../http/reply.ts";
 import type { Exchange, Step } from "./exchange.ts";
-import type { World } from "./world.ts";
+import type { World } from "./services.ts";
 
 /** Whether a request matches. It may throw an HttpError. */
 export type Test = (exchange: Exchange) => Soon<boolean>;

@@ -1,6 +1,6 @@
 import { statusFits } from "../config/schema/quantities.ts";
 import { HttpError, messageOf } from "../http/error.ts";
-import type { Log } from "../http/log.ts";
+import type { Log } from "../runtime/log.ts";
 import type { Reply, Soon } from "../http/reply.ts";
 import { toText } from "../uri/bytes.ts";
 import { formatTarget } from "../uri/target.ts";

@@ -1,6 +1,6 @@
 import { hash as digest, randomBytes } from "node:crypto";
 import { HttpError } from "../http/error.ts";
-import { Gate } from "../http/gate.ts";
+import { Gate } from "../runtime/semaphore.ts";
 import type { Soon } from "../http/reply.ts";
 import type { Question } from "./thread.ts";
 

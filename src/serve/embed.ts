@@ -1,7 +1,7 @@
 import { formatListenAddress, type Plan } from "../config/plan.ts";
 import { expose } from "../observe/metrics/family.ts";
 import { OutputPool } from "../observe/output/output_pool.ts";
-import { LocalRateStore } from "../observe/rate/rate_store.ts";
+import { LocalRateStore } from "../rate_limit/rate_store.ts";
 import { type FetchHandler, fetchHandler } from "./front/fetch.ts";
 import { buildGeneration, Surroundings } from "./generation.ts";
 

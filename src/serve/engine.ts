@@ -1,10 +1,10 @@
 import type { Plan } from "../config/plan.ts";
 import { settingOf } from "../config/vocabulary.ts";
-import { gracePeriod, shutdownDelay } from "../directives/options/operating.ts";
-import type { Log } from "../http/log.ts";
+import { gracePeriod, shutdownDelay } from "../options/operating.ts";
+import type { Log } from "../runtime/log.ts";
 import type { Family } from "../observe/metrics/family.ts";
 import type { Outputs } from "../observe/output/line_sink.ts";
-import type { RateStore } from "../observe/rate/rate_store.ts";
+import type { RateStore } from "../rate_limit/rate_store.ts";
 
 /** What there is only one of in a server, however many workers it has. */
 export interface Shared {

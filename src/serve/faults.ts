@@ -1,5 +1,5 @@
 import process from "node:process";
-import type { Log } from "../http/log.ts";
+import type { Log } from "../runtime/log.ts";
 
 /** Logs an exception that nothing caught, and goes on: one broken callback must not end every other connection. */
 export function surviveFaults(log: Log): void {

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { formatListenAddress, type ListenAddress, type Plan, type Server } from "../config/plan.ts";
-import type { Log } from "../http/log.ts";
+import type { Log } from "../runtime/log.ts";
 import { type Family, family } from "../observe/metrics/family.ts";
 import { processFamilies } from "../observe/metrics/process_metrics.ts";
 import { joinAuthority } from "../uri/authority.ts";

@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { ConfigError, formatListenAddress, type ListenAddress, type Server } from "../config/plan.ts";
 import { messageOf } from "../http/error.ts";
-import type { Log } from "../http/log.ts";
+import type { Log } from "../runtime/log.ts";
 import { ABORTED, createReply } from "../http/reply.ts";
-import type { Frontage } from "./front/frontage.ts";
+import type { Frontage } from "./front/listener_config.ts";
 import { listen, type Listener } from "./front/listener.ts";
 
 export interface Offer {

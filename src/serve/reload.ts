@@ -4,7 +4,7 @@ import type { Diagnostic } from "../config/document.ts";
 import type { ConfigSource } from "../config/load.ts";
 import { formatPlace } from "../config/plan.ts";
 import { readBytes, reasonOf } from "../config/read/read_bytes.ts";
-import type { Log } from "../http/log.ts";
+import type { Log } from "../runtime/log.ts";
 
 /** Where a config came from, which is where SIGHUP and `--watch` look for the next. */
 export interface Origin {

@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import type { Log } from "../http/log.ts";
+import type { Log } from "../runtime/log.ts";
 import { connectRedis, type RedisConnection } from "./redis_connection.ts";
 import type { Lease, RedisStorageSettings, Storage } from "./storage.ts";
 

@@ -2,7 +2,7 @@ import { createClient, type RedisClientType } from "@redis/client";
 import { readFileSync } from "node:fs";
 import { isIP } from "node:net";
 import { messageOf } from "../http/error.ts";
-import type { Log } from "../http/log.ts";
+import type { Log } from "../runtime/log.ts";
 import type { RedisAddress } from "./storage.ts";
 
 /** Commands that may wait for an answer at once. Further ones fail. */

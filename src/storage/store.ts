@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf } from "../http/error.ts";
-import type { Log } from "../http/log.ts";
+import type { Log } from "../runtime/log.ts";
 import { defaultRoot, DiskStorage } from "./disk.ts";
 import type { Lease, Storage, StorageSettings } from "./storage.ts";
 

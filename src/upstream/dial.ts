@@ -1,7 +1,7 @@
 import { isIP } from "node:net";
 import { messageOf } from "../http/error.ts";
-import { dial } from "../http/socket/network.ts";
-import type { Socket, SocketAddress } from "../http/socket/socket.ts";
+import { dial } from "../runtime/socket/network.ts";
+import type { Socket, SocketAddress } from "../runtime/socket/socket.ts";
 import { lookUp } from "./dns.ts";
 import type { Endpoint } from "./endpoint.ts";
 import type { DnsRecord } from "./network.ts";

@@ -2,7 +2,7 @@ import { Buffer } from "node:buffer";
 import { type Body, bytesBody } from "../http/body.ts";
 import { messageOf } from "../http/error.ts";
 import type { Fields } from "../http/fields.ts";
-import type { Log } from "../http/log.ts";
+import type { Log } from "../runtime/log.ts";
 import type { Reply } from "../http/reply.ts";
 import { splitTarget, type Target } from "../uri/target.ts";
 import type { Endpoint } from "./endpoint.ts";

@@ -1,7 +1,7 @@
 import { Buffer } from "node:buffer";
 import { type Body, bytesBody } from "../http/body.ts";
 import type { HttpError } from "../http/error.ts";
-import { FedBody } from "../http/fed_body.ts";
+import { FedBody } from "../http/push_body.ts";
 import type { Fields } from "../http/fields.ts";
 
 /**

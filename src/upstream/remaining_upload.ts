@@ -1,9 +1,9 @@
 // Follows the part of a request's body that is still to be sent after the upstream has accepted the request.
 
 import type { Body } from "../http/body.ts";
-import { Deadline } from "../http/clock.ts";
+import { Deadline } from "../runtime/clock.ts";
 import type { HttpError } from "../http/error.ts";
-import { type Writer, WriteTimer } from "../http/socket/write_timer.ts";
+import { type Writer, WriteTimer } from "../runtime/socket/write_timer.ts";
 import { amendEnding } from "./ending.ts";
 
 /** A client may wait for the answer before it sends more, so a pause of this many ms lets a held answer go. */

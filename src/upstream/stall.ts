@@ -1,7 +1,7 @@
 import type { Body, Sink } from "../http/body.ts";
 import type { HttpError } from "../http/error.ts";
 import type { Fields } from "../http/fields.ts";
-import { type Writer, WriteTimer } from "../http/socket/write_timer.ts";
+import { type Writer, WriteTimer } from "../runtime/socket/write_timer.ts";
 
 /** A body that breaks off when it has waited too long for one side. Time spent on the other side does not count. */
 class WatchedBody implements Body, Sink {

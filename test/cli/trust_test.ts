@@ -2,10 +2,10 @@
 
 import assert from "node:assert/strict";
 import { readdirSync, readFileSync } from "node:fs";
-import { trustStores } from "../../src/tls/trust_stores.ts";
+import { trustStores } from "../../src/certificates/trust_stores.ts";
 import { lacking, runCommand, runFairway, startFairway, TempFolder, tool } from "../support/mod.ts";
-import { curl, httpsGlobals } from "../tls/clients.ts";
-import { makePair } from "../tls/pki.ts";
+import { curl, httpsGlobals } from "../certificates/clients.ts";
+import { makePair } from "../certificates/pki.ts";
 
 Deno.test("trust installs the root that the server then signs under, and untrust removes only that", {
   ignore: lacking("curl"),

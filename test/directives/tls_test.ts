@@ -1,11 +1,11 @@
 import assert from "node:assert/strict";
 import { readdirSync } from "node:fs";
 import { loadConfig } from "../../src/config/load.ts";
-import { storageOf } from "../../src/directives/options/storage.ts";
+import { storageOf } from "../../src/options/storage.ts";
 import { REGISTRY } from "../../src/directives/registry.ts";
 import { automationOf, tlsOf } from "../../src/directives/tls/site.ts";
 import { lacking, runFairway, startUpstream, TempFolder } from "../support/mod.ts";
-import { pairFiles, serverPair } from "../tls/pki.ts";
+import { pairFiles, serverPair } from "../certificates/pki.ts";
 
 function load(globals: string, line: string) {
   return loadConfig({

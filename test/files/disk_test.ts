@@ -8,7 +8,7 @@ import { FileCache, LoadedFile, SMALL_FILE_BYTES } from "../../src/files/file_ca
 import { LocalDisk } from "../../src/files/local_disk.ts";
 import { Spooler } from "../../src/files/spooler.ts";
 import { collectBody } from "../../src/http/body.ts";
-import { FedBody } from "../../src/http/fed_body.ts";
+import { FedBody } from "../../src/http/push_body.ts";
 import { checkProperty, TempFolder, waitUntil } from "../support/mod.ts";
 
 const open = (disk: LocalDisk, path: string) => disk.open(path, disk.stat(path) as Facts) as OpenFile;

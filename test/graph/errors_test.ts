@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { withErrorRoutes } from "../../src/graph/errors.ts";
 import { Exchange, SILENT_CALLER } from "../../src/graph/exchange.ts";
-import { World } from "../../src/graph/world.ts";
+import { World } from "../../src/graph/services.ts";
 import { HttpError } from "../../src/http/error.ts";
 import { Fields } from "../../src/http/fields.ts";
 

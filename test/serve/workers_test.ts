@@ -18,8 +18,8 @@ import {
   tool,
   waitUntil,
 } from "../support/mod.ts";
-import { curl, httpsGlobals, nextLeaf } from "../tls/clients.ts";
-import { NO_PEBBLE, Pebble, site as acmeSite } from "../tls/pebble.ts";
+import { curl, httpsGlobals, nextLeaf } from "../certificates/clients.ts";
+import { NO_PEBBLE, Pebble, site as acmeSite } from "../certificates/pebble.ts";
 import {
   ADMIN,
   admin,

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { httpsGlobals, nextLeaf } from "../tls/clients.ts";
-import { makePair, pairFiles } from "../tls/pki.ts";
+import { httpsGlobals, nextLeaf } from "../certificates/clients.ts";
+import { makePair, pairFiles } from "../certificates/pki.ts";
 import { freePort, LOOPBACK, startFairway, TempFolder, testOnFronts } from "../support/mod.ts";
 import { NO_REDIS, RedisServer } from "./redis_server.ts";
 

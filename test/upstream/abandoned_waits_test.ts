@@ -7,7 +7,7 @@ import { existsSync } from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
 import { connectRedis } from "../../src/storage/redis_connection.ts";
-import { listening } from "../directives/proxy/peers.ts";
+import { listening } from "../proxy/peers.ts";
 import { startBlackHole } from "../support/black_hole.ts";
 import { LOOPBACK, ROOT, runCommand, testOnFronts, waitUntil } from "../support/mod.ts";
 

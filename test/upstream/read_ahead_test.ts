@@ -3,7 +3,7 @@ import { Buffer } from "node:buffer";
 import fc from "fast-check";
 import { collectBody } from "../../src/http/body.ts";
 import { HttpError } from "../../src/http/error.ts";
-import { FedBody } from "../../src/http/fed_body.ts";
+import { FedBody } from "../../src/http/push_body.ts";
 import { readAhead } from "../../src/upstream/read_ahead.ts";
 import { checkProperty } from "../support/mod.ts";
 

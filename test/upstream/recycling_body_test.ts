@@ -8,7 +8,7 @@ import fc from "fast-check";
 import { IncomingBody } from "../../src/http/h1/incoming_body.ts";
 import { OutgoingBody } from "../../src/http/h1/outgoing_body.ts";
 import { FULL_READ, RecyclingBody } from "../../src/upstream/http/recycling_body.ts";
-import { listening, startProxy } from "../directives/proxy/peers.ts";
+import { listening, startProxy } from "../proxy/peers.ts";
 import { checkProperty, LOOPBACK, testOnFronts } from "../support/mod.ts";
 
 const CONTENT = randomBytes(8 * FULL_READ);

@@ -1,9 +1,9 @@
-import { markTag, unmarkTags } from "../../files/compression/coded_tags.ts";
-import { type Coding, compileNegotiation, listsMember, varyByCoding } from "../../files/compression/codings.ts";
-import { compressBody } from "../../files/compression/compressed_body.ts";
-import { isCompressible, isEventStream } from "../../files/compression/compressible.ts";
-import { createCompressor, type Packing } from "../../files/compression/compressor.ts";
-import { lookAhead } from "../../files/compression/lookahead.ts";
+import { markTag, unmarkTags } from "../../compression/coded_tags.ts";
+import { type Coding, compileNegotiation, listsMember, varyByCoding } from "../../compression/codings.ts";
+import { compressBody } from "../../compression/compressed_body.ts";
+import { isCompressible, isEventStream } from "../../compression/compressible.ts";
+import { createCompressor, type Packing } from "../../compression/compressor.ts";
+import { lookAhead } from "../../compression/lookahead.ts";
 import type { Exchange, Step } from "../../graph/exchange.ts";
 import { compileReplyCondition, type ReplyCondition, type ReplyMatcher } from "../../graph/field_conditions.ts";
 import type { Fields } from "../../http/fields.ts";

@@ -11,8 +11,8 @@ import { type ListingOptions, readListing, readView } from "../../files/listing/
 import { DIRECTIONS, SORTS } from "../../files/listing/order.ts";
 import type { Trail } from "../../files/listing/page.ts";
 import type { Exchange } from "../../graph/exchange.ts";
-import type { Service } from "../../graph/world.ts";
-import { Gate } from "../../http/gate.ts";
+import type { Service } from "../../graph/services.ts";
+import { Gate } from "../../runtime/semaphore.ts";
 import type { Reply } from "../../http/reply.ts";
 import { queryValues } from "../../uri/query.ts";
 import { cleanView } from "../../uri/view.ts";

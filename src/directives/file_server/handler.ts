@@ -1,4 +1,4 @@
-import { type Coding, compileNegotiation, SIDECAR_SUFFIXES, varyByCoding } from "../../files/compression/codings.ts";
+import { type Coding, compileNegotiation, SIDECAR_SUFFIXES, varyByCoding } from "../../compression/codings.ts";
 import { type Facts, isFolder, isRegular, type Miss, type OpenFile } from "../../files/disk.ts";
 import { sendFile, versionOf } from "../../files/file_reply.ts";
 import type { Hiding } from "../../files/hiding.ts";

@@ -5,7 +5,7 @@ import { baseName } from "../../files/paths.ts";
 import type { Exchange } from "../../graph/exchange.ts";
 import { formatValue } from "../../graph/placeholders/placeholder.ts";
 import { assembleTemplate, compileTemplate } from "../../graph/placeholders/template.ts";
-import type { Service } from "../../graph/world.ts";
+import type { Service } from "../../graph/services.ts";
 import { toBytes } from "../../uri/bytes.ts";
 
 interface ConfigFiles {

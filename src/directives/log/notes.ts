@@ -1,5 +1,5 @@
 import type { Exchange, Value } from "../../graph/exchange.ts";
-import type { Service } from "../../graph/world.ts";
+import type { Service } from "../../graph/services.ts";
 
 /** What directives have said about one request's access entry. */
 export interface Note {

@@ -6,14 +6,14 @@ import { duration } from "../../config/schema/quantities.ts";
 import type { Argument, Shape } from "../../config/schema/shape.ts";
 import type { Exchange } from "../../graph/exchange.ts";
 import { compileTemplate } from "../../graph/placeholders/template.ts";
-import type { World } from "../../graph/world.ts";
+import type { World } from "../../graph/services.ts";
 import { messageOf } from "../../http/error.ts";
 import type { Soon } from "../../http/reply.ts";
 import { readEndpoint, readPort } from "../../upstream/address.ts";
 import { Discovery, type DiscoverySettings } from "../../upstream/discovery.ts";
 import type { PassiveLimits, Upstream } from "../../upstream/upstream.ts";
 import type { Results } from "./results.ts";
-import { network, upstreamRoll } from "./services.ts";
+import { network, upstreamRoll } from "../../proxy/services.ts";
 
 /** A name to ask DNS for. Both texts may hold placeholders. */
 export interface DynamicSource extends DiscoverySettings {

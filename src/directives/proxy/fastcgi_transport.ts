@@ -18,9 +18,9 @@ import { createFastcgiTransport } from "../../upstream/fastcgi/transport.ts";
 import type { UpstreamRequest } from "../../upstream/transport.ts";
 import { toBytes } from "../../uri/bytes.ts";
 import { formatTarget } from "../../uri/target.ts";
-import type { Binding } from "./binding.ts";
-import { addClientVariables, findScript, requestVariables } from "./cgi_variables.ts";
-import { readFirst } from "./read_first.ts";
+import type { Binding } from "../../proxy/binding.ts";
+import { addClientVariables, findScript, requestVariables } from "../../proxy/cgi_variables.ts";
+import { readFirst } from "../../proxy/read_first.ts";
 
 export interface FastcgiTransport {
   readonly protocol: "fastcgi";

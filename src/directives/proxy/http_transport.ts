@@ -11,7 +11,7 @@ import { DEFAULT_DIAL } from "../../upstream/dial.ts";
 import type { HttpSettings } from "../../upstream/http/settings.ts";
 import { HttpTransport } from "../../upstream/http/transport.ts";
 import type { UpstreamRequest } from "../../upstream/transport.ts";
-import type { Binding } from "./binding.ts";
+import type { Binding } from "../../proxy/binding.ts";
 import { resolver } from "./dynamic.ts";
 import { compileTls, lowerTls, TLS_LINES, type UpstreamTls } from "./upstream_tls.ts";
 

@@ -26,7 +26,7 @@ import {
   type ResponseRule,
 } from "./response_rules.ts";
 import type { Results } from "./results.ts";
-import { slips } from "./slips.ts";
+import { slips } from "./migration_hints.ts";
 import { DEFAULT_TLS } from "./upstream_tls.ts";
 import { type StaticUpstream, upstreamAddress, type WrittenUpstream } from "./upstreams.ts";
 import { replyFieldEdit, requestFieldEdit } from "../../graph/field_schema.ts";

@@ -6,9 +6,9 @@ import { duration, port } from "../../config/schema/quantities.ts";
 import type { Scope } from "../../config/schema/shape.ts";
 import type { Context } from "../../graph/directive.ts";
 import { messageOf } from "../../http/error.ts";
-import { IS_RUSTLS } from "../../tls/runtime.ts";
-import type { CertificateSource, FilePair } from "../../tls/settings.ts";
-import { CURVES, DEFAULT_CURVES } from "../../tls/suites.ts";
+import { IS_RUSTLS } from "../../certificates/runtime.ts";
+import type { CertificateSource, FilePair } from "../../certificates/settings.ts";
+import { CURVES, DEFAULT_CURVES } from "../../certificates/suites.ts";
 import type { Credentials, TlsSettings } from "../../upstream/http/settings.ts";
 import { trustPool } from "../tls/client_auth.ts";
 import type { Results } from "./results.ts";
@@ -79,7 +79,7 @@ export function lowerTls(lines: Results<typeof TLS_LINES>, scope: Scope): Upstre
 
 async function readCredentials({ trusted, clientCertificate }: UpstreamTls): Promise<Credentials> {
   if (trusted.length === 0 && clientCertificate === null) return {};
-  const { readPair, readSource } = await import("../../tls/certificate_files.ts");
+  const { readPair, readSource } = await import("../../certificates/certificate_files.ts");
   const own = clientCertificate && readPair(clientCertificate);
   return {
     ...(trusted.length > 0 && { ca: trusted.flatMap(readSource) }),

@@ -4,9 +4,9 @@ import { matcherSet, repeated, single, subdirectives } from "../../config/schema
 import { flag, form, ignored, one, only } from "../../config/schema/forms.ts";
 import { duration, integer } from "../../config/schema/quantities.ts";
 import type { Shape } from "../../config/schema/shape.ts";
-import type { Rate } from "../../observe/rate/sliding_window.ts";
+import type { Rate } from "../../rate_limit/sliding_window.ts";
 import type { RedisStorageSettings } from "../../storage/storage.ts";
-import { storage, storageOf } from "../options/storage.ts";
+import { storage, storageOf } from "../../options/storage.ts";
 
 export interface Zone extends Rate {
   readonly name: string;

@@ -2,7 +2,7 @@ import type { Transform } from "node:stream";
 import type * as Zlib from "node:zlib";
 import type { Body } from "../../http/body.ts";
 import { HttpError } from "../../http/error.ts";
-import { FedBody } from "../../http/fed_body.ts";
+import { FedBody } from "../../http/push_body.ts";
 import type { Reply } from "../../http/reply.ts";
 
 const DECODERS = new Map<string, (zlib: typeof Zlib) => Transform>([

@@ -1,6 +1,6 @@
 import type { Exchange } from "../../graph/exchange.ts";
 import type { Sink } from "../../http/body.ts";
-import { Deadline } from "../../http/clock.ts";
+import { Deadline } from "../../runtime/clock.ts";
 import { type HttpError, messageOf } from "../../http/error.ts";
 import { ABORTED, type Reply } from "../../http/reply.ts";
 import { toText } from "../../uri/bytes.ts";

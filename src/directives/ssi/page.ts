@@ -1,7 +1,7 @@
 import type { Exchange } from "../../graph/exchange.ts";
 import { subrequest } from "../../graph/subrequest.ts";
 import { isConnectionField } from "../../http/field_rules.ts";
-import type { Log } from "../../http/log.ts";
+import type { Log } from "../../runtime/log.ts";
 import type { Target } from "../../uri/target.ts";
 
 export interface IncludeLimits {

@@ -5,8 +5,8 @@ import { oneOf, text, value, when } from "../../config/schema/arguments.ts";
 import { form, lacking } from "../../config/schema/forms.ts";
 import { parseDuration } from "../../config/schema/quantities.ts";
 import type { Argument, Shape } from "../../config/schema/shape.ts";
-import { canonicalName, isCertifiable, isLocalName } from "../../tls/names.ts";
-import { type ExternalAccount, KEY_TYPES, type KeyType } from "../../tls/settings.ts";
+import { canonicalName, isCertifiable, isLocalName } from "../../certificates/names.ts";
+import { type ExternalAccount, KEY_TYPES, type KeyType } from "../../certificates/settings.ts";
 
 const PLACEHOLDER = /\{(env|file)\.([^{}]+)\}/g;
 

@@ -2,7 +2,7 @@ import { keyword, many, oneOf, value } from "../../config/schema/arguments.ts";
 import { inline, joined, rows, single, subdirectives } from "../../config/schema/blocks.ts";
 import { convert, either, form, lacking, lazy, list, one } from "../../config/schema/forms.ts";
 import type { Argument, Shape } from "../../config/schema/shape.ts";
-import { type CertificateSource, CLIENT_AUTH_MODES, type ClientAuth } from "../../tls/settings.ts";
+import { type CertificateSource, CLIENT_AUTH_MODES, type ClientAuth } from "../../certificates/settings.ts";
 import { fromPlugin } from "./arguments.ts";
 
 const file: Argument<CertificateSource> = value("a file", (path) => ({ kind: "file", path }));

@@ -3,7 +3,7 @@ import { joined, single, subdirectives } from "../../config/schema/blocks.ts";
 import { either, flag, form, ignored, lacking, list, one } from "../../config/schema/forms.ts";
 import { port } from "../../config/schema/quantities.ts";
 import type { Shape, Subdirective } from "../../config/schema/shape.ts";
-import type { ChainPreference, ChallengeType, ExternalAccount } from "../../tls/settings.ts";
+import type { ChainPreference, ChallengeType, ExternalAccount } from "../../certificates/settings.ts";
 import { directory, email, externalAccount, NO_DNS_CHALLENGE, period } from "./arguments.ts";
 
 /** What is left out comes from the global options. */

@@ -9,9 +9,9 @@ import {
   DEFAULT_HANDSHAKE,
   type HandshakeSettings,
   type IssuerSettings,
-} from "../../tls/settings.ts";
-import * as options from "../options/https.ts";
-import { authorityOf } from "../options/pki.ts";
+} from "../../certificates/settings.ts";
+import * as options from "../../options/https.ts";
+import { authorityOf } from "../../options/pki.ts";
 import { tls, type TlsLine } from "../tls.ts";
 import { directoryUrl, filled } from "./arguments.ts";
 import type { AcmeLine, IssuerLine } from "./issuers.ts";

@@ -3,7 +3,7 @@
 import { formatPlace, type Node, type Plan } from "../../config/plan.ts";
 import type { Scope } from "../../config/schema/shape.ts";
 import { nodesOf, type Setting, settingOf } from "../../config/vocabulary.ts";
-import { onDemandTls } from "../options/https.ts";
+import { onDemandTls } from "../../options/https.ts";
 import type { TlsLine } from "../tls.ts";
 
 export const ADD_ASK = 'add the global option "on_demand_tls { ask <url> }"';

@@ -1,4 +1,4 @@
-import { httpDate } from "../clock.ts";
+import { httpDate } from "../../runtime/clock.ts";
 import { HttpError } from "../error.ts";
 import { fitsTrailer, isConnectionField, safeValue } from "../field_rules.ts";
 import { type Fields, isToken } from "../fields.ts";

@@ -1,6 +1,6 @@
 import { Buffer } from "node:buffer";
 import { HttpError } from "../error.ts";
-import { FedBody, type Feeder } from "../fed_body.ts";
+import { FedBody, type Feeder } from "../push_body.ts";
 import { ChunkedDecoder } from "./chunked.ts";
 import { CHUNKED, type Framing, MAYBE_CHUNKED, type MessageKind, UNTIL_CLOSE } from "./framing.ts";
 import { MaybeChunkedDecoder } from "./maybe_chunked.ts";

@@ -1,7 +1,7 @@
 import type { Body, Sink } from "../body.ts";
 import { HttpError } from "../error.ts";
 import type { Fields } from "../fields.ts";
-import type { Socket } from "../socket/socket.ts";
+import type { Socket } from "../../runtime/socket/socket.ts";
 import { CHUNKED, type Framing } from "./framing.ts";
 import { lastChunk } from "./head_writer.ts";
 

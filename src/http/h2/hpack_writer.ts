@@ -1,7 +1,7 @@
 // Field blocks as byte strings. Like nginx, we use the static table alone: no state, and no secret of one response can
 // be guessed from the size of another.
 
-import { httpDate } from "../clock.ts";
+import { httpDate } from "../../runtime/clock.ts";
 import { fitsTrailer, isConnectionField, safeValue } from "../field_rules.ts";
 import { type Fields, isToken } from "../fields.ts";
 import { STATIC_TABLE } from "./static_table.ts";

@@ -1,14 +1,14 @@
 import type { Node, Plan, Server, Site } from "../../config/plan.ts";
 import { PASSWORDS } from "../../directives/basic_auth.ts";
-import { serverOptionsOf } from "../../directives/options/servers.ts";
-import { chance, network } from "../../directives/proxy/services.ts";
+import { serverOptionsOf } from "../../options/servers.ts";
+import { chance, network } from "../../proxy/services.ts";
 import { REGISTRY } from "../../directives/registry.ts";
 import { redirectServers, withRedirects } from "../../directives/tls/redirects.ts";
 import { compileClientAddress } from "../../graph/client_address.ts";
 import { compile } from "../../graph/compile.ts";
 import { Exchange, type Handler, type Request, SILENT_CALLER } from "../../graph/exchange.ts";
 import { hostName } from "../../graph/site_table.ts";
-import { World } from "../../graph/world.ts";
+import { World } from "../../graph/services.ts";
 import type { Connection } from "../../http/connection.ts";
 import { HttpError } from "../../http/error.ts";
 import { CHUNKED } from "../../http/h1/framing.ts";

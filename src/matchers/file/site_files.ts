@@ -8,7 +8,7 @@ import { LocalDisk } from "../../files/local_disk.ts";
 import { absolute } from "../../files/paths.ts";
 import type { Exchange } from "../../graph/exchange.ts";
 import { compileRootTemplate } from "../../graph/placeholders/root_template.ts";
-import type { Service } from "../../graph/world.ts";
+import type { Service } from "../../graph/services.ts";
 
 /** Lasting, so that its bounds hold for the process and its cache outlives a reload. */
 export const DISK: Service<Disk> = { name: "disk", lasting: true, open: () => new LocalDisk() };

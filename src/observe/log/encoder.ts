@@ -1,4 +1,4 @@
-import type { Level } from "../../http/log.ts";
+import type { Level } from "../../runtime/log.ts";
 import { compileFilters } from "./filters.ts";
 import { type Details, type Duration, encodeMembers, escapeText, quote } from "./json.ts";
 import type { FormatSettings, FormatTools, Style } from "./settings.ts";

@@ -1,4 +1,4 @@
-import type { Level, Log } from "../../http/log.ts";
+import type { Level, Log } from "../../runtime/log.ts";
 import type { LineSink, Outputs } from "../output/line_sink.ts";
 import { type Access, accessDetails, accessMembers } from "./access_entry.ts";
 import { createEncoder, type Encoder } from "./encoder.ts";

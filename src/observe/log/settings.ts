@@ -1,6 +1,6 @@
 // What a `log` block lowers to. Durations are in milliseconds, sizes in bytes.
 
-import type { Level } from "../../http/log.ts";
+import type { Level } from "../../runtime/log.ts";
 import type { OutputSettings } from "../output/settings.ts";
 import type { LoggerChoice } from "./logger_names.ts";
 

@@ -2,7 +2,7 @@ import { Buffer } from "node:buffer";
 import { resolve } from "node:path";
 import { isatty } from "node:tty";
 import { messageOf } from "../../http/error.ts";
-import type { Log } from "../../http/log.ts";
+import type { Log } from "../../runtime/log.ts";
 import type { Family } from "../metrics/family.ts";
 import { Batcher } from "./batcher.ts";
 import { droppedLines, type LineSink, type Outputs } from "./line_sink.ts";

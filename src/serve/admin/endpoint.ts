@@ -1,13 +1,13 @@
 import { chmodSync } from "node:fs";
 import { resolve } from "node:path";
 import { formatListenAddress, type ListenAddress } from "../../config/plan.ts";
-import type { AdminSettings } from "../../directives/options/operating.ts";
+import type { AdminSettings } from "../../options/operating.ts";
 import { messageOf } from "../../http/error.ts";
-import type { Frontage } from "../front/frontage.ts";
+import type { Frontage } from "../front/listener_config.ts";
 import { listen, type Listener } from "../front/listener.ts";
 import { bindFailure } from "../listeners.ts";
 import { adminHandler, type Administered } from "./api.ts";
-import { putUpSignpost } from "./signpost.ts";
+import { putUpSignpost } from "./instance_file.ts";
 import { socketsToTry } from "./socket_folder.ts";
 
 /** For the reply to the very request that moved or ended the endpoint. */

@@ -1,5 +1,5 @@
 import { isIP } from "node:net";
-import { type AdminSettings, isLoopback } from "../../directives/options/operating.ts";
+import { type AdminSettings, isLoopback } from "../../options/operating.ts";
 import type { Exchange } from "../../graph/exchange.ts";
 import { splitAuthority } from "../../uri/authority.ts";
 

@@ -1,6 +1,6 @@
 import { chmodSync, lstatSync, rmSync } from "node:fs";
-import { codeOf, dial } from "../../http/socket/network.ts";
-import type { Acceptor, SocketAddress } from "../../http/socket/socket.ts";
+import { codeOf, dial } from "../../runtime/socket/network.ts";
+import type { Acceptor, SocketAddress } from "../../runtime/socket/socket.ts";
 
 /** Opens an address with `open`, and sees to what all kinds of listener need: both IP families, and a socket's file. */
 export async function bind(

@@ -2,9 +2,9 @@
 
 import { closeSync, openSync, readFileSync, statSync } from "node:fs";
 import { devNull } from "node:os";
-import type { Log } from "../../http/log.ts";
-import { codeOf } from "../../http/socket/network.ts";
-import { hasStalledReaders, shedForMemory, shedLongestStalled } from "../../http/socket/stalled_readers.ts";
+import type { Log } from "../../runtime/log.ts";
+import { codeOf } from "../../runtime/socket/network.ts";
+import { hasStalledReaders, shedForMemory, shedLongestStalled } from "../../runtime/socket/stalled_readers.ts";
 
 const REPORT_INTERVAL = 10_000;
 /** A sixteenth of the descriptors is kept free, within these bounds, for new clients' files and upstreams. */

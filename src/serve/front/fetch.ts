@@ -1,7 +1,7 @@
 import type { Handler } from "../../graph/exchange.ts";
-import type { Log } from "../../http/log.ts";
+import type { Log } from "../../runtime/log.ts";
 import type { Soon } from "../../http/reply.ts";
-import { Station } from "./station.ts";
+import { Station } from "./listener_state.ts";
 import { factsOf, type ServeInfo } from "./web/serve_deno.ts";
 import { answerRequest } from "./web/web_call.ts";
 

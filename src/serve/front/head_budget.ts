@@ -1,5 +1,5 @@
 import { HEAD_BUDGET } from "./limits.ts";
-import type { Guest } from "./station.ts";
+import type { Guest } from "./listener_state.ts";
 
 /** The memory that each unfinished head holds, the oldest first. */
 const holders = new Map<Guest, number>();

@@ -1,15 +1,15 @@
 import type { Duplex } from "node:stream";
 import { clearInterval, setInterval } from "node:timers";
 import { setTimeout as sleep } from "node:timers/promises";
-import { listenForSockets, listenForStreams, ON_BUN } from "../../http/socket/network.ts";
-import type { Acceptor, Endpoints, ListenOptions, Socket, SocketAddress } from "../../http/socket/socket.ts";
-import { endpointsOf, toDuplex } from "../../http/socket/stream.ts";
-import { Arrival } from "./arrival.ts";
+import { listenForSockets, listenForStreams, ON_BUN } from "../../runtime/socket/network.ts";
+import type { Acceptor, Endpoints, ListenOptions, Socket, SocketAddress } from "../../runtime/socket/socket.ts";
+import { endpointsOf, toDuplex } from "../../runtime/socket/stream.ts";
+import { Arrival } from "./pending_connection.ts";
 import { bind } from "./bind.ts";
 import { makeRoomForClient, relieveShortage, reportAcceptTrouble } from "./descriptors.ts";
-import type { Frontage } from "./frontage.ts";
+import type { Frontage } from "./listener_config.ts";
 import { H1Connection } from "./h1/connection.ts";
-import { Station } from "./station.ts";
+import { Station } from "./listener_state.ts";
 import { serveOnDeno } from "./web/serve_deno.ts";
 
 export interface Listener {

@@ -3,8 +3,8 @@
 import { Buffer } from "node:buffer";
 import { isIP } from "node:net";
 import { canonicalAddress, compileIpRanges, type IpRanges } from "../../graph/ip_ranges.ts";
-import type { Endpoints } from "../../http/socket/socket.ts";
-import type { ProxyProtocol } from "./frontage.ts";
+import type { Endpoints } from "../../runtime/socket/socket.ts";
+import type { ProxyProtocol } from "./listener_config.ts";
 
 const V1 = Buffer.from("PROXY ");
 const V1_MAX = 107;

@@ -1,7 +1,7 @@
-import type { Deadline } from "../../http/clock.ts";
+import type { Deadline } from "../../runtime/clock.ts";
 import { HttpError } from "../../http/error.ts";
 import type { Limits } from "./limits.ts";
-import { Pace, timeLimit } from "./pace.ts";
+import { Pace, timeLimit } from "./min_rate_timer.ts";
 
 /** The timeouts on a request's body. */
 export class UploadWatch {

@@ -1,10 +1,10 @@
 import { ConfigError, formatPlace, type Plan, type Server } from "../../config/plan.ts";
 import { nodesOf, settingOf } from "../../config/vocabulary.ts";
-import { serverOptionsOf } from "../../directives/options/servers.ts";
-import { storage, storageCleanInterval, storageOf } from "../../directives/options/storage.ts";
+import { serverOptionsOf } from "../../options/servers.ts";
+import { storage, storageCleanInterval, storageOf } from "../../options/storage.ts";
 import type { Handler } from "../../graph/exchange.ts";
 import { messageOf } from "../../http/error.ts";
-import type { Log } from "../../http/log.ts";
+import type { Log } from "../../runtime/log.ts";
 import { Certificates } from "./certificates.ts";
 import { withChallenges } from "./challenge_answers.ts";
 import { createHandshake } from "./handshake.ts";

@@ -1,19 +1,19 @@
 import type { Place } from "../../config/document.ts";
 import { ConfigError, type Plan, type ServedHost } from "../../config/plan.ts";
 import { nodesOf } from "../../config/vocabulary.ts";
-import { fallbackSni, onDemandTls } from "../../directives/options/https.ts";
+import { fallbackSni, onDemandTls } from "../../options/https.ts";
 import { tls, type TlsLine } from "../../directives/tls.ts";
 import { automationOf, optionOf, setsAutomation, tlsOf } from "../../directives/tls/site.ts";
 import { ADD_ASK, openSites } from "../../directives/tls/site_checks.ts";
 import { messageOf } from "../../http/error.ts";
-import type { Log } from "../../http/log.ts";
-import type { Certificate } from "../../tls/certificate.ts";
-import { bundlesIn, type CertificateFiles } from "../../tls/certificate_files.ts";
-import type { ManagedCertificate } from "../../tls/managed_certificate.ts";
-import { canonicalName, isCertifiable, isLocalName, wildcardOver } from "../../tls/names.ts";
-import type { OnDemand } from "../../tls/on_demand.ts";
-import type { Automation } from "../../tls/settings.ts";
-import { firstCovering, Loaded } from "./loaded.ts";
+import type { Log } from "../../runtime/log.ts";
+import type { Certificate } from "../../certificates/certificate.ts";
+import { bundlesIn, type CertificateFiles } from "../../certificates/certificate_files.ts";
+import type { ManagedCertificate } from "../../certificates/managed_certificate.ts";
+import { canonicalName, isCertifiable, isLocalName, wildcardOver } from "../../certificates/names.ts";
+import type { OnDemand } from "../../certificates/on_demand.ts";
+import type { Automation } from "../../certificates/settings.ts";
+import { firstCovering, Loaded } from "../../certificates/file_certificates.ts";
 import { hasMode, turnsOff } from "../../directives/tls/redirects.ts";
 import type { Supplies } from "./supplies.ts";
 

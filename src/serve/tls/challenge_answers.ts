@@ -4,15 +4,15 @@ import { hostName } from "../../graph/site_table.ts";
 import { bytesBody } from "../../http/body.ts";
 import { messageOf } from "../../http/error.ts";
 import { Fields } from "../../http/fields.ts";
-import type { Log } from "../../http/log.ts";
-import type { ChallengePorts } from "../../tls/acme/issuer.ts";
-import type { Challenges } from "../../tls/challenges.ts";
-import { canonicalName, isCertifiable } from "../../tls/names.ts";
-import type { ChallengeType } from "../../tls/settings.ts";
-import type { Frontage } from "../front/frontage.ts";
+import type { Log } from "../../runtime/log.ts";
+import type { ChallengePorts } from "../../certificates/acme/issuer.ts";
+import type { Challenges } from "../../certificates/challenges.ts";
+import { canonicalName, isCertifiable } from "../../certificates/names.ts";
+import type { ChallengeType } from "../../certificates/settings.ts";
+import type { Frontage } from "../front/listener_config.ts";
 import { listen, type Listener } from "../front/listener.ts";
 import { createHandshake } from "./handshake.ts";
-import { Holdings } from "./holdings.ts";
+import { Holdings } from "../../runtime/usage_pool.ts";
 
 /** RFC 8555 8.3. */
 const CHALLENGE_PATH = "/.well-known/acme-challenge/";

@@ -4,7 +4,7 @@
 
 import { Buffer } from "node:buffer";
 import * as crypto from "node:crypto";
-import type { Certificate } from "../../tls/certificate.ts";
+import type { Certificate } from "../../certificates/certificate.ts";
 import { extensionsOf, sessionIdOf } from "./client_hello.ts";
 
 export const ACME_PROTOCOL = "acme-tls/1";

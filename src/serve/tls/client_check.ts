@@ -2,9 +2,9 @@ import type { Buffer } from "node:buffer";
 import { createHash, X509Certificate } from "node:crypto";
 import type { TLSSocket } from "node:tls";
 import { messageOf } from "../../http/error.ts";
-import { readSource } from "../../tls/certificate_files.ts";
-import { IS_RUSTLS } from "../../tls/runtime.ts";
-import type { ClientAuth } from "../../tls/settings.ts";
+import { readSource } from "../../certificates/certificate_files.ts";
+import { IS_RUSTLS } from "../../certificates/runtime.ts";
+import type { ClientAuth } from "../../certificates/settings.ts";
 
 const MAX_REMEMBERED = 10_000;
 

@@ -2,7 +2,7 @@
 
 import type { Plan, Server } from "../../config/plan.ts";
 import type { Handler } from "../../graph/exchange.ts";
-import type { Log } from "../../http/log.ts";
+import type { Log } from "../../runtime/log.ts";
 import type { Https } from "./https_shape.ts";
 
 export type { Https };

@@ -1,6 +1,6 @@
 import type { Server } from "../../config/plan.ts";
 import type { Handler } from "../../graph/exchange.ts";
-import type { Handshake } from "../front/frontage.ts";
+import type { Handshake } from "../front/listener_config.ts";
 
 /** The TLS side of one config. On a reload, the new one is started before the old one is closed. */
 export interface Https {

@@ -1,8 +1,8 @@
 import { createSecureContext, type SecureContext, type TLSSocketOptions } from "node:tls";
-import type { Certificate } from "../../tls/certificate.ts";
-import { unhonoured } from "../../tls/runtime.ts";
-import type { HandshakeSettings } from "../../tls/settings.ts";
-import { CURVES, DEFAULT_CURVES, DEFAULT_SUITES, TLS12_SUITES } from "../../tls/suites.ts";
+import type { Certificate } from "../../certificates/certificate.ts";
+import { unhonoured } from "../../certificates/runtime.ts";
+import type { HandshakeSettings } from "../../certificates/settings.ts";
+import { CURVES, DEFAULT_CURVES, DEFAULT_SUITES, TLS12_SUITES } from "../../certificates/suites.ts";
 import { ClientCheck } from "./client_check.ts";
 
 const VERSIONS = { "tls1.2": "TLSv1.2", "tls1.3": "TLSv1.3" } as const;

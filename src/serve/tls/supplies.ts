@@ -1,21 +1,21 @@
 import { createHash } from "node:crypto";
 import type { Server } from "../../config/plan.ts";
-import { Gate } from "../../http/gate.ts";
-import type { Log } from "../../http/log.ts";
+import { Gate } from "../../runtime/semaphore.ts";
+import type { Log } from "../../runtime/log.ts";
 import type { StorageSettings } from "../../storage/storage.ts";
 import { openStore, type Store } from "../../storage/store.ts";
-import { AcmeIssuer, type Outage } from "../../tls/acme/issuer.ts";
-import { readPair } from "../../tls/certificate_files.ts";
-import { Challenges } from "../../tls/challenges.ts";
-import { scheduleCleaning } from "../../tls/cleaning.ts";
-import type { Issuer } from "../../tls/issuer.ts";
-import { LocalAuthority } from "../../tls/local_authority.ts";
-import { ManagedCertificate } from "../../tls/managed_certificate.ts";
-import { OnDemand } from "../../tls/on_demand.ts";
-import type { Automation, IssuerSettings } from "../../tls/settings.ts";
-import type { Supply } from "../../tls/upkeep.ts";
+import { AcmeIssuer, type Outage } from "../../certificates/acme/issuer.ts";
+import { readPair } from "../../certificates/certificate_files.ts";
+import { Challenges } from "../../certificates/challenges.ts";
+import { scheduleCleaning } from "../../certificates/cleaning.ts";
+import type { Issuer } from "../../certificates/issuer.ts";
+import { LocalAuthority } from "../../certificates/local_authority.ts";
+import { ManagedCertificate } from "../../certificates/managed_certificate.ts";
+import { OnDemand } from "../../certificates/on_demand.ts";
+import type { Automation, IssuerSettings } from "../../certificates/settings.ts";
+import type { Supply } from "../../certificates/renewer.ts";
 import { challengePorts } from "./challenge_answers.ts";
-import { Holdings } from "./holdings.ts";
+import { Holdings } from "../../runtime/usage_pool.ts";
 
 /** At once, in one process: names being read from the storage, and orders with one issuer. A name waits only once. */
 const MAX_READS = 16;

@@ -1,14 +1,14 @@
 import type { Socket } from "node:net";
 import { ConfigError, type Plan, type Server } from "../../config/plan.ts";
-import { defaultSni } from "../../directives/options/https.ts";
+import { defaultSni } from "../../options/https.ts";
 import { handshakeOf, optionOf } from "../../directives/tls/site.ts";
 import type { Handler } from "../../graph/exchange.ts";
 import { canonicalAddress } from "../../graph/ip_ranges.ts";
 import { hostName, SiteTable } from "../../graph/site_table.ts";
 import { Fields } from "../../http/fields.ts";
-import { canonicalName } from "../../tls/names.ts";
-import { DEFAULT_HANDSHAKE, type HandshakeSettings } from "../../tls/settings.ts";
-import type { Protocol } from "../front/frontage.ts";
+import { canonicalName } from "../../certificates/names.ts";
+import { DEFAULT_HANDSHAKE, type HandshakeSettings } from "../../certificates/settings.ts";
+import type { Protocol } from "../front/listener_config.ts";
 import { atPlace, type Certificates, type TlsSite } from "./certificates.ts";
 import { type Choice, clientRulesOf } from "./handshake.ts";
 import { Policy } from "./policy.ts";

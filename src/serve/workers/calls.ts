@@ -3,7 +3,7 @@
 import type { Family } from "../../observe/metrics/family.ts";
 import type { Destination } from "../../observe/output/settings.ts";
 import type { Soon } from "../../http/reply.ts";
-import type { Rate } from "../../observe/rate/sliding_window.ts";
+import type { Rate } from "../../rate_limit/sliding_window.ts";
 import type { UpstreamReport } from "../engine.ts";
 
 export interface WorkerCalls {

@@ -1,12 +1,12 @@
 import { serialize } from "node:v8";
 import type { Plan } from "../../config/plan.ts";
-import type { Log } from "../../http/log.ts";
+import type { Log } from "../../runtime/log.ts";
 import type { Logging } from "../../observe/log/logging.ts";
 import { type Family, family, mergeFamilies } from "../../observe/metrics/family.ts";
 import { processFamilies } from "../../observe/metrics/process_metrics.ts";
 import { type Engine, type Shared, stopTimes, type UpstreamReport } from "../engine.ts";
 import { openLogs, planLogs } from "../log_plan.ts";
-import { Turns } from "../turns.ts";
+import { Turns } from "../../runtime/serial_queue.ts";
 import { checkPortsFree } from "./port_check.ts";
 import { WorkerProcess } from "./worker_process.ts";
 

@@ -1,7 +1,7 @@
 import { networkInterfaces } from "node:os";
 import { ConfigError, type Plan, type Server } from "../../config/plan.ts";
-import { isLoopback } from "../../directives/options/operating.ts";
-import { dial } from "../../http/socket/network.ts";
+import { isLoopback } from "../../options/operating.ts";
+import { dial } from "../../runtime/socket/network.ts";
 import { bindFailure, isWildcard, spotOf } from "../listeners.ts";
 import { redirectServers } from "../tls/https.ts";
 

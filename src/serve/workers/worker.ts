@@ -2,7 +2,7 @@ import { Buffer } from "node:buffer";
 import process from "node:process";
 import { deserialize } from "node:v8";
 import type { Family } from "../../observe/metrics/family.ts";
-import { compactKey } from "../../observe/rate/sliding_window.ts";
+import { compactKey } from "../../rate_limit/sliding_window.ts";
 import { surviveFaults } from "../faults.ts";
 import { Instance } from "../instance.ts";
 import type { PrimaryCalls, WorkerCalls } from "./calls.ts";

@@ -1,13 +1,13 @@
 import { Buffer } from "node:buffer";
 import type { Body } from "../../http/body.ts";
-import { Deadline } from "../../http/clock.ts";
+import { Deadline } from "../../runtime/clock.ts";
 import { type HttpError, messageOf } from "../../http/error.ts";
-import { FedBody, type Feeder } from "../../http/fed_body.ts";
+import { FedBody, type Feeder } from "../../http/push_body.ts";
 import { MaybeChunkedDecoder } from "../../http/h1/maybe_chunked.ts";
-import type { Log } from "../../http/log.ts";
+import type { Log } from "../../runtime/log.ts";
 import { createReply } from "../../http/reply.ts";
-import type { Receiver as SocketReceiver, Socket } from "../../http/socket/socket.ts";
-import { WriteTimer } from "../../http/socket/write_timer.ts";
+import type { Receiver as SocketReceiver, Socket } from "../../runtime/socket/socket.ts";
+import { WriteTimer } from "../../runtime/socket/write_timer.ts";
 import { hasBody } from "../../http/status.ts";
 import { toText } from "../../uri/bytes.ts";
 import { causeOf, DEFAULT_DIAL, dialEndpoint } from "../dial.ts";

@@ -1,4 +1,4 @@
-import type { Log } from "../../http/log.ts";
+import type { Log } from "../../runtime/log.ts";
 import type { Transport } from "../transport.ts";
 import { FastcgiCall, type Timeouts } from "./call.ts";
 

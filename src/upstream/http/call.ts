@@ -1,9 +1,9 @@
 import type { Body } from "../../http/body.ts";
-import { Deadline } from "../../http/clock.ts";
+import { Deadline } from "../../runtime/clock.ts";
 import type { HttpError } from "../../http/error.ts";
 import type { Fields } from "../../http/fields.ts";
 import type { Reply } from "../../http/reply.ts";
-import type { Socket } from "../../http/socket/socket.ts";
+import type { Socket } from "../../runtime/socket/socket.ts";
 import type { RemainingUpload } from "../remaining_upload.ts";
 import { failOnStall } from "../stall.ts";
 import { type Call, type Receiver, UpstreamError, type UpstreamRequest } from "../transport.ts";

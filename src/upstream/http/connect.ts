@@ -1,8 +1,8 @@
 import { isIP, type Socket as Stream } from "node:net";
 import type { TLSSocket } from "node:tls";
-import { dialStream } from "../../http/socket/dial_stream.ts";
-import type { Socket } from "../../http/socket/socket.ts";
-import { fromDuplex } from "../../http/socket/stream.ts";
+import { dialStream } from "../../runtime/socket/dial_stream.ts";
+import type { Socket } from "../../runtime/socket/socket.ts";
+import { fromDuplex } from "../../runtime/socket/stream.ts";
 import { causeOf, dialEndpoint, dialWith } from "../dial.ts";
 import { proxyProtocolHeader } from "../proxy_protocol.ts";
 import { UpstreamError, type UpstreamRequest } from "../transport.ts";

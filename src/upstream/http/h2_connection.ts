@@ -1,6 +1,6 @@
 // An HTTP/2 connection as its pool sees it: when it takes a call, when it is idle, and which calls are sent again.
 
-import { Deadline } from "../../http/clock.ts";
+import { Deadline } from "../../runtime/clock.ts";
 import { messageOf } from "../../http/error.ts";
 import type { HttpCall } from "./call.ts";
 import type { H2Session } from "./h2/session.ts";

@@ -1,6 +1,6 @@
 import { Buffer } from "node:buffer";
 import type { Sink } from "../../http/body.ts";
-import type { Feeder } from "../../http/fed_body.ts";
+import type { Feeder } from "../../http/push_body.ts";
 import type { Framing } from "../../http/h1/framing.ts";
 import { IncomingBody } from "../../http/h1/incoming_body.ts";
 import { OutgoingBody } from "../../http/h1/outgoing_body.ts";

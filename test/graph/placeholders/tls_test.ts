@@ -3,7 +3,7 @@ import { readFileSync } from "node:fs";
 import { request } from "node:https";
 import { text } from "node:stream/consumers";
 import { lacking, runCommand, startFairway, TempFolder, testOnFronts, tool } from "../../support/mod.ts";
-import { pairFiles, serverPair } from "../../tls/pki.ts";
+import { pairFiles, serverPair } from "../../certificates/pki.ts";
 
 const SHOWN = {
   "{tls_version}": "tls1.3",

@@ -7,10 +7,10 @@ import { createInterface } from "node:readline";
 import type { Exchange } from "../../../src/graph/exchange.ts";
 import { bytesBody, collectBody } from "../../../src/http/body.ts";
 import { HttpError } from "../../../src/http/error.ts";
-import { FedBody } from "../../../src/http/fed_body.ts";
+import { FedBody } from "../../../src/http/push_body.ts";
 import { Fields } from "../../../src/http/fields.ts";
 import { ABORTED, createReply, type Reply, type Soon } from "../../../src/http/reply.ts";
-import type { Frontage } from "../../../src/serve/front/frontage.ts";
+import type { Frontage } from "../../../src/serve/front/listener_config.ts";
 import { listen } from "../../../src/serve/front/listener.ts";
 
 const print = (event: object) => console.log(JSON.stringify(event));

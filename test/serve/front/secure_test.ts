@@ -24,8 +24,8 @@ import {
   withGlobals,
   within,
 } from "../../support/mod.ts";
-import { tlsConnect } from "../../tls/clients.ts";
-import { pairFiles, serverPair } from "../../tls/pki.ts";
+import { tlsConnect } from "../../certificates/clients.ts";
+import { pairFiles, serverPair } from "../../certificates/pki.ts";
 
 const BULK = "0123456789abcdef".repeat(500_000);
 

@@ -19,7 +19,7 @@ import {
   within,
 } from "../../support/mod.ts";
 import { PREFACE } from "../../../src/http/h2/frames.ts";
-import { makePair, pairFiles } from "../../tls/pki.ts";
+import { makePair, pairFiles } from "../../certificates/pki.ts";
 import { frame, head, pseudo, SETTINGS, WINDOW_UPDATE, word } from "./h2/raw_h2.ts";
 
 const SIZE = 12_000_000;

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { Child, freePort, lacking, LOOPBACK, startFairway, testOnFronts, tool } from "../../support/mod.ts";
-import { curl, httpsGlobals } from "../../tls/clients.ts";
-import { pairFiles, serverPair } from "../../tls/pki.ts";
+import { curl, httpsGlobals } from "../../certificates/clients.ts";
+import { pairFiles, serverPair } from "../../certificates/pki.ts";
 
 const WRAPPERS = "servers {\nlistener_wrappers {\nproxy_protocol {\nallow 127.0.0.1/32\n}\ntls\n}\n}";
 

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { openStore } from "../../../src/storage/store.ts";
-import { Challenges } from "../../../src/tls/challenges.ts";
+import { Challenges } from "../../../src/certificates/challenges.ts";
 import { formatResponse, lacking, request, startFairway, startUpstream, testOnFronts } from "../../support/mod.ts";
-import { httpsGlobals, shake } from "../../tls/clients.ts";
+import { httpsGlobals, shake } from "../../certificates/clients.ts";
 
 testOnFronts("a challenge is answered only while it lasts, for its name, its token and its protocol", async (front) => {
   using ca = await startUpstream({ answer: () => formatResponse("", ["Retry-After: 7200"], 503) });

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { createPrivateKey, X509Certificate } from "node:crypto";
 import { formatRequest, lacking, startFairway, testOnFronts, waitUntil, withGlobals } from "../../support/mod.ts";
-import { curl, shake, tlsConnect } from "../../tls/clients.ts";
-import { makePair, pairFiles, serverPair } from "../../tls/pki.ts";
+import { curl, shake, tlsConnect } from "../../certificates/clients.ts";
+import { makePair, pairFiles, serverPair } from "../../certificates/pki.ts";
 
 const NEEDS = { ignore: lacking("openssl", "curl") };
 

@@ -14,7 +14,7 @@ import {
   tool,
   waitUntil,
 } from "../../support/mod.ts";
-import { httpsGlobals, nextLeaf } from "../../tls/clients.ts";
+import { httpsGlobals, nextLeaf } from "../../certificates/clients.ts";
 
 const PAGE = `<!doctype html><script>
   const socket = new WebSocket("wss://" + location.host + "/socket");

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { rmSync } from "node:fs";
 import { formatRequest, lacking, rawConnect, runFairway, startFairway, testOnFronts } from "../../support/mod.ts";
-import { leafOf, nextLeaf, shake, tlsConnect } from "../../tls/clients.ts";
-import { makePair, pairFiles, serverPair } from "../../tls/pki.ts";
+import { leafOf, nextLeaf, shake, tlsConnect } from "../../certificates/clients.ts";
+import { makePair, pairFiles, serverPair } from "../../certificates/pki.ts";
 import { clientHello } from "./hello.ts";
 
 const NEEDS = { ignore: lacking("openssl") };

@@ -11,8 +11,8 @@ import {
   startUpstream,
   testOnFronts,
 } from "../../support/mod.ts";
-import { httpsGlobals, leafOf } from "../../tls/clients.ts";
-import { pairFiles, serverPair } from "../../tls/pki.ts";
+import { httpsGlobals, leafOf } from "../../certificates/clients.ts";
+import { pairFiles, serverPair } from "../../certificates/pki.ts";
 
 async function outcome(port: number, host: string, line = "GET /"): Promise<string> {
   const response = await request(port, line, { host });

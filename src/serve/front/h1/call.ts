@@ -1,6 +1,6 @@
 import { type Caller, Exchange } from "../../../graph/exchange.ts";
 import { type Body, bytesBody } from "../../../http/body.ts";
-import type { Deadline } from "../../../http/clock.ts";
+import type { Deadline } from "../../../runtime/clock.ts";
 import type { Connection } from "../../../http/connection.ts";
 import type { HttpError } from "../../../http/error.ts";
 import type { Fields } from "../../../http/fields.ts";
@@ -9,12 +9,12 @@ import { responseHead } from "../../../http/h1/head_writer.ts";
 import { OutgoingBody, type Sender } from "../../../http/h1/outgoing_body.ts";
 import type { RequestHead } from "../../../http/h1/request_head.ts";
 import { ABORTED, createReply, type Reply } from "../../../http/reply.ts";
-import type { Socket } from "../../../http/socket/socket.ts";
-import type { Tunnel } from "../../../http/socket/tunnel.ts";
-import { type Writer, WriteTimer } from "../../../http/socket/write_timer.ts";
+import type { Socket } from "../../../runtime/socket/socket.ts";
+import type { Tunnel } from "../../../http/tunnel.ts";
+import { type Writer, WriteTimer } from "../../../runtime/socket/write_timer.ts";
 import { hasBody } from "../../../http/status.ts";
-import { timeLimit } from "../pace.ts";
-import { errorReply, type Respondent, statedLength, type Station } from "../station.ts";
+import { timeLimit } from "../min_rate_timer.ts";
+import { errorReply, type Respondent, statedLength, type Station } from "../listener_state.ts";
 import type { Upload } from "./upload.ts";
 
 /** The connection, as one of its requests sees it. */

@@ -1,18 +1,18 @@
 import { Buffer } from "node:buffer";
-import { Deadline } from "../../../http/clock.ts";
+import { Deadline } from "../../../runtime/clock.ts";
 import type { Connection } from "../../../http/connection.ts";
 import { HttpError } from "../../../http/error.ts";
 import { Fields } from "../../../http/fields.ts";
 import { HeadScanner } from "../../../http/h1/head_scanner.ts";
 import { responseHead } from "../../../http/h1/head_writer.ts";
 import { parseRequestHead, type RequestHead } from "../../../http/h1/request_head.ts";
-import { UNLISTED } from "../../../http/roster.ts";
-import type { Receiver, Socket } from "../../../http/socket/socket.ts";
-import { Tunnel } from "../../../http/socket/tunnel.ts";
+import { UNLISTED } from "../../../runtime/indexed_set.ts";
+import type { Receiver, Socket } from "../../../runtime/socket/socket.ts";
+import { Tunnel } from "../../../http/tunnel.ts";
 import { HALF_CLOSE_GRACE, LAST_HEAD } from "../limits.ts";
-import type { Guest, Station } from "../station.ts";
+import type { Guest, Station } from "../listener_state.ts";
 import { Call, type Line } from "./call.ts";
-import { Farewell } from "../farewell.ts";
+import { Farewell } from "../lingering_close.ts";
 import { holdHead, releaseHead } from "../head_budget.ts";
 import { Upload } from "./upload.ts";
 

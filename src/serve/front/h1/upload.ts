@@ -2,7 +2,7 @@ import type { Buffer } from "node:buffer";
 import { HttpError } from "../../../http/error.ts";
 import { type Feeder, IncomingBody } from "../../../http/h1/incoming_body.ts";
 import type { RequestHead } from "../../../http/h1/request_head.ts";
-import type { Socket } from "../../../http/socket/socket.ts";
+import type { Socket } from "../../../runtime/socket/socket.ts";
 import { DISCARD_LIMIT, type Limits } from "../limits.ts";
 import { UploadWatch } from "../upload_watch.ts";
 

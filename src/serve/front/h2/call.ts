@@ -1,22 +1,22 @@
 import { type Caller, Exchange } from "../../../graph/exchange.ts";
 import type { Body, Sink } from "../../../http/body.ts";
-import type { Deadline } from "../../../http/clock.ts";
+import type { Deadline } from "../../../runtime/clock.ts";
 import type { Connection } from "../../../http/connection.ts";
 import { HttpError } from "../../../http/error.ts";
 import { Fields } from "../../../http/fields.ts";
 import { ABORTED, createReply, type Reply } from "../../../http/reply.ts";
-import type { Socket } from "../../../http/socket/socket.ts";
-import { type Writer, WriteTimer } from "../../../http/socket/write_timer.ts";
+import type { Socket } from "../../../runtime/socket/socket.ts";
+import { type Writer, WriteTimer } from "../../../runtime/socket/write_timer.ts";
 import { hasBody } from "../../../http/status.ts";
 import { H2_LIMITS } from "../limits.ts";
-import { timeLimit } from "../pace.ts";
-import { type Respondent, statedLength, type Station } from "../station.ts";
+import { timeLimit } from "../min_rate_timer.ts";
+import { type Respondent, statedLength, type Station } from "../listener_state.ts";
 import { Code, Flag, FRAME_SIZE, Type, word } from "../../../http/h2/frames.ts";
 import { responseBlock, trailerBlock } from "../../../http/h2/hpack_writer.ts";
-import type { Outbox } from "../../../http/h2/outbox.ts";
+import type { Outbox } from "../../../http/h2/frame_buffer.ts";
 import type { H2Request } from "./read_request.ts";
 import { STREAM_SHARE } from "./reply_budget.ts";
-import type { Turns, Waiter } from "./turns.ts";
+import type { Turns, Waiter } from "./write_scheduler.ts";
 import { H2Upload, type Intake } from "./upload.ts";
 
 /** The connection, as one of its streams sees it. */

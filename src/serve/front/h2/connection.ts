@@ -1,17 +1,17 @@
 import type { Buffer } from "node:buffer";
-import { Deadline } from "../../../http/clock.ts";
+import { Deadline } from "../../../runtime/clock.ts";
 import type { Connection } from "../../../http/connection.ts";
 import { HttpError } from "../../../http/error.ts";
 import { Fields } from "../../../http/fields.ts";
-import { UNLISTED } from "../../../http/roster.ts";
-import type { Receiver, Socket } from "../../../http/socket/socket.ts";
-import { Farewell, hasUndelivered } from "../farewell.ts";
+import { UNLISTED } from "../../../runtime/indexed_set.ts";
+import type { Receiver, Socket } from "../../../runtime/socket/socket.ts";
+import { Farewell, hasUndelivered } from "../lingering_close.ts";
 import { holdHead, releaseHead } from "../head_budget.ts";
 import { H2_LIMITS, LAST_HEAD } from "../limits.ts";
-import { timeLimit } from "../pace.ts";
-import type { Guest, Station } from "../station.ts";
+import { timeLimit } from "../min_rate_timer.ts";
+import type { Guest, Station } from "../listener_state.ts";
 import { H2Call, type Trunk } from "./call.ts";
-import { Conduct } from "./conduct.ts";
+import { Conduct } from "./flood_guard.ts";
 import { type FrameListener, FrameReader } from "../../../http/h2/frame_reader.ts";
 import {
   Code,
@@ -27,10 +27,10 @@ import {
 } from "../../../http/h2/frames.ts";
 import type { Line } from "../../../http/h2/hpack_reader.ts";
 import { responseBlock } from "../../../http/h2/hpack_writer.ts";
-import { Outbox } from "../../../http/h2/outbox.ts";
+import { Outbox } from "../../../http/h2/frame_buffer.ts";
 import { readRequest, readTrailers } from "./read_request.ts";
 import { holdReplies } from "./reply_budget.ts";
-import { Turns } from "./turns.ts";
+import { Turns } from "./write_scheduler.ts";
 import type { H2Upload } from "./upload.ts";
 
 /** Heads and answers to PING are sent without regard to windows, so a client this far behind is not read from. */

@@ -1,6 +1,6 @@
 // With its windows shut, one connection makes each of its streams hold a chunk, at no cost to the client.
 
-import type { Guest } from "../station.ts";
+import type { Guest } from "../listener_state.ts";
 
 /** The most that one stream counts for. A larger reply is one that the config chose to keep in memory. */
 export const STREAM_SHARE = 1 << 20;

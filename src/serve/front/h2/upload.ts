@@ -1,6 +1,6 @@
 import { Buffer } from "node:buffer";
 import { HttpError } from "../../../http/error.ts";
-import { FedBody, type Feeder } from "../../../http/fed_body.ts";
+import { FedBody, type Feeder } from "../../../http/push_body.ts";
 import type { Fields } from "../../../http/fields.ts";
 import { H2_LIMITS, type Limits } from "../limits.ts";
 import { UploadWatch } from "../upload_watch.ts";

@@ -1,9 +1,9 @@
 import type { Connection } from "../../../http/connection.ts";
 import type { Soon } from "../../../http/reply.ts";
-import { UNLISTED } from "../../../http/roster.ts";
-import { plainAddress } from "../../../http/socket/base.ts";
-import type { Acceptor, SocketAddress } from "../../../http/socket/socket.ts";
-import type { Guest, Station } from "../station.ts";
+import { UNLISTED } from "../../../runtime/indexed_set.ts";
+import { plainAddress } from "../../../runtime/socket/base.ts";
+import type { Acceptor, SocketAddress } from "../../../runtime/socket/socket.ts";
+import type { Guest, Station } from "../listener_state.ts";
 import { answerRequest, WebCall } from "./web_call.ts";
 
 /** What Deno.serve tells a handler about the client. */

@@ -1,5 +1,5 @@
 import { HttpError } from "../../../http/error.ts";
-import { FedBody, type Feeder } from "../../../http/fed_body.ts";
+import { FedBody, type Feeder } from "../../../http/push_body.ts";
 import { type Limits, LINGER } from "../limits.ts";
 import { UploadWatch } from "../upload_watch.ts";
 

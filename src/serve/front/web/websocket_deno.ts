@@ -1,9 +1,9 @@
 import { Buffer } from "node:buffer";
 import type { Body } from "../../../http/body.ts";
-import { Deadline } from "../../../http/clock.ts";
+import { Deadline } from "../../../runtime/clock.ts";
 import { HttpError } from "../../../http/error.ts";
 import { isConnectionField, safeValue } from "../../../http/field_rules.ts";
-import { FedBody } from "../../../http/fed_body.ts";
+import { FedBody } from "../../../http/push_body.ts";
 import type { Reply } from "../../../http/reply.ts";
 import { BINARY, clientFrame, CLOSE, MessageReader, PING, PONG, TEXT } from "./frames.ts";
 

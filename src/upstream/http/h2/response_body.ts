@@ -2,7 +2,7 @@
 
 import { Buffer } from "node:buffer";
 import type { HttpError } from "../../../http/error.ts";
-import { FedBody, type Feeder } from "../../../http/fed_body.ts";
+import { FedBody, type Feeder } from "../../../http/push_body.ts";
 import type { Fields } from "../../../http/fields.ts";
 
 /** What one stream may have in flight toward us. The default of 64 KB would stall a download at every round trip. */

@@ -1,7 +1,7 @@
 // The client's side of an HTTP/2 connection (RFC 9113): its settings, its windows and its table of streams.
 
 import { Buffer } from "node:buffer";
-import { Deadline } from "../../../http/clock.ts";
+import { Deadline } from "../../../runtime/clock.ts";
 import { messageOf } from "../../../http/error.ts";
 import { isToken } from "../../../http/field_rules.ts";
 import { type FrameListener, FrameReader } from "../../../http/h2/frame_reader.ts";
@@ -20,8 +20,8 @@ import {
 } from "../../../http/h2/frames.ts";
 import type { Line } from "../../../http/h2/hpack_reader.ts";
 import { requestBlock } from "../../../http/h2/hpack_writer.ts";
-import { Outbox } from "../../../http/h2/outbox.ts";
-import { CLOSE_STALL, type Receiver, type Socket } from "../../../http/socket/socket.ts";
+import { Outbox } from "../../../http/h2/frame_buffer.ts";
+import { CLOSE_STALL, type Receiver, type Socket } from "../../../runtime/socket/socket.ts";
 import { formatTarget } from "../../../uri/target.ts";
 import { causeOf } from "../../dial.ts";
 import { authorityOf } from "../../endpoint.ts";

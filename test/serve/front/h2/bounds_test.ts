@@ -5,15 +5,15 @@ import { Buffer } from "node:buffer";
 import { setImmediate as turn } from "node:timers/promises";
 import type { Exchange, Handler } from "../../../../src/graph/exchange.ts";
 import { bytesBody, collectBody } from "../../../../src/http/body.ts";
-import { Deadline } from "../../../../src/http/clock.ts";
+import { Deadline } from "../../../../src/runtime/clock.ts";
 import { Fields } from "../../../../src/http/fields.ts";
 import { createReply } from "../../../../src/http/reply.ts";
-import type { Socket } from "../../../../src/http/socket/socket.ts";
+import type { Socket } from "../../../../src/runtime/socket/socket.ts";
 import { H2Connection } from "../../../../src/serve/front/h2/connection.ts";
 import { PREFACE } from "../../../../src/http/h2/frames.ts";
 import { HEAD_BUDGET, type Limits } from "../../../../src/serve/front/limits.ts";
 import { holdHead, releaseHead } from "../../../../src/serve/front/head_budget.ts";
-import { Station } from "../../../../src/serve/front/station.ts";
+import { Station } from "../../../../src/serve/front/listener_state.ts";
 import { waitUntil, within } from "../../../support/mod.ts";
 import {
   DATA,

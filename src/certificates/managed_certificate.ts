@@ -1,0 +1,121 @@
+import { messageOf } from "../http/error.ts";
+import type { Log } from "../runtime/log.ts";
+import type { Store } from "../storage/store.ts";
+import type { Certificate } from "./certificate.ts";
+import { type Supply, Upkeep } from "./renewer.ts";
+import { waitIfRoom } from "./waiting_room.ts";
+
+/** While another process holds the name's lock. */
+const BUSY_POLL = 300;
+const LONGEST_STORAGE_RETRY = 10_000;
+/** No ACME certificate is renewed while the storage fails, so one line in the log, weeks before the expiry, is too few. */
+const STORAGE_REMINDER = 3_600_000;
+/** The longest wait that a timer takes. */
+const MAX_TIMER = 2 ** 31 - 1;
+/** Handshakes can bring a round forward only this often. */
+const MIN_ROUND_GAP = 1000;
+
+/** One name's certificate, obtained and renewed in the background. */
+export class ManagedCertificate {
+  /** Asked before each renewal. On a no, the certificate is left to expire. */
+  mayRenew: () => Promise<boolean> = () => Promise.resolve(true);
+  private readonly upkeep: Upkeep;
+  private readonly stop = new AbortController();
+  private readonly begun = Promise.withResolvers<void>();
+  private readonly looked = Promise.withResolvers<void>();
+  /** The end of the attempt under way; null between attempts. */
+  private round: PromiseWithResolvers<void> | null = Promise.withResolvers();
+  private roundEnded = 0;
+  private wake: (() => void) | null = null;
+  private changed = false;
+  private storageFailures = 0;
+  private storageReported = 0;
+
+  constructor(readonly name: string, supply: Supply, private readonly store: Store, private readonly log: Log) {
+    this.upkeep = new Upkeep(name, supply, store, log);
+    this.begun.promise.then(() => this.run());
+  }
+
+  get current(): Certificate | null {
+    return this.upkeep.current;
+  }
+
+  /** Begins the work, or goes on with it under the settings of a new config. The issuers' ids stay the same. */
+  start(supply: Supply): void {
+    this.changed ||= supply.digest !== this.upkeep.supply.digest;
+    this.upkeep.supply = supply;
+    this.begun.resolve();
+    if (this.changed) this.wake?.();
+  }
+
+  /** For a handshake. It waits for the storage and for a local CA; for any other CA only if it is `patient`. */
+  async obtained(patient: boolean): Promise<Certificate | null> {
+    if (this.current === null) await waitIfRoom(this.looked.promise);
+    if ((this.current?.notAfter ?? 0) > Date.now()) return this.current;
+    // Timers stand still while a machine sleeps, so a certificate can expire unseen.
+    if (this.round === null && Date.now() > this.roundEnded + MIN_ROUND_GAP && !this.stop.signal.aborted) {
+      this.round = Promise.withResolvers();
+      this.wake?.();
+    }
+    if (this.round !== null && (patient || this.upkeep.supply.issuers[0]!.local)) await waitIfRoom(this.round.promise);
+    return this.current;
+  }
+
+  close(): void {
+    this.stop.abort(new Error("the certificate is no longer needed"));
+    this.wake?.();
+    this.looked.resolve();
+    this.endRound();
+  }
+
+  private async run(): Promise<void> {
+    while (!this.stop.signal.aborted) {
+      this.round ??= Promise.withResolvers();
+      this.changed = false;
+      const next = await this.tend().catch((error: unknown) => this.afterStorageFailure(error));
+      this.looked.resolve();
+      if (next !== null || this.stop.signal.aborted) this.endRound();
+      if (this.changed || this.stop.signal.aborted) continue;
+      const delay = Math.min(
+        next === null ? BUSY_POLL : next - Date.now(),
+        this.upkeep.supply.checkInterval,
+        MAX_TIMER,
+      );
+      await new Promise<void>((resolve) => {
+        const timer = setTimeout(resolve, Math.max(delay, 10));
+        this.wake = () => {
+          clearTimeout(timer);
+          resolve();
+        };
+      });
+    }
+  }
+
+  /** Gives the time to come back; null if another process is at work on the name. */
+  private async tend(): Promise<number | null> {
+    const settled = await this.upkeep.look();
+    this.looked.resolve();
+    const due = this.current !== null && Date.now() >= this.upkeep.renewAt;
+    if (due && !await this.mayRenew()) return Infinity;
+    const next = settled ? this.upkeep.renewAt : await this.upkeep.attend(this.stop.signal);
+    this.storageFailures = 0;
+    return next;
+  }
+
+  private async afterStorageFailure(error: unknown): Promise<number> {
+    if (this.stop.signal.aborted) return 0;
+    if (this.storageFailures++ === 0 || Date.now() >= this.storageReported + STORAGE_REMINDER) {
+      this.storageReported = Date.now();
+      const details = { name: this.name, storage: this.store.storage.description, error: messageOf(error) };
+      this.log("error", "tls", "cannot use the storage; a certificate that is in memory stays in use", details);
+    }
+    await this.upkeep.renewWithoutStorage(this.stop.signal).catch(() => {});
+    return Date.now() + Math.min(250 * 2 ** this.storageFailures, LONGEST_STORAGE_RETRY);
+  }
+
+  private endRound(): void {
+    this.round?.resolve();
+    this.round = null;
+    this.roundEnded = Date.now();
+  }
+}

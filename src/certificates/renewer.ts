@@ -1,0 +1,186 @@
+import { messageOf } from "../http/error.ts";
+import type { Gate } from "../runtime/semaphore.ts";
+import type { Log } from "../runtime/log.ts";
+import { segment, type Store } from "../storage/store.ts";
+import { afterFailure, bindingPause, isMisdated, noPause, parsePause, type Pause } from "./backoff.ts";
+import { type Certificate, formatCertificate, isIssuedBy, parseCertificate, renewalTime } from "./certificate.ts";
+import { IssueError, type Issuer } from "./issuer.ts";
+import { covers } from "./names.ts";
+import type { Automation } from "./settings.ts";
+
+/** An automation, ready for use. */
+export interface Supply extends Omit<Automation, "issuers"> {
+  readonly issuers: readonly Issuer[];
+  /** Changes with the settings. */
+  readonly digest: string;
+  /** For looks at the storage, and for orders. They are apart so that a slow CA delays no stored certificate. */
+  readonly reads: Gate;
+  readonly orders: Gate;
+}
+
+interface Held {
+  readonly certificate: Certificate;
+  readonly issuerId: string;
+}
+
+/** What is done for one name's certificate. `ManagedCertificate` says when. */
+export class Upkeep {
+  private held: Held | null = null;
+  /** Kept here too, for a storage that takes no writes. */
+  private pause: Pause = noPause("");
+
+  constructor(readonly name: string, public supply: Supply, private readonly store: Store, private readonly log: Log) {}
+
+  get current(): Certificate | null {
+    return this.held?.certificate ?? null;
+  }
+
+  get renewAt(): number {
+    return this.held === null ? 0 : renewalTime(this.held.certificate, this.supply.renewalRatio);
+  }
+
+  /** Takes up what the storage holds. True if that is in use and not yet due, so that nothing is left to do. */
+  async look(): Promise<boolean> {
+    return await this.supply.reads.run(() => this.takeUp("peek")) && Date.now() < this.renewAt;
+  }
+
+  /** Repairs the storage and orders, as needed. Gives the time to come back; null if another process is at it. */
+  async attend(signal: AbortSignal): Promise<number | null> {
+    const done = await this.supply.orders.run(async () => {
+      signal.throwIfAborted();
+      return await this.store.ifUnlocked(`name/${this.name}`, async () => {
+        if (!await this.takeUp("load") && this.held !== null) {
+          for (const issuer of this.supply.issuers) await issuer.restore();
+          if (await this.issuerOf(this.held).standsBehind(this.held.certificate)) await this.save(this.held);
+          else this.held = null;
+        }
+        if (Date.now() < this.renewAt) return this.renewAt;
+        const pause = bindingPause(await this.latestPause(), this.supply.digest, performance.timeOrigin);
+        return Date.now() < pause.until ? pause.until : await this.order(pause, signal);
+      });
+    });
+    return done?.result ?? null;
+  }
+
+  /** While the storage is down: a local CA that is in memory can still keep a short-lived certificate alive. */
+  async renewWithoutStorage(signal: AbortSignal): Promise<void> {
+    if (this.held === null || Date.now() < this.renewAt) return;
+    const issuer = this.issuerOf(this.held);
+    if (issuer.local) this.held = await this.obtain(issuer, 0, signal);
+  }
+
+  private async latestPause(): Promise<Pause> {
+    const stored = await this.store.load(this.pauseKey(), parsePause);
+    if (isMisdated(this.pause, Date.now())) this.pause = noPause("");
+    return stored !== null && !isMisdated(stored, Date.now()) && stored.since >= this.pause.since ? stored : this.pause;
+  }
+
+  /** True if the stored certificate is the one in use afterwards. */
+  private async takeUp(how: "peek" | "load"): Promise<boolean> {
+    let best: Held | null = null;
+    for (const issuer of this.supply.issuers) {
+      const certificate = await this.store[how](
+        this.keyOf(issuer.id),
+        (text) => this.checked(parseCertificate(text), issuer),
+      );
+      if (certificate === null || !await issuer.standsBehind(certificate)) continue;
+      if (best === null || certificate.notAfter > best.certificate.notAfter) {
+        best = { certificate, issuerId: issuer.id };
+      }
+    }
+    if (best === null) return false;
+    if (best.certificate.chain[0] === this.current?.chain[0]) return true;
+    const due = Date.now() >= renewalTime(best.certificate, this.supply.renewalRatio);
+    if (due && best.certificate.notAfter < (this.current?.notAfter ?? 0)) return false;
+    this.held = best;
+    this.log("debug", "tls", "loaded a certificate from the storage", { name: this.name, issuer: best.issuerId });
+    return true;
+  }
+
+  private async order(pause: Pause, signal: AbortSignal): Promise<number> {
+    const action = this.held === null ? "obtain" : "renew";
+    const failures: [Issuer, IssueError][] = [];
+    for (const issuer of this.supply.issuers) {
+      this.log(issuer.local ? "debug" : "info", `tls.${action}`, "ordering a certificate", {
+        name: this.name,
+        issuer: issuer.id,
+      });
+      try {
+        this.held = await this.obtain(issuer, pause.refused, signal);
+      } catch (error) {
+        signal.throwIfAborted();
+        const advice = "the storage, and the issuer's settings";
+        failures.push([
+          issuer,
+          error instanceof IssueError ? error : new IssueError("unavailable", messageOf(error), advice),
+        ]);
+        continue;
+      }
+      return await this.succeeded(this.held, action);
+    }
+    const kind = failures.some(([, error]) => error.kind === "refused") ? "refused" : "unavailable";
+    const retryAt = Math.max(...failures.map(([, error]) => error.retryAt));
+    this.pause = afterFailure(pause, kind, retryAt, Date.now(), Math.random());
+    for (const [issuer, error] of failures) {
+      this.log("error", `tls.${action}`, `cannot ${action} a certificate`, {
+        name: this.name,
+        issuer: issuer.id,
+        error: error.message,
+        check: error.advice,
+        attempt: this.pause.refused + this.pause.unavailable,
+        retry_at: new Date(this.pause.until).toISOString(),
+      });
+    }
+    await this.store.save(this.pauseKey(), JSON.stringify(this.pause));
+    return this.pause.until;
+  }
+
+  private async succeeded(held: Held, action: string): Promise<number> {
+    const now = Date.now();
+    const { notAfter } = held.certificate;
+    // A certificate that is due as it arrives (a wrong clock, a ratio near 1) must not set off a stream of orders.
+    const until = now < this.renewAt ? 0 : now + (notAfter > now ? Math.max((notAfter - now) / 2, 1000) : 3_600_000);
+    this.pause = { ...noPause(this.supply.digest), since: now, until };
+    await this.save(held);
+    const details = { name: this.name, issuer: held.issuerId, expires: new Date(notAfter).toISOString() };
+    this.log("info", `tls.${action}`, `${action}ed a certificate`, details);
+    if (until === 0) await this.store.storage.remove(this.pauseKey());
+    else await this.store.save(this.pauseKey(), JSON.stringify(this.pause));
+    return Math.max(until, this.renewAt);
+  }
+
+  private async obtain(issuer: Issuer, refusals: number, signal: AbortSignal): Promise<Held> {
+    const { keyType, reuseKey } = this.supply;
+    const key = (reuseKey ? this.current?.key : null) ?? await (await import("./x509.ts")).generateKey(keyType);
+    const chain = await issuer.issue({ name: this.name, key, refusals, signal });
+    try {
+      return { certificate: this.checked(parseCertificate(chain, key), issuer), issuerId: issuer.id };
+    } catch (error) {
+      throw new IssueError("refused", `the new certificate cannot be used: ${messageOf(error)}`, "the CA's own log");
+    }
+  }
+
+  private checked(certificate: Certificate, issuer: Issuer): Certificate {
+    if (!covers(certificate.names, this.name)) throw new Error(`it is for ${certificate.names.join(", ")}`);
+    // Another CA may sign in a way that the runtime cannot verify, and that must not cost its certificate.
+    const [leaf, signer] = certificate.chain;
+    if (issuer.local && signer !== undefined && !isIssuedBy(leaf!, signer)) throw new Error("its signature is wrong");
+    return certificate;
+  }
+
+  private save({ certificate, issuerId }: Held): Promise<void> {
+    return this.store.save(this.keyOf(issuerId), formatCertificate(certificate));
+  }
+
+  private issuerOf(held: Held): Issuer {
+    return this.supply.issuers.find(({ id }) => id === held.issuerId)!;
+  }
+
+  private keyOf(issuerId: string): string {
+    return `certificates/${issuerId}/${segment(this.name)}.pem`;
+  }
+
+  private pauseKey(): string {
+    return `pauses/${this.supply.issuers[0]!.id}/${segment(this.name)}.json`;
+  }
+}

@@ -1,0 +1,165 @@
+import { keyword, oneOf, optional, text } from "../config/schema/arguments.ts";
+import { single, subdirectives } from "../config/schema/blocks.ts";
+import { either, flag, form, ignored, lacking, one } from "../config/schema/forms.ts";
+import { duration } from "../config/schema/quantities.ts";
+import type { Shape } from "../config/schema/shape.ts";
+import { defineSetting, type Setting } from "../config/vocabulary.ts";
+import type { ChainPreference, ExternalAccount, KeyType } from "../certificates/settings.ts";
+import * as argument from "../directives/tls/arguments.ts";
+import { chainPreference, dnsKnob, issuer, type IssuerLine } from "../directives/tls/issuers.ts";
+import { pki } from "./pki.ts";
+import { storage, storageCheck, storageCleanInterval } from "./storage.ts";
+
+function option<T>(name: string, help: string, syntax: Shape<T>): Setting<T> {
+  return defineSetting({ name, help, syntax });
+}
+
+export const email: Setting<string> = option(
+  "email",
+  "The contact address of the ACME account.",
+  one("email", argument.email),
+);
+
+export const acmeCa: Setting<string> = option(
+  "acme_ca",
+  "The ACME CA's directory; Let's Encrypt by default.",
+  one("directory_url", argument.directory),
+);
+
+export const acmeCaRoot: Setting<string> = option(
+  "acme_ca_root",
+  "The root of the ACME CA's own HTTPS certificate.",
+  one("pem_file", text),
+);
+
+export const acmeEab: Setting<ExternalAccount> = option(
+  "acme_eab",
+  "External account binding, for a CA that wants it.",
+  form(
+    {},
+    subdirectives({
+      key_id: single("The id that the CA gave.", one("key_id", text)),
+      mac_key: single("The key that the CA gave.", one("mac_key", text)),
+    }),
+    ({ block: { key_id: keyId, mac_key: macKey } }, scope) => {
+      if (keyId === undefined || macKey === undefined) {
+        scope.warn('"acme_eab" needs both "key_id" and "mac_key"', "the CA will refuse the account without them");
+      }
+      return { keyId: keyId ?? "", macKey: macKey ?? "" };
+    },
+  ),
+);
+
+export const localCerts: Setting<true> = option(
+  "local_certs",
+  "Has the local CA sign for all sites that name no CA.",
+  flag,
+);
+
+export const certIssuer: Setting<IssuerLine> = defineSetting({
+  name: "cert_issuer",
+  help: "The issuer of the sites that name none. Several are tried in turn.",
+  syntax: issuer,
+  repeats: true,
+});
+
+export const keyType: Setting<KeyType> = option(
+  "key_type",
+  "The type of new keys; p256 by default.",
+  one("type", argument.keyType),
+);
+
+export const certLifetime: Setting<number> = option(
+  "cert_lifetime",
+  "The lifetime to ask an ACME CA for; 0 leaves it to the CA.",
+  one("duration", duration),
+);
+
+export const preferredChains: Setting<ChainPreference> = option(
+  "preferred_chains",
+  "Which of an ACME CA's chains to serve.",
+  chainPreference,
+);
+
+export const renewalWindowRatio: Setting<number> = option(
+  "renewal_window_ratio",
+  "The share of a certificate's lifetime that is left at renewal; a third by default.",
+  one("ratio", argument.ratio),
+);
+
+export const renewInterval: Setting<number> = option(
+  "renew_interval",
+  "How often each certificate is compared with the storage; 10m by default.",
+  one("duration", argument.period),
+);
+
+export const defaultSni: Setting<string> = option(
+  "default_sni",
+  "The name for a client that sends none in its handshake.",
+  one("name", argument.serverName),
+);
+
+export const fallbackSni: Setting<string> = option(
+  "fallback_sni",
+  "Whose certificate a client gets if there is none for the name that it asked for.",
+  one("name", argument.serverName),
+);
+
+const NO_RATE = "the ask endpoint decides which names get a certificate";
+
+export const onDemandTls: Setting<{ readonly ask: string }> = option(
+  "on_demand_tls",
+  "The endpoint that says which names may have a certificate on demand.",
+  form(
+    {},
+    subdirectives({
+      ask: single("Gets ?domain=NAME, and allows the name with a 2xx status.", one("url", argument.askAddress)),
+      permission: single(
+        'Another way to write "ask".',
+        either(form(
+          { module: keyword("http"), url: optional(argument.askAddress) },
+          subdirectives({ endpoint: single("The address to ask.", one("url", argument.askAddress)) }),
+          ({ url, block }) => url ?? block.endpoint,
+        )),
+      ),
+      interval: single("A rate limit.", lacking(`Caddy has dropped it too: ${NO_RATE}`)),
+      burst: single("A rate limit.", lacking(`Caddy has dropped it too: ${NO_RATE}`)),
+    }),
+    ({ block }, scope) => {
+      if (block.ask !== undefined && block.permission !== undefined) scope.fail('give "ask" or "permission", not both');
+      return { ask: block.ask ?? block.permission ?? scope.fail('"on_demand_tls" needs "ask <url>"', NO_RATE) };
+    },
+  ),
+);
+
+export const HTTPS_OPTIONS: readonly Setting[] = [
+  email,
+  acmeCa,
+  acmeCaRoot,
+  acmeEab,
+  localCerts,
+  certIssuer,
+  keyType,
+  certLifetime,
+  preferredChains,
+  renewalWindowRatio,
+  renewInterval,
+  defaultSni,
+  fallbackSni,
+  onDemandTls,
+  pki,
+  storage,
+  storageCleanInterval,
+  storageCheck,
+  option("skip_install_trust", 'Says what holds in any case: only "fairway trust" changes the trust store.', flag),
+  option(
+    "ocsp_stapling",
+    "Says what holds in any case: no OCSP answer is fetched or stapled.",
+    one("state", oneOf("off")),
+  ),
+  option("ocsp_interval", "How often OCSP answers are fetched.", ignored("Fairway staples no OCSP answers")),
+  option("tls_resolvers", "For the DNS challenge.", dnsKnob),
+  option("acme_dns", "The DNS challenge.", lacking(argument.NO_DNS_CHALLENGE)),
+  option("dns", "The provider for the DNS challenge.", lacking(argument.NO_DNS_CHALLENGE)),
+  option("ech", "Encrypted ClientHello.", lacking()),
+];

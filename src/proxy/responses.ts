@@ -1,0 +1,113 @@
+// What becomes of an upstream's reply: it is relayed, or held while handle_response runs.
+
+import type { Exchange, Handler } from "../graph/exchange.ts";
+import { HttpError } from "../http/error.ts";
+import type { Fields } from "../http/fields.ts";
+import { createReply, type Reply, type Soon } from "../http/reply.ts";
+import { authorityOf } from "../upstream/endpoint.ts";
+import { formatTarget } from "../uri/target.ts";
+import type { Forwarding, Respond } from "./forwarding.ts";
+import { dropHopFields } from "./hop_fields.ts";
+import { mapBack } from "./mounting.ts";
+import type { BuiltRule } from "../directives/proxy/response_rules.ts";
+
+/** Takes out of an upstream's fields what stops at the proxy, and maps its paths back. */
+function turnOutward(status: number, fields: Fields, { exchange, mounting, request, upstream }: Forwarding): void {
+  dropHopFields(status, fields);
+  if (mounting === null || !mounting.mapsBack) return;
+  mapBack(mounting, upstream!.base, fields, () => ({
+    site: exchange.original.host,
+    own: [request!.host, authorityOf(request!.endpoint)],
+  }));
+}
+
+/** The upstream's reply as the client gets it. */
+export function relay(held: Reply, forwarding: Forwarding): Reply {
+  const { exchange, proxy } = forwarding;
+  // {rp.header.*} reads the held reply, and shows what the upstream said even in and after header_down.
+  const fields = proxy.headerDown === null ? held.fields : held.fields.clone();
+  turnOutward(held.status, fields, forwarding);
+  if (proxy.showsTarget) fields.set("X-Fairway-Upstream-Uri", formatTarget(forwarding.request!.target));
+  proxy.headerDown?.apply(fields, exchange);
+  const reply = exchange.reply(held.status, fields, held.body);
+  if (exchange.pendingFields?.has("server")) {
+    // As in Caddy, a Server line that was set ahead of the proxy does not describe the upstream's answer.
+    reply.fields.delete("server");
+    for (const value of fields.all("server")) reply.fields.add("Server", value, "server");
+  }
+  reply.tunnel = held.tunnel;
+  return reply;
+}
+
+/** Frees the upstream of a reply that is not passed on. Its status and fields can still be read. */
+export function discard(held: Reply, forwarding: Forwarding): void {
+  held.body?.cancel();
+  forwarding.release();
+}
+
+/** The reply that an exchange's innermost handle_response holds, until it is copied or let go. */
+const holdings = new WeakMap<Exchange, { readonly held: Reply; readonly forwarding: Forwarding }>();
+
+function letGo(exchange: Exchange): void {
+  const holding = holdings.get(exchange);
+  holdings.delete(exchange);
+  if (holding !== undefined) discard(holding.held, holding.forwarding);
+}
+
+function holdingOf(exchange: Exchange): { readonly held: Reply; readonly forwarding: Forwarding } {
+  const holding = holdings.get(exchange);
+  if (holding === undefined) {
+    throw new HttpError(500, "there is no upstream's response to copy outside handle_response");
+  }
+  return holding;
+}
+
+/** For copy_response_headers. */
+export function copyHeldFields(exchange: Exchange): Fields {
+  const { held, forwarding } = holdingOf(exchange);
+  const fields = held.fields.clone();
+  turnOutward(200, fields, forwarding);
+  return fields;
+}
+
+/** For copy_response. */
+export function copyHeldReply(exchange: Exchange, status: number | null): Reply {
+  const { held, forwarding } = holdingOf(exchange);
+  holdings.delete(exchange);
+  return withStatus(relay(held, forwarding), status);
+}
+
+/** A tunnel is one only under its 101. */
+export function withStatus(reply: Reply, status: number | null): Reply {
+  if (status === null || status === reply.status) return reply;
+  if (reply.status !== 101) return createReply(status, reply.fields, reply.body);
+  reply.body?.cancel();
+  return createReply(status, reply.fields);
+}
+
+async function hold(routes: Handler, held: Reply, forwarding: Forwarding): Promise<Reply> {
+  const { exchange } = forwarding;
+  letGo(exchange);
+  holdings.set(exchange, { held, forwarding });
+  try {
+    return await routes(exchange);
+  } finally {
+    letGo(exchange);
+  }
+}
+
+/** What no rule's directives answer goes on to `next`, without the upstream's reply. */
+export function respondByRules(rules: readonly BuiltRule[], next: Handler): Respond {
+  if (rules.length === 0) return relay;
+  const onward: Handler = (exchange) => {
+    letGo(exchange);
+    return next(exchange);
+  };
+  const applied = rules.map((rule) => ({ ...rule, routes: rule.routes?.(onward) }));
+  return (held, forwarding): Soon<Reply> => {
+    const { exchange } = forwarding;
+    const rule = applied.find(({ matches }) => matches(held, exchange));
+    if (rule?.routes) return hold(rule.routes, held, forwarding);
+    return withStatus(relay(held, forwarding), rule?.status?.(exchange) ?? null);
+  };
+}

@@ -1,0 +1,46 @@
+import type { Service } from "../graph/services.ts";
+import { lookUp } from "../upstream/dns.ts";
+import type { Network } from "../upstream/network.ts";
+import type { Chance } from "../upstream/policies.ts";
+import type { Upstream } from "../upstream/upstream.ts";
+
+/** Every request and look-up of a proxy goes through this. */
+export const network: Service<Network> = {
+  name: "network",
+  open: () => ({ send: (transport, request, receiver) => transport.send(request, receiver), lookUp }),
+};
+
+/** What the balancing policies draw from. A fuzz run replaces it, so that it can be repeated. */
+export const chance: Service<Chance> = { name: "chance", open: () => Math.random };
+
+export interface UpstreamStatus {
+  readonly address: string;
+  /** False if any proxy's checks, active or passive, hold it to be down. */
+  readonly healthy: boolean;
+  /** In flight. */
+  readonly requests: number;
+  /** The failures that passive checks still remember. */
+  readonly fails: number;
+}
+
+/** The upstreams of all of a config's proxies. */
+export class UpstreamRoll {
+  private readonly sources: (() => readonly Upstream[])[] = [];
+
+  enter(source: () => readonly Upstream[]): void {
+    this.sources.push(source);
+  }
+
+  /** One entry an address. */
+  list(): UpstreamStatus[] {
+    const byAddress = Map.groupBy(this.sources.flatMap((source) => source()), (upstream) => upstream.name);
+    return [...byAddress].map(([address, uses]) => ({
+      address,
+      healthy: uses.every((use) => use.healthy),
+      requests: uses.reduce((sum, use) => sum + use.requests, 0),
+      fails: uses.reduce((sum, use) => sum + use.fails, 0),
+    }));
+  }
+}
+
+export const upstreamRoll: Service<UpstreamRoll> = { name: "upstreams", open: () => new UpstreamRoll() };

@@ -1,0 +1,34 @@
+import type { Socket as NodeSocket } from "node:net";
+import type { Duplex } from "node:stream";
+import type { Handler } from "../../graph/exchange.ts";
+import type { TlsFacts } from "../../http/connection.ts";
+import type { Log } from "../../runtime/log.ts";
+import type { Limits, Protocol, ProxyProtocol } from "../../http/server_settings.ts";
+
+export type { Protocol, ProxyProtocol };
+
+export interface Secured {
+  readonly stream: Duplex;
+  /** Its `protocol` chooses between HTTP/2 and HTTP/1.1. */
+  readonly facts: TlsFacts;
+}
+
+/**
+ * Takes a new connection through TLS. The socket is paused, and may hold bytes that were put back with `unshift`. Null
+ * says that there is nothing to serve. The front then destroys the socket, as it does when `read_header` runs out.
+ */
+export type Handshake = (socket: NodeSocket) => Promise<Secured | null>;
+
+/** What a listener serves now. */
+export interface Frontage {
+  /** What it throws is one logged 500, or an `HttpError`'s status. */
+  readonly handle: Handler;
+  /** Those that the config sets; the rest have their defaults. */
+  readonly limits: Partial<Limits>;
+  readonly protocols: readonly Protocol[];
+  readonly proxyProtocol: ProxyProtocol | null;
+  /** Whether plain HTTP on a TLS port is redirected to HTTPS. Without it the answer is a 400 that says what is wrong. */
+  readonly httpRedirect?: boolean;
+  readonly handshake: Handshake | null;
+  readonly log: Log;
+}

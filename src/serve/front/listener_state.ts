@@ -1,0 +1,167 @@
+import type { Exchange } from "../../graph/exchange.ts";
+import { HttpError, messageOf } from "../../http/error.ts";
+import { ABORTED, createReply, type Reply, type Soon } from "../../http/reply.ts";
+import { type Member, Roster } from "../../runtime/indexed_set.ts";
+import type { Frontage } from "./listener_config.ts";
+import { DEFAULT_LIMITS, type Limits } from "./limits.ts";
+import { answerPlainOnTls } from "./plain_on_tls.ts";
+
+/** A client's connection, as its listener sees it. */
+export interface Guest extends Member {
+  /** A tunnel has no end to wait for, so it does not hold up a listener's close. */
+  readonly tunnelled: boolean;
+  /** Whether it has served a request, and waits for the next. */
+  readonly idle?: boolean;
+  /** Asks it to finish what is in flight, and go. */
+  dismiss(): void;
+  destroy(): void;
+}
+
+/** A front's way to answer one request. */
+export interface Respondent {
+  send(reply: Reply): void;
+  /** Gives up, so that the client sees no whole reply. */
+  cut(): void;
+}
+
+/** What the connections of one listener share. They look here at each request, which is how a reload reaches them. */
+export class Station {
+  limits: Limits = DEFAULT_LIMITS;
+  closing = false;
+  readonly guests = new Roster<Guest>();
+  private retired: Promise<void> | null = null;
+  private onEmpty: (() => void) | null = null;
+  private onQuiet: (() => void) | null = null;
+
+  constructor(public frontage: Frontage) {
+    this.swap(frontage);
+  }
+
+  swap(frontage: Frontage): void {
+    this.frontage = frontage;
+    this.limits = { ...DEFAULT_LIMITS, ...frontage.limits };
+  }
+
+  /** Runs the handler, and passes on its reply, or the one that stands for what it threw. */
+  answer(exchange: Exchange, respondent: Respondent): void {
+    let reply: Soon<Reply>;
+    try {
+      reply = this.handle(exchange);
+    } catch (error) {
+      reply = this.replyTo(exchange, error);
+    }
+    if (!(reply instanceof Promise)) return this.deliver(exchange, reply, respondent);
+    reply.then(
+      (late) => this.deliver(exchange, late, respondent),
+      (error) => this.deliver(exchange, this.replyTo(exchange, error), respondent),
+    );
+  }
+
+  /** Ends an exchange. A listener that throws must not take the connection's other requests with it. */
+  conclude(exchange: Exchange, reply: Reply | null, complete: boolean, bytesRead: number, bytesSent: number): void {
+    try {
+      exchange.end({ reply, complete, bytesRead, bytesSent });
+    } catch (error) {
+      this.fault(error);
+    }
+  }
+
+  /** Reports a fault of ours. */
+  fault(error: unknown): void {
+    const stack = error instanceof Error ? error.stack : undefined;
+    this.frontage.log("error", "http", "internal error", { error: messageOf(error), stack });
+  }
+
+  /** Reports a client's fault. Anyone can cause these, so they are for debugging only. */
+  refused(message: string, remoteAddress: string, error: unknown): void {
+    this.frontage.log("debug", "http", message, { remote_ip: remoteAddress, error: messageOf(error) });
+  }
+
+  /** Frees the descriptors of the connections that are between requests. */
+  closeIdle(): void {
+    for (const guest of this.guests.list(({ idle }) => idle === true)) guest.dismiss();
+  }
+
+  leave(guest: Guest): void {
+    this.guests.delete(guest);
+    this.review();
+  }
+
+  /** Asks every connection to go, and resolves when the last one has. Tunnels stay for as long as they like. */
+  retire(): Promise<void> {
+    if (this.retired !== null) return this.retired;
+    this.closing = true;
+    this.retired = new Promise((resolve) => this.onEmpty = resolve);
+    for (const guest of this.guests.list()) guest.dismiss();
+    this.review();
+    return this.retired;
+  }
+
+  /** Resolves when nothing is left in flight, or the grace is over. No connection is left then. */
+  async close(grace: number): Promise<void> {
+    let timer: ReturnType<typeof setTimeout> | undefined;
+    this.retire();
+    await new Promise<void>((resolve) => {
+      // The timer also keeps the process alive, which a paused socket does not.
+      timer = setTimeout(resolve, Math.min(grace, 2 ** 31 - 1));
+      this.onQuiet = resolve;
+      this.review();
+    });
+    clearTimeout(timer);
+    this.onQuiet = null;
+    for (const guest of this.guests.list()) guest.destroy();
+  }
+
+  /** For when a guest has left, or become a tunnel. */
+  review(): void {
+    if (this.guests.size === 0) this.onEmpty?.();
+    if (this.onQuiet !== null && !this.guests.some((guest) => !guest.tunnelled)) this.onQuiet();
+  }
+
+  private handle(exchange: Exchange): Soon<Reply> {
+    const { handle, handshake, httpRedirect } = this.frontage;
+    // Asked at each request, as a connection may be older than the reload that turned TLS on.
+    if (handshake !== null && exchange.connection.tls === null) {
+      return answerPlainOnTls(exchange, httpRedirect ?? false);
+    }
+    // RFC 9110 9.3.7: "OPTIONS *" asks about the server, and names nothing that a route could match.
+    return exchange.target.path === "*" ? createReply(200) : handle(exchange);
+  }
+
+  private deliver(exchange: Exchange, reply: Reply, respondent: Respondent): void {
+    try {
+      respondent.send(this.vet(exchange, reply));
+    } catch (error) {
+      this.fault(error);
+      respondent.cut();
+    }
+  }
+
+  private vet(exchange: Exchange, reply: Reply): Reply {
+    const { status } = reply;
+    if ((status >= 200 && status <= 999) || status === ABORTED || (status === 101 && reply.tunnel !== null)) {
+      return reply;
+    }
+    reply.body?.cancel();
+    return this.replyTo(exchange, new Error(`${status} cannot be the status of a final response`));
+  }
+
+  private replyTo(exchange: Exchange, error: unknown): Reply {
+    if (!(error instanceof HttpError)) this.fault(error);
+    exchange.error = error instanceof HttpError ? error : new HttpError(500, messageOf(error), { cause: error });
+    return errorReply(exchange.error);
+  }
+}
+
+/** A client sees an error's status alone. */
+export function errorReply(error: HttpError): Reply {
+  return createReply(error.status >= 200 && error.status <= 999 ? error.status : 500);
+}
+
+/** The length to announce where no body is sent: for HEAD, and in a 304. */
+export function statedLength(reply: Reply): number | null {
+  if (reply.status === 204) return null;
+  const field = reply.fields.get("content-length");
+  if (field !== undefined && /^[0-9]{1,15}$/.test(field)) return Number(field);
+  return reply.status === 304 ? null : reply.body?.length ?? null;
+}
