@@ -13,7 +13,7 @@ const JITTER = 0.25;
 const LONGEST_RETRY_AFTER = 7 * 24 * HOUR;
 
 /** Why, and until when, a name is not ordered. It is kept in the storage, so that all processes wait as one. */
-export interface Pause {
+export interface Backoff {
   /** Failures in a row, by kind. */
   readonly unavailable: number;
   readonly refused: number;
@@ -25,11 +25,11 @@ export interface Pause {
   readonly settings: string;
 }
 
-export function noPause(settings: string): Pause {
+export function noPause(settings: string): Backoff {
   return { unavailable: 0, refused: 0, since: 0, until: 0, demanded: 0, settings };
 }
 
-export function afterFailure(pause: Pause, kind: FailureKind, retryAt: number, now: number, random: number): Pause {
+export function afterFailure(pause: Backoff, kind: FailureKind, retryAt: number, now: number, random: number): Backoff {
   const { first, factor, longest } = SCHEDULES[kind];
   const delay = Math.min(first * factor ** pause[kind], longest) * (1 + JITTER * random);
   const until = Math.round(Math.max(now + delay, retryAt + SECOND * random));
@@ -40,19 +40,19 @@ export function afterFailure(pause: Pause, kind: FailureKind, retryAt: number, n
  * The pause as it binds a process that has these settings and began at `started`. Whoever changes the settings or
  * restarts has probably mended something, and should not wait for hours; a crash loop still waits a minute.
  */
-export function bindingPause(pause: Pause, settings: string, started: number): Pause {
+export function bindingPause(pause: Backoff, settings: string, started: number): Backoff {
   if (pause.settings !== settings) return { ...noPause(settings), until: pause.demanded, demanded: pause.demanded };
   if (pause.since >= started) return pause;
   return { ...pause, until: Math.max(pause.demanded, Math.min(pause.until, pause.since + MINUTE)) };
 }
 
 /** Whether a pause began in the future. A clock that was wrong wrote it, and it could hold a renewal up for years. */
-export function isMisdated(pause: Pause, now: number): boolean {
+export function isMisdated(pause: Backoff, now: number): boolean {
   return pause.since > now + HOUR;
 }
 
-export function parsePause(text: string): Pause {
-  const pause = JSON.parse(text) as Pause;
+export function parsePause(text: string): Backoff {
+  const pause = JSON.parse(text) as Backoff;
   const numbers = [pause.unavailable, pause.refused, pause.since, pause.until, pause.demanded];
   if (!numbers.every(Number.isFinite) || typeof pause.settings !== "string") throw new Error("a field is missing");
   return pause;

@@ -5,7 +5,7 @@ import { covers, wildcardOver } from "./names.ts";
 import type { FilePair } from "./settings.ts";
 
 /** One config's certificates that come from files. Any of them serves any name that it covers. */
-export class Loaded {
+export class FileCertificates {
   private readonly files = new Map<string, CertificateFiles>();
   private byName: Map<string, Certificate> | null = null;
 

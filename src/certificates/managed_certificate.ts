@@ -2,7 +2,7 @@ import { messageOf } from "../http/error.ts";
 import type { Log } from "../runtime/log.ts";
 import type { Store } from "../storage/store.ts";
 import type { Certificate } from "./certificate.ts";
-import { type Supply, Upkeep } from "./renewer.ts";
+import { type AutomationPolicy, Renewer } from "./renewer.ts";
 import { waitIfRoom } from "./waiting_room.ts";
 
 /** While another process holds the name's lock. */
@@ -19,7 +19,7 @@ const MIN_ROUND_GAP = 1000;
 export class ManagedCertificate {
   /** Asked before each renewal. On a no, the certificate is left to expire. */
   mayRenew: () => Promise<boolean> = () => Promise.resolve(true);
-  private readonly upkeep: Upkeep;
+  private readonly upkeep: Renewer;
   private readonly stop = new AbortController();
   private readonly begun = Promise.withResolvers<void>();
   private readonly looked = Promise.withResolvers<void>();
@@ -31,8 +31,13 @@ export class ManagedCertificate {
   private storageFailures = 0;
   private storageReported = 0;
 
-  constructor(readonly name: string, supply: Supply, private readonly store: Store, private readonly log: Log) {
-    this.upkeep = new Upkeep(name, supply, store, log);
+  constructor(
+    readonly name: string,
+    supply: AutomationPolicy,
+    private readonly store: Store,
+    private readonly log: Log,
+  ) {
+    this.upkeep = new Renewer(name, supply, store, log);
     this.begun.promise.then(() => this.run());
   }
 
@@ -41,7 +46,7 @@ export class ManagedCertificate {
   }
 
   /** Begins the work, or goes on with it under the settings of a new config. The issuers' ids stay the same. */
-  start(supply: Supply): void {
+  start(supply: AutomationPolicy): void {
     this.changed ||= supply.digest !== this.upkeep.supply.digest;
     this.upkeep.supply = supply;
     this.begun.resolve();

@@ -4,7 +4,7 @@ import type { Store } from "../storage/store.ts";
 import type { Certificate } from "./certificate.ts";
 import { ManagedCertificate } from "./managed_certificate.ts";
 import { isCertifiable } from "./names.ts";
-import type { Supply } from "./renewer.ts";
+import type { AutomationPolicy } from "./renewer.ts";
 import { waitIfRoom } from "./waiting_room.ts";
 import { webRequest } from "./web_request.ts";
 
@@ -30,13 +30,13 @@ export class OnDemand {
 
   constructor(
     private readonly ask: string | null,
-    private supply: Supply,
+    private supply: AutomationPolicy,
     private readonly store: Store,
     private readonly log: Log,
   ) {}
 
   /** Goes on with the issuers of a new config. */
-  start(supply: Supply): void {
+  start(supply: AutomationPolicy): void {
     this.supply = supply;
     for (const managed of this.names.values()) managed.start(supply);
   }

@@ -1,21 +1,21 @@
 import { messageOf } from "../http/error.ts";
-import type { Gate } from "../runtime/semaphore.ts";
+import type { Semaphore } from "../runtime/semaphore.ts";
 import type { Log } from "../runtime/log.ts";
 import { segment, type Store } from "../storage/store.ts";
-import { afterFailure, bindingPause, isMisdated, noPause, parsePause, type Pause } from "./backoff.ts";
+import { afterFailure, type Backoff, bindingPause, isMisdated, noPause, parsePause } from "./backoff.ts";
 import { type Certificate, formatCertificate, isIssuedBy, parseCertificate, renewalTime } from "./certificate.ts";
 import { IssueError, type Issuer } from "./issuer.ts";
 import { covers } from "./names.ts";
 import type { Automation } from "./settings.ts";
 
 /** An automation, ready for use. */
-export interface Supply extends Omit<Automation, "issuers"> {
+export interface AutomationPolicy extends Omit<Automation, "issuers"> {
   readonly issuers: readonly Issuer[];
   /** Changes with the settings. */
   readonly digest: string;
   /** For looks at the storage, and for orders. They are apart so that a slow CA delays no stored certificate. */
-  readonly reads: Gate;
-  readonly orders: Gate;
+  readonly reads: Semaphore;
+  readonly orders: Semaphore;
 }
 
 interface Held {
@@ -24,12 +24,17 @@ interface Held {
 }
 
 /** What is done for one name's certificate. `ManagedCertificate` says when. */
-export class Upkeep {
+export class Renewer {
   private held: Held | null = null;
   /** Kept here too, for a storage that takes no writes. */
-  private pause: Pause = noPause("");
+  private pause: Backoff = noPause("");
 
-  constructor(readonly name: string, public supply: Supply, private readonly store: Store, private readonly log: Log) {}
+  constructor(
+    readonly name: string,
+    public supply: AutomationPolicy,
+    private readonly store: Store,
+    private readonly log: Log,
+  ) {}
 
   get current(): Certificate | null {
     return this.held?.certificate ?? null;
@@ -69,7 +74,7 @@ export class Upkeep {
     if (issuer.local) this.held = await this.obtain(issuer, 0, signal);
   }
 
-  private async latestPause(): Promise<Pause> {
+  private async latestPause(): Promise<Backoff> {
     const stored = await this.store.load(this.pauseKey(), parsePause);
     if (isMisdated(this.pause, Date.now())) this.pause = noPause("");
     return stored !== null && !isMisdated(stored, Date.now()) && stored.since >= this.pause.since ? stored : this.pause;
@@ -97,7 +102,7 @@ export class Upkeep {
     return true;
   }
 
-  private async order(pause: Pause, signal: AbortSignal): Promise<number> {
+  private async order(pause: Backoff, signal: AbortSignal): Promise<number> {
     const action = this.held === null ? "obtain" : "renew";
     const failures: [Issuer, IssueError][] = [];
     for (const issuer of this.supply.issuers) {

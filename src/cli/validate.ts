@@ -2,7 +2,7 @@ import process from "node:process";
 import type { Command } from "commander";
 import { REGISTRY } from "../directives/registry.ts";
 import { compile } from "../graph/compile.ts";
-import { World } from "../graph/services.ts";
+import { Services } from "../graph/services.ts";
 import { secure } from "../serve/tls/https.ts";
 import {
   buildOrFail,
@@ -17,7 +17,7 @@ import { CommandFailure } from "./failure.ts";
 /** Builds all that serving would, and reads the files that it needs, but opens no socket. */
 export function rehearse(config: LoadedConfig): Promise<void> {
   return buildOrFail(config, async () => {
-    compile(config.plan, REGISTRY, new World(() => {}));
+    compile(config.plan, REGISTRY, new Services(() => {}));
     await (await secure(config.plan, () => {})).close();
   });
 }

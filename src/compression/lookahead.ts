@@ -1,6 +1,6 @@
 import { clearTimeout, setTimeout } from "node:timers";
 import type { Body } from "../http/body.ts";
-import { FedBody } from "../http/push_body.ts";
+import { PushBody } from "../http/push_body.ts";
 import type { Fields } from "../http/fields.ts";
 
 /** A body that takes longer than this to show its size is a stream, and its head is held back no longer. */
@@ -18,7 +18,7 @@ export function lookAhead(source: Body, size: number): Promise<Glimpse> {
   return new Promise((resolve) => {
     let seen = 0;
     let paused = false;
-    const body = new FedBody(null, {
+    const body = new PushBody(null, {
       pause: () => paused = true,
       resume(): void {
         paused = false;

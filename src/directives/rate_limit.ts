@@ -2,10 +2,10 @@ import { chain, type Context, defineDirective, type Directive } from "../graph/d
 import type { Exchange, Step } from "../graph/exchange.ts";
 import { withBodyFor } from "../graph/placeholders/body.ts";
 import { compileTemplate } from "../graph/placeholders/template.ts";
-import type { Service, World } from "../graph/services.ts";
+import type { Service, Services } from "../graph/services.ts";
 import { HttpError } from "../http/error.ts";
 import { Fields } from "../http/fields.ts";
-import { after, type Soon } from "../http/reply.ts";
+import { after, type MaybePromise } from "../http/reply.ts";
 import { maskAddress } from "../observe/log/filters.ts";
 import type { RateStore } from "../rate_limit/rate_store.ts";
 import type { RedisStorageSettings } from "../storage/storage.ts";
@@ -48,7 +48,7 @@ function zoneStep(zone: Zone, { jitter, logKey }: RateLimit, store: RateStore, c
   const template = compileTemplate(zone.key);
   const sets = zone.match.map((nodes) => context.matchers(nodes));
 
-  function applies(exchange: Exchange, index: number): Soon<boolean> {
+  function applies(exchange: Exchange, index: number): MaybePromise<boolean> {
     return index < sets.length && after(sets[index]!(exchange), (holds) => holds || applies(exchange, index + 1));
   }
 
@@ -82,7 +82,7 @@ function zoneStep(zone: Zone, { jitter, logKey }: RateLimit, store: RateStore, c
 }
 
 /** Zones of one name share their counts, as in a snippet that several sites import, but only if their rates agree. */
-function counterName({ name, events, window }: Zone, world: World): string {
+function counterName({ name, events, window }: Zone, world: Services): string {
   const all = world.use(ZONE_RATES);
   const rates = all.get(name) ?? [];
   const rate = `${events}/${window}`;
@@ -91,7 +91,7 @@ function counterName({ name, events, window }: Zone, world: World): string {
 }
 
 /** One connection for each Redis that a config names. Until the world starts, as in `explain`, it is not used. */
-function sharedStore(settings: RedisStorageSettings, world: World): RateStore {
+function sharedStore(settings: RedisStorageSettings, world: Services): RateStore {
   const stores = world.use(SHARED_STORES);
   const id = JSON.stringify(settings);
   if (stores.has(id)) return stores.get(id)!;

@@ -1,7 +1,7 @@
 import type { Body } from "../http/body.ts";
 
 /** What `stat` says of a name. */
-export interface Facts {
+export interface FileStat {
   /** The type and permission bits. */
   readonly mode: number;
   readonly size: number;
@@ -23,7 +23,7 @@ export interface Span {
 /** A file that is about to be sent. Its holder calls one of `body` and `close`. */
 export interface OpenFile {
   /** Of the very file that was opened, whatever has taken its name since. */
-  readonly facts: Facts;
+  readonly facts: FileStat;
   /** Spans of the file, with other bytes between them; all of it if none are given. The body closes the file. */
   body(pieces?: readonly (Span | Uint8Array)[]): Body;
   close(): void;
@@ -32,7 +32,7 @@ export interface OpenFile {
 export interface Entry {
   readonly name: string;
   /** Of what a symbolic link points to, unless it points to nothing. */
-  readonly facts: Facts;
+  readonly facts: FileStat;
   /** What a symbolic link holds; null for anything else. */
   readonly link: string | null;
 }
@@ -43,7 +43,7 @@ export interface Entry {
  * A failure that is not a `Miss` is thrown as an HttpError.
  */
 export interface Disk {
-  stat(path: string): Facts | Miss;
+  stat(path: string): FileStat | Miss;
   /** The names in a folder, in byte order; none if it cannot be read. */
   names(folder: string): string[];
   /** The content of a small file as a byte string, or null if it cannot be had. */
@@ -51,7 +51,7 @@ export interface Disk {
   /** The path without symbolic links, or null if it does not exist. */
   resolve(path: string): string | null;
   /** Opens the regular file of which `stat` has just given these facts. */
-  open(path: string, facts: Facts): OpenFile | Miss;
+  open(path: string, facts: FileStat): OpenFile | Miss;
   /** The `wanted` entries of a folder in no order, and no more than `limit` of them. */
   list(folder: string, wanted: (name: string) => boolean, limit: number): Promise<Entry[] | Miss>;
   /** Takes in all of a request's body, and gives it back with its length known. Past `limit` bytes it is a 413. */
@@ -60,11 +60,11 @@ export interface Disk {
 
 const TYPE_BITS = 0o170000;
 
-export function isFolder(facts: Facts): boolean {
+export function isFolder(facts: FileStat): boolean {
   return (facts.mode & TYPE_BITS) === 0o040000;
 }
 
 /** Not a pipe, a socket or a device, whose reading might never end. */
-export function isRegular(facts: Facts): boolean {
+export function isRegular(facts: FileStat): boolean {
   return (facts.mode & TYPE_BITS) === 0o100000;
 }

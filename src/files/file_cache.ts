@@ -1,6 +1,6 @@
 import { Buffer } from "node:buffer";
 import { type Body, bytesBody } from "../http/body.ts";
-import type { Facts, OpenFile, Span } from "./disk.ts";
+import type { FileStat, OpenFile, Span } from "./disk.ts";
 
 /** A file up to this size is read in one go, and may be kept. */
 export const SMALL_FILE_BYTES = 256 * 1024;
@@ -13,7 +13,7 @@ const ENTRY_BYTES = 1024;
 export class LoadedFile implements OpenFile {
   private readonly all: Body;
 
-  constructor(readonly facts: Facts, private readonly content: Uint8Array) {
+  constructor(readonly facts: FileStat, private readonly content: Uint8Array) {
     this.all = bytesBody(content);
   }
 
@@ -36,7 +36,7 @@ export class FileCache {
 
   constructor(private readonly capacity: number = CACHE_BYTES) {}
 
-  get(path: string, facts: Facts): LoadedFile | null {
+  get(path: string, facts: FileStat): LoadedFile | null {
     const file = this.files.get(path);
     if (file === undefined) return null;
     const kept = file.facts;
@@ -66,7 +66,7 @@ export class FileCache {
 }
 
 /** A second change within one tick of the file system's clock would leave the same ctime. The coarsest tick is 2 s. */
-function hasSettled(facts: Facts, now: number): boolean {
+function hasSettled(facts: FileStat, now: number): boolean {
   const tick = facts.ctimeMs % 1000 === 0 ? 2000 : 0;
   return now - Math.floor(facts.ctimeMs) > tick + 100;
 }

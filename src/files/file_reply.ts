@@ -3,7 +3,7 @@ import { FieldLine } from "../http/field_line.ts";
 import type { Fields } from "../http/fields.ts";
 import type { Reply } from "../http/reply.ts";
 import { allowsRange, failedPrecondition, isConditional, type Validators } from "./conditions.ts";
-import type { Facts, OpenFile, Span } from "./disk.ts";
+import type { FileStat, OpenFile, Span } from "./disk.ts";
 import { contentRange, multipart, parseRanges } from "./ranges.ts";
 
 interface Version extends Validators {
@@ -12,14 +12,14 @@ interface Version extends Validators {
 }
 
 /** A cached file keeps its `Facts`, so its date and tag are formatted and checked once. */
-const versions = new WeakMap<Facts, Version>();
+const versions = new WeakMap<FileStat, Version>();
 
 /** Nix and other reproducible builds give every file a time of 0 or 1, which tells no two versions apart. */
 const TIMELESS: Version = { etag: null, modified: null, lines: [] };
 
 const ACCEPT_RANGES = FieldLine.of("Accept-Ranges", "bytes");
 
-export function versionOf(facts: Facts): Version {
+export function versionOf(facts: FileStat): Version {
   let version = versions.get(facts);
   if (version === undefined) {
     const modified = Math.floor(facts.mtimeMs / 1000) * 1000;

@@ -4,7 +4,7 @@ import process from "node:process";
 import type { Body } from "../http/body.ts";
 import { HttpError, messageOf } from "../http/error.ts";
 import { isAscii } from "../uri/bytes.ts";
-import { type Disk, type Entry, type Facts, isRegular, type Miss, type OpenFile } from "./disk.ts";
+import { type Disk, type Entry, type FileStat, isRegular, type Miss, type OpenFile } from "./disk.ts";
 import { FileBody } from "./file_body.ts";
 import { FileCache, LoadedFile, SMALL_FILE_BYTES } from "./file_cache.ts";
 import { namesOnDeno } from "./folder_deno.ts";
@@ -37,7 +37,7 @@ export class LocalDisk implements Disk {
   private readonly cache = new FileCache();
   private readonly spooler = new Spooler();
 
-  stat(path: string): Facts | Miss {
+  stat(path: string): FileStat | Miss {
     if (path.includes("\0")) return "impossible";
     try {
       return fs.statSync(native(path), QUIETLY) ?? "absent";
@@ -60,7 +60,7 @@ export class LocalDisk implements Disk {
     return attempt(() => Buffer.from(fs.realpathSync(native(path))).toString("latin1"));
   }
 
-  open(path: string, facts: Facts): OpenFile | Miss {
+  open(path: string, facts: FileStat): OpenFile | Miss {
     return this.cache.get(path, facts) ?? this.openAnew(path);
   }
 
@@ -110,7 +110,7 @@ export class LocalDisk implements Disk {
   }
 }
 
-function largeFile(descriptor: number, facts: Facts): OpenFile {
+function largeFile(descriptor: number, facts: FileStat): OpenFile {
   return {
     facts,
     body: (pieces = [{ start: 0, end: facts.size }]) => new FileBody(descriptor, pieces),
@@ -138,7 +138,7 @@ function entryOf(folder: string, name: string): Entry {
 }
 
 /** A copy to keep: a `Stats` is several times the size. */
-function factsOf({ mode, size, mtimeMs, ctimeMs, dev, ino }: fs.Stats): Facts {
+function factsOf({ mode, size, mtimeMs, ctimeMs, dev, ino }: fs.Stats): FileStat {
   return { mode, size, mtimeMs, ctimeMs, dev, ino };
 }
 

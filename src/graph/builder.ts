@@ -13,7 +13,7 @@ import {
 import type { Step } from "./exchange.ts";
 import { allOf, type BuiltRoute, routeList } from "./routing.ts";
 import type { Tracer } from "./tracer.ts";
-import type { World } from "./services.ts";
+import type { Services } from "./services.ts";
 
 /** Turns a plan's nodes into closures, each by its directive or matcher. */
 export class Builder {
@@ -25,7 +25,7 @@ export class Builder {
   constructor(
     private readonly plan: Plan,
     registry: Registry,
-    private readonly world: World,
+    private readonly world: Services,
     private readonly tracer: Tracer | null,
   ) {
     this.directives = byName(registry.directives);

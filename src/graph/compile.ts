@@ -6,7 +6,7 @@ import type { Handler, ServedSite } from "./exchange.ts";
 import { type BuiltRoute, routeList } from "./routing.ts";
 import { type SiteEntry, SiteTable } from "./site_table.ts";
 import type { Tracer } from "./tracer.ts";
-import type { World } from "./services.ts";
+import type { Services } from "./services.ts";
 
 export interface CompileOptions {
   readonly tracer?: Tracer;
@@ -15,7 +15,7 @@ export interface CompileOptions {
 }
 
 /** Builds a handler for each of the plan's servers, in their order. The handlers never throw. */
-export function compile(plan: Plan, registry: Registry, world: World, options: CompileOptions = {}): Handler[] {
+export function compile(plan: Plan, registry: Registry, world: Services, options: CompileOptions = {}): Handler[] {
   const { tracer = null, wrapSite = (_site, _server, handler) => handler } = options;
   const builder = new Builder(plan, registry, world, tracer);
   const last = tracer?.unanswered(unanswered) ?? unanswered;

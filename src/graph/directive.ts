@@ -1,16 +1,16 @@
 import type { Place } from "../config/document.ts";
 import type { Node, Plan, Route } from "../config/plan.ts";
 import type { DirectiveSchema, MatcherSchema, Vocabulary } from "../config/vocabulary.ts";
-import type { Soon } from "../http/reply.ts";
+import type { MaybePromise } from "../http/reply.ts";
 import type { Exchange, Step } from "./exchange.ts";
-import type { World } from "./services.ts";
+import type { Services } from "./services.ts";
 
 /** Whether a request matches. It may throw an HttpError. */
-export type Test = (exchange: Exchange) => Soon<boolean>;
+export type Test = (exchange: Exchange) => MaybePromise<boolean>;
 
 /** What a directive or a matcher is given to build with. To refuse the config, it throws a ConfigError. */
 export interface Context {
-  readonly world: World;
+  readonly world: Services;
   readonly plan: Plan;
   /** The line that is being built. */
   readonly at: Place;

@@ -1,7 +1,7 @@
 import { statusFits } from "../config/schema/quantities.ts";
 import { HttpError, messageOf } from "../http/error.ts";
 import type { Log } from "../runtime/log.ts";
-import type { Reply, Soon } from "../http/reply.ts";
+import type { MaybePromise, Reply } from "../http/reply.ts";
 import { toText } from "../uri/bytes.ts";
 import { formatTarget } from "../uri/target.ts";
 import type { Test } from "./directive.ts";
@@ -22,7 +22,7 @@ export function unanswered(exchange: Exchange): Reply {
 }
 
 /** Calls `recover` with whatever the handler throws, at once or later. */
-function catching(handler: Handler, recover: (exchange: Exchange, thrown: unknown) => Soon<Reply>): Handler {
+function catching(handler: Handler, recover: (exchange: Exchange, thrown: unknown) => MaybePromise<Reply>): Handler {
   return (exchange) => {
     try {
       const reply = handler(exchange);

@@ -3,11 +3,11 @@ import type { Body } from "../http/body.ts";
 import type { Connection } from "../http/connection.ts";
 import type { HttpError } from "../http/error.ts";
 import { Fields } from "../http/fields.ts";
-import { createReply, type Reply, type Soon } from "../http/reply.ts";
+import { createReply, type MaybePromise, type Reply } from "../http/reply.ts";
 import { joinSpans, type Span } from "../uri/spans.ts";
 import type { Target } from "../uri/target.ts";
 
-export type Handler = (exchange: Exchange) => Soon<Reply>;
+export type Handler = (exchange: Exchange) => MaybePromise<Reply>;
 export type Step = (next: Handler) => Handler;
 
 /** What a variable or a placeholder holds. A string is a byte string. */

@@ -1,4 +1,4 @@
-import type { Reply, Soon } from "../http/reply.ts";
+import type { MaybePromise, Reply } from "../http/reply.ts";
 import { foldedView } from "../uri/view.ts";
 import type { Reach, Test } from "./directive.ts";
 import type { Exchange, Handler, Step } from "./exchange.ts";
@@ -81,7 +81,7 @@ export function routeList(written: readonly BuiltRoute[]): Step {
   return (next) => {
     const handlers = new Array<Handler>(count);
 
-    function dispatch(exchange: Exchange, from: number): Soon<Reply> {
+    function dispatch(exchange: Exchange, from: number): MaybePromise<Reply> {
       for (let at = from; at < count; at++) {
         if (seek !== null && (at = seek(exchange, at)) === count) break;
         const test = tests[at] as Test | null;
@@ -114,7 +114,7 @@ export function routeList(written: readonly BuiltRoute[]): Step {
 /** Holds if every test does, and asks them in turn. */
 export function allOf(tests: readonly Test[]): Test {
   if (tests.length === 1) return tests[0]!;
-  function from(exchange: Exchange, start: number): Soon<boolean> {
+  function from(exchange: Exchange, start: number): MaybePromise<boolean> {
     for (let at = start; at < tests.length; at++) {
       const matched = tests[at]!(exchange);
       if (matched === false) return false;

@@ -1,6 +1,6 @@
 import { messageOf } from "../http/error.ts";
 import type { Log } from "../runtime/log.ts";
-import type { Soon } from "../http/reply.ts";
+import type { MaybePromise } from "../http/reply.ts";
 
 /** A part of the outside world, or state that several handlers share. It is opened at its first use. */
 export interface Service<T> {
@@ -8,7 +8,7 @@ export interface Service<T> {
   /** A lasting service is opened once for the process, and outlives reloads. It must not keep the world. */
   readonly lasting?: boolean;
   /** Touches nothing outside: that is for start hooks, and for requests. */
-  open(world: World): T;
+  open(world: Services): T;
 }
 
 /** The lasting services, which each config's world hands to the next. */
@@ -18,10 +18,10 @@ export type Lasting = Map<Service<unknown>, unknown>;
  * What one config's handlers know of the outside. `run`, `validate`, `explain` and `fuzz` compile the same graph; they
  * differ in the services that they provide, and only `run` starts the world.
  */
-export class World {
+export class Services {
   private readonly services = new Map<Service<unknown>, unknown>();
-  private readonly starts: (() => Soon<void>)[] = [];
-  private readonly stops: (() => Soon<void>)[] = [];
+  private readonly starts: (() => MaybePromise<void>)[] = [];
+  private readonly stops: (() => MaybePromise<void>)[] = [];
 
   constructor(readonly log: Log, private readonly lasting: Lasting = new Map()) {}
 
@@ -38,12 +38,12 @@ export class World {
   }
 
   /** Runs before the config serves, in the order of asking. A hook that throws fails the start or the reload. */
-  onStart(hook: () => Soon<void>): void {
+  onStart(hook: () => MaybePromise<void>): void {
     this.starts.push(hook);
   }
 
   /** Runs, last first, when the config is done with; also after a start that failed half way. */
-  onStop(hook: () => Soon<void>): void {
+  onStop(hook: () => MaybePromise<void>): void {
     this.stops.push(hook);
   }
 

@@ -1,5 +1,5 @@
 /** What the TLS handshake settled. */
-export interface TlsFacts {
+export interface TlsInfo {
   /** "tls1.2" or "tls1.3". */
   readonly version: string;
   /** The IANA name. */
@@ -20,5 +20,5 @@ export interface Connection {
   readonly remotePort: number;
   readonly localAddress: string;
   readonly localPort: number;
-  readonly tls: TlsFacts | null;
+  readonly tls: TlsInfo | null;
 }

@@ -17,7 +17,7 @@ const HOLD = 65_536;
 const CHUNK_COST = 256;
 
 /** A body whose bytes are pushed in as they arrive. It holds what comes while nobody reads, and pauses its feeder. */
-export class FedBody implements Body {
+export class PushBody implements Body {
   readonly whole = null;
   private sink: Sink | null = null;
   private flowing = false;

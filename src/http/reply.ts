@@ -20,9 +20,9 @@ export function createReply(status: number, fields: Fields = new Fields(), body:
 }
 
 /** A value that is a promise only where something had to be waited for. */
-export type Soon<T> = T | Promise<T>;
+export type MaybePromise<T> = T | Promise<T>;
 
 /** `then`, without a promise where there was none. */
-export function after<T, U>(value: Soon<T>, use: (value: T) => Soon<U>): Soon<U> {
+export function after<T, U>(value: MaybePromise<T>, use: (value: T) => MaybePromise<U>): MaybePromise<U> {
   return value instanceof Promise ? value.then(use) : use(value);
 }

@@ -1,7 +1,7 @@
 import type { Buffer } from "node:buffer";
 import type { Body, Sink } from "./body.ts";
 import { HttpError } from "./error.ts";
-import { FedBody } from "./push_body.ts";
+import { PushBody } from "./push_body.ts";
 import type { Receiver, Socket } from "../runtime/socket/socket.ts";
 
 /**
@@ -13,7 +13,7 @@ export class Tunnel implements Body {
   readonly whole = null;
   bytesRead = 0;
   bytesSent = 0;
-  private readonly incoming: FedBody;
+  private readonly incoming: PushBody;
   private outgoing: Body | null = null;
   private peerEnded = false;
   private sent = false;
@@ -25,7 +25,7 @@ export class Tunnel implements Body {
     early: Uint8Array | null,
     private readonly onClosed?: (orderly: boolean) => void,
   ) {
-    this.incoming = new FedBody(null, {
+    this.incoming = new PushBody(null, {
       pause: () => socket.pause(),
       resume: () => socket.resume(),
       wanted(): void {},

@@ -1,7 +1,7 @@
 import { hash as digest, randomBytes } from "node:crypto";
 import { HttpError } from "../http/error.ts";
-import { Gate } from "../runtime/semaphore.ts";
-import type { Soon } from "../http/reply.ts";
+import { Semaphore } from "../runtime/semaphore.ts";
+import type { MaybePromise } from "../http/reply.ts";
 import type { Question } from "./thread.ts";
 
 /** Each user's password hash. */
@@ -14,7 +14,7 @@ export interface Credentials {
 
 export interface Passwords {
   /** Whether the credentials are those of an account. `wanted` turns false when the client has left. */
-  check(accounts: Accounts, credentials: Credentials, wanted: () => boolean): Soon<boolean>;
+  check(accounts: Accounts, credentials: Credentials, wanted: () => boolean): MaybePromise<boolean>;
 }
 
 const MAX_WAITING = 64;
@@ -23,7 +23,7 @@ const MAX_REMEMBERED = 1000;
 
 /** Hashes one password at a time, and remembers the right ones, as a browser sends them with every request. */
 export class PasswordChecker implements Passwords {
-  private readonly gate = new Gate("password checks", 1, MAX_WAITING);
+  private readonly gate = new Semaphore("password checks", 1, MAX_WAITING);
   private readonly salt = randomBytes(16).toString("hex");
   /** Salted digests, so that no password stays in memory. */
   private readonly right = new Set<string>();
@@ -31,7 +31,7 @@ export class PasswordChecker implements Passwords {
 
   constructor(private readonly verify: (question: Question) => Promise<boolean>) {}
 
-  check(accounts: Accounts, { user, password }: Credentials, wanted: () => boolean): Soon<boolean> {
+  check(accounts: Accounts, { user, password }: Credentials, wanted: () => boolean): MaybePromise<boolean> {
     const own = accounts.get(user);
     const key = digest("sha256", `${this.salt}${own ?? ""}:${user}:${password}`);
     if (this.right.has(key)) return true;

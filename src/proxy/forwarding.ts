@@ -5,8 +5,8 @@ import { Deadline } from "../runtime/clock.ts";
 import { HttpError } from "../http/error.ts";
 import { Fields } from "../http/fields.ts";
 import type { Level } from "../runtime/log.ts";
-import type { Reply, Soon } from "../http/reply.ts";
-import type { Choice, Visitor } from "../upstream/policies.ts";
+import type { MaybePromise, Reply } from "../http/reply.ts";
+import type { Choice, SelectionInput } from "../upstream/policies.ts";
 import { readAhead } from "../upstream/read_ahead.ts";
 import type { RemainingUpload } from "../upstream/remaining_upload.ts";
 import { type Call, type Receiver, UpstreamError, type UpstreamRequest } from "../upstream/transport.ts";
@@ -15,12 +15,12 @@ import { toText } from "../uri/bytes.ts";
 import { formatTarget, type Target } from "../uri/target.ts";
 import { dropHopFields } from "./hop_fields.ts";
 import type { Mounting } from "./mounting.ts";
-import type { Errand, Proxy } from "./proxy.ts";
+import type { Proxy, ProxyRequest } from "./proxy.ts";
 import { SPENT_BODY } from "./spent_body.ts";
 import { noteAttempt, noteLatency } from "./statistics.ts";
 
 /** Decides what becomes of an upstream's reply. */
-export type Respond = (reply: Reply, forwarding: Forwarding) => Soon<Reply>;
+export type Respond = (reply: Reply, forwarding: Forwarding) => MaybePromise<Reply>;
 
 const LOGGER = "http.handlers.reverse_proxy";
 /** An early answer of up to this length is a receipt. A longer one, or one of unknown length, may be a conversation. */
@@ -33,7 +33,7 @@ function isLive({ status, fields }: Reply): boolean {
 }
 
 /** One request's way to an upstream, through as many attempts as it takes. Only a retry costs a second promise. */
-export class Forwarding implements Errand, Choice, Receiver {
+export class Forwarding implements ProxyRequest, Choice, Receiver {
   failed = NONE;
   cookie: string | null = null;
   /** Of the last attempt. */
@@ -46,7 +46,7 @@ export class Forwarding implements Errand, Choice, Receiver {
   private began = 0;
   private sentAt = 0;
   private timer: ReturnType<typeof setTimeout> | null = null;
-  private resolve: ((reply: Soon<Reply>) => void) | null = null;
+  private resolve: ((reply: MaybePromise<Reply>) => void) | null = null;
   private reject: ((error: unknown) => void) | null = null;
 
   constructor(
@@ -59,7 +59,7 @@ export class Forwarding implements Errand, Choice, Receiver {
     private readonly respond: Respond,
   ) {}
 
-  get visitor(): Visitor {
+  get visitor(): SelectionInput {
     return this.exchange;
   }
 

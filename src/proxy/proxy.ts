@@ -33,7 +33,7 @@ import { compileTrailerGuard } from "./trailers.ts";
 import { StaticUpstreams } from "../directives/proxy/upstreams.ts";
 
 /** What stays the same in every attempt at one request. */
-export interface Errand {
+export interface ProxyRequest {
   readonly exchange: Exchange;
   readonly mounting: Mounting | null;
   readonly method: string;
@@ -95,7 +95,7 @@ export class Proxy {
   }
 
   /** Makes the request for one attempt, and notes on the exchange where it goes. */
-  requestFor({ exchange, mounting, method, target, body }: Errand, upstream: Upstream): UpstreamRequest {
+  requestFor({ exchange, mounting, method, target, body }: ProxyRequest, upstream: Upstream): UpstreamRequest {
     const { binding, purpose } = this;
     const endpoint = upstream.endpoint ?? this.upstreams.endpointFor(upstream, exchange);
     const joined = upstream.base === "" ? target : underBase(upstream.base, target, this.rewrite === null && mounting);

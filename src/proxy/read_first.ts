@@ -2,14 +2,14 @@ import type { Disk } from "../files/disk.ts";
 import { tooLarge } from "../files/spooler.ts";
 import type { Exchange } from "../graph/exchange.ts";
 import type { Body, Sink } from "../http/body.ts";
-import type { Soon } from "../http/reply.ts";
+import type { MaybePromise } from "../http/reply.ts";
 import { SPENT_BODY } from "./spent_body.ts";
 
 /**
  * Takes in all of a request's body before FastCGI sees any. CGI must state its length first; php-fpm runs a script on
  * as much of it as came, however the connection ends; and a slow client would hold one of its few workers.
  */
-export function readFirst(exchange: Exchange, body: Body | null, disk: Disk, limit: number): Soon<Body | null> {
+export function readFirst(exchange: Exchange, body: Body | null, disk: Disk, limit: number): MaybePromise<Body | null> {
   if ((body?.length ?? 0) > limit) throw tooLarge();
   if (body === null || body.whole !== null || body instanceof SpooledBody) return body;
   // What was read is gone, so neither a retry nor an error route may take the rest for the body.

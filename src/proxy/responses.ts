@@ -3,7 +3,7 @@
 import type { Exchange, Handler } from "../graph/exchange.ts";
 import { HttpError } from "../http/error.ts";
 import type { Fields } from "../http/fields.ts";
-import { createReply, type Reply, type Soon } from "../http/reply.ts";
+import { createReply, type MaybePromise, type Reply } from "../http/reply.ts";
 import { authorityOf } from "../upstream/endpoint.ts";
 import { formatTarget } from "../uri/target.ts";
 import type { Forwarding, Respond } from "./forwarding.ts";
@@ -104,7 +104,7 @@ export function respondByRules(rules: readonly BuiltRule[], next: Handler): Resp
     return next(exchange);
   };
   const applied = rules.map((rule) => ({ ...rule, routes: rule.routes?.(onward) }));
-  return (held, forwarding): Soon<Reply> => {
+  return (held, forwarding): MaybePromise<Reply> => {
     const { exchange } = forwarding;
     const rule = applied.find(({ matches }) => matches(held, exchange));
     if (rule?.routes) return hold(rule.routes, held, forwarding);

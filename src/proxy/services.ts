@@ -24,7 +24,7 @@ export interface UpstreamStatus {
 }
 
 /** The upstreams of all of a config's proxies. */
-export class UpstreamRoll {
+export class UpstreamRegistry {
   private readonly sources: (() => readonly Upstream[])[] = [];
 
   enter(source: () => readonly Upstream[]): void {
@@ -43,4 +43,4 @@ export class UpstreamRoll {
   }
 }
 
-export const upstreamRoll: Service<UpstreamRoll> = { name: "upstreams", open: () => new UpstreamRoll() };
+export const upstreamRoll: Service<UpstreamRegistry> = { name: "upstreams", open: () => new UpstreamRegistry() };

@@ -1,11 +1,11 @@
 import { setTimeout } from "node:timers";
-import type { Soon } from "../http/reply.ts";
+import type { MaybePromise } from "../http/reply.ts";
 import { type Rate, SlidingWindow } from "./sliding_window.ts";
 
 /** Where events are counted: in this process, in the primary, or in Redis. */
 export interface RateStore {
   /** Counts an event and gives 0, or refuses it and gives the milliseconds until there is room. */
-  take(zone: string, key: string, rate: Rate): Soon<number>;
+  take(zone: string, key: string, rate: Rate): MaybePromise<number>;
 }
 
 const SWEEP_INTERVAL = 60_000;

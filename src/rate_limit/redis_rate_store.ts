@@ -1,7 +1,7 @@
 import { createHash, randomBytes } from "node:crypto";
 import { Buffer } from "node:buffer";
 import type { Log } from "../runtime/log.ts";
-import type { Soon } from "../http/reply.ts";
+import type { MaybePromise } from "../http/reply.ts";
 import type { RedisConnection } from "../storage/redis_connection.ts";
 import type { RateStore } from "./rate_store.ts";
 import type { Rate } from "./sliding_window.ts";
@@ -35,7 +35,7 @@ export class RedisRateStore implements RateStore {
     private readonly log: Log,
   ) {}
 
-  take(zone: string, key: string, rate: Rate): Soon<number> {
+  take(zone: string, key: string, rate: Rate): MaybePromise<number> {
     if (this.closed || rate.events === 0) return this.local.take(zone, key, rate);
     if (this.down) {
       if (performance.now() < this.retryAt) return this.local.take(zone, key, rate);

@@ -1,11 +1,11 @@
 import { clearInterval, setInterval } from "node:timers";
-import { type Member, Roster, UNLISTED } from "./indexed_set.ts";
+import { IndexedSet, type Member, UNLISTED } from "./indexed_set.ts";
 
 /** How late a deadline may be, in milliseconds. */
 const TICK = 50;
 
 /** The deadlines that are set. One scan a tick costs less than a timer each. */
-const watched = new Roster<Deadline>();
+const watched = new IndexedSet<Deadline>();
 let ticker: ReturnType<typeof setInterval> | null = null;
 
 /** A timeout that costs no allocation to set, move or clear. It never expires early, and keeps no process alive. */

@@ -10,7 +10,7 @@ export const UNLISTED = -1;
  * An unordered set for members that come and go with each request. In V8, a `Set`'s outgrown tables keep its former
  * members alive until a full collection, and copying them took a quarter of the CPU time under Deno.
  */
-export class Roster<T extends Member> {
+export class IndexedSet<T extends Member> {
   private readonly members: T[] = [];
 
   get size(): number {

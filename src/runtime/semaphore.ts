@@ -1,7 +1,7 @@
 import { HttpError } from "../http/error.ts";
 
 /** Lets a few pieces of costly work run at once, and a bounded number wait their turn. The rest get a 503. */
-export class Gate {
+export class Semaphore {
   private running = 0;
   private readonly waiting: (() => void)[] = [];
 

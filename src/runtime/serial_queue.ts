@@ -1,5 +1,5 @@
 /** Runs tasks one after another, in the order of asking. */
-export class Turns {
+export class SerialQueue {
   /** Those that run or wait. */
   length = 0;
   private last: Promise<unknown> = Promise.resolve();

@@ -10,7 +10,7 @@ const entries = new Map<string, Entry>();
  * What one config holds of the things that outlive a reload. The next config takes them before this one lets go, so
  * certificates, orders and connections carry on, and what no config needs any more is closed.
  */
-export class Holdings {
+export class UsagePool {
   private readonly keys = new Set<string>();
 
   /** `identity` is plain data whose first item says what kind of thing it is. */

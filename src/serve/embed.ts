@@ -3,7 +3,7 @@ import { expose } from "../observe/metrics/family.ts";
 import { OutputPool } from "../observe/output/output_pool.ts";
 import { LocalRateStore } from "../rate_limit/rate_store.ts";
 import { type FetchHandler, fetchHandler } from "./front/fetch.ts";
-import { buildGeneration, Surroundings } from "./generation.ts";
+import { buildGeneration, ProcessState } from "./generation.ts";
 
 export interface EmbeddedHandler extends FetchHandler {
   /** Ends health checks, closes idle connections and writes the logs out. */
@@ -19,7 +19,7 @@ export async function embed(plan: Plan): Promise<EmbeddedHandler> {
   }
   const outputs: OutputPool = new OutputPool((...entry) => surroundings.log(...entry));
   const scrape = (): Promise<string> => expose([...generation.metrics(), outputs.metric()]);
-  const surroundings = new Surroundings({ outputs, rates: new LocalRateStore(), scrape });
+  const surroundings = new ProcessState({ outputs, rates: new LocalRateStore(), scrape });
   const generation = await buildGeneration({ ...plan, servers: [{ ...server, tls: false }] }, surroundings);
   await generation.start().catch(async (error: unknown) => {
     await generation.retire();

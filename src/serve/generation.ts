@@ -12,19 +12,19 @@ import { compile } from "../graph/compile.ts";
 import { unanswered } from "../graph/errors.ts";
 import type { Exchange, Handler } from "../graph/exchange.ts";
 import { formatDuration } from "../graph/placeholders/placeholder.ts";
-import { type Lasting, World } from "../graph/services.ts";
+import { type Lasting, Services } from "../graph/services.ts";
 import type { Log } from "../runtime/log.ts";
 import type { Logging } from "../observe/log/logging.ts";
 import { type Family, family } from "../observe/metrics/family.ts";
 import { AccessLog } from "./access_log.ts";
 import type { Shared, UpstreamReport } from "./engine.ts";
-import type { Offer } from "./listeners.ts";
+import type { ListenerSpec } from "./listeners.ts";
 import { openLogs, planLogs } from "./log_plan.ts";
 import { Meters } from "./meters.ts";
 import { redirectServers, secure } from "./tls/https.ts";
 
 /** What a process keeps from one config to the next. */
-export class Surroundings {
+export class ProcessState {
   readonly lasting: Lasting = new Map();
   /** Those of the config in use. */
   logging: Logging | null = null;
@@ -39,7 +39,7 @@ export class Surroundings {
 /** One config, built, with all that it holds open. */
 export interface Generation {
   readonly plan: Plan;
-  readonly offers: readonly Offer[];
+  readonly offers: readonly ListenerSpec[];
   /** Called once its addresses are bound, as a health check may be aimed at one of them. */
   start(): Promise<void>;
   /** Called once its listeners serve it. */
@@ -51,8 +51,8 @@ export interface Generation {
 }
 
 /** If it rejects, it holds nothing. */
-export async function buildGeneration(plan: Plan, surroundings: Surroundings): Promise<Generation> {
-  const world = new World(surroundings.log, surroundings.lasting);
+export async function buildGeneration(plan: Plan, surroundings: ProcessState): Promise<Generation> {
+  const world = new Services(surroundings.log, surroundings.lasting);
   try {
     return await assemble(plan, world, surroundings);
   } catch (error) {
@@ -61,7 +61,7 @@ export async function buildGeneration(plan: Plan, surroundings: Surroundings): P
   }
 }
 
-async function assemble(plan: Plan, world: World, surroundings: Surroundings): Promise<Generation> {
+async function assemble(plan: Plan, world: Services, surroundings: ProcessState): Promise<Generation> {
   const { shared, log } = surroundings;
   const source = { wanted: false, scrape: shared.scrape };
   const handlers = compile(plan, REGISTRY, world.provide(METRICS, source).provide(RATES, shared.rates));
@@ -76,7 +76,7 @@ async function assemble(plan: Plan, world: World, surroundings: Surroundings): P
   const meters = new Meters(plan, surroundings.meters);
 
   /** Each layer is there only if the config asks for it. */
-  function offer(server: Server, index: number): Offer {
+  function offer(server: Server, index: number): ListenerSpec {
     const options = serverOptionsOf(plan, server);
     const name = options.name ?? formatListenAddress(server.listen);
     let handle = access.wrap(server, https.wrap(server, handlers[index] ?? unanswered), options.logCredentials);
@@ -114,7 +114,7 @@ function before(handler: Handler, prepare: ((exchange: Exchange) => void) | null
   };
 }
 
-function announcingShutdown(surroundings: Surroundings): (exchange: Exchange) => void {
+function announcingShutdown(surroundings: ProcessState): (exchange: Exchange) => void {
   return (exchange) => {
     const { stoppingAt } = surroundings;
     exchange.define("http.shutting_down", stoppingAt !== null);

@@ -5,7 +5,7 @@ import { type Family, family } from "../observe/metrics/family.ts";
 import { processFamilies } from "../observe/metrics/process_metrics.ts";
 import { joinAuthority } from "../uri/authority.ts";
 import { type Engine, type Shared, stopTimes, type UpstreamReport } from "./engine.ts";
-import { buildGeneration, type Generation, Surroundings } from "./generation.ts";
+import { buildGeneration, type Generation, ProcessState } from "./generation.ts";
 import { isWildcard, Listeners } from "./listeners.ts";
 
 /** Serves in this process. */
@@ -13,12 +13,12 @@ export class Instance implements Engine {
   readonly log: Log;
   private current: Generation | null = null;
   private staged: Generation | null = null;
-  private readonly surroundings: Surroundings;
+  private readonly surroundings: ProcessState;
   private readonly listeners: Listeners;
 
   /** `worker` counts from 0, and is null in a server of one process. */
   constructor(shared: Shared, private readonly worker: number | null) {
-    this.surroundings = new Surroundings(shared);
+    this.surroundings = new ProcessState(shared);
     this.log = this.surroundings.log;
     this.listeners = new Listeners(worker !== null, this.log);
   }

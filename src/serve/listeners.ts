@@ -3,17 +3,17 @@ import { ConfigError, formatListenAddress, type ListenAddress, type Server } fro
 import { messageOf } from "../http/error.ts";
 import type { Log } from "../runtime/log.ts";
 import { ABORTED, createReply } from "../http/reply.ts";
-import type { Frontage } from "./front/listener_config.ts";
+import type { ListenerConfig } from "./front/listener_config.ts";
 import { listen, type Listener } from "./front/listener.ts";
 
-export interface Offer {
+export interface ListenerSpec {
   readonly server: Server;
   /** For metrics. */
   readonly name: string;
-  readonly frontage: Frontage;
+  readonly frontage: ListenerConfig;
 }
 
-interface Bound extends Offer {
+interface Bound extends ListenerSpec {
   readonly listener: Listener;
 }
 
@@ -77,16 +77,16 @@ export class Listeners {
   }
 
   /** Binds the addresses that are new. Their requests wait for `commit`. After a rejection, call `discard`. */
-  async stage(offers: readonly Offer[]): Promise<void> {
+  async stage(offers: readonly ListenerSpec[]): Promise<void> {
     const staged: Staged = this.staged = { next: new Map(), displaced: [], decided: Promise.withResolvers() };
     const wanted = new Map(offers.map((offer) => [this.keyOf(offer.server, offers), offer]));
     const leaving = [...this.bound].filter(([key]) => !wanted.has(key));
-    const rivalsOf = ({ server }: Offer): [string, Bound][] =>
+    const rivalsOf = ({ server }: ListenerSpec): [string, Bound][] =>
       leaving.filter(([key, old]) => this.bound.has(key) && spotOf(old.server.listen) === spotOf(server.listen));
     // Taking a port from an old listener is the one step that clients can notice, so all else must have worked first.
     for (const [key, offer] of [...wanted].sort(([, a], [, b]) => rivalsOf(a).length - rivalsOf(b).length)) {
       const { server, frontage } = offer;
-      const waiting: Frontage = {
+      const waiting: ListenerConfig = {
         ...frontage,
         handle: async (exchange) => await staged.decided.promise ? frontage.handle(exchange) : createReply(ABORTED),
       };
@@ -143,7 +143,7 @@ export class Listeners {
   }
 
   /** The kernel lets one interface and all interfaces be bound on one port only if both sockets ask to share it. */
-  private keyOf(server: Server, offers: readonly Offer[]): string {
+  private keyOf(server: Server, offers: readonly ListenerSpec[]): string {
     const onPort = offers.map((offer) => offer.server).filter(({ listen }) => spotOf(listen) === spotOf(server.listen));
     const overlaps = onPort.length > 1 && onPort.some(({ listen }) => listen.kind === "tcp" && isWildcard(listen.host));
     const shares = server.listen.kind === "tcp" && (this.sharePorts || overlaps);
@@ -151,7 +151,7 @@ export class Listeners {
   }
 
   /** Calls `makeRoom` if the address is in use, and tries again for a moment if that is by a listener that is closing. */
-  private async bind(key: string, server: Server, frontage: Frontage, makeRoom?: () => void): Promise<Listener> {
+  private async bind(key: string, server: Server, frontage: ListenerConfig, makeRoom?: () => void): Promise<Listener> {
     for (let tries = 1;; tries++) {
       try {
         return await listen(server.listen, frontage, { reusePort: key.startsWith(SHARED) });

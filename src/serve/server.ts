@@ -14,7 +14,7 @@ import { AdminEndpoint } from "./admin/endpoint.ts";
 import { type Engine, mergeReports, type Shared, type UpstreamReport } from "./engine.ts";
 import { Instance } from "./instance.ts";
 import { environmentOf, logOutcome, type Origin, type Outcome, readAgain, refusal, type Submission } from "./reload.ts";
-import { Turns } from "../runtime/serial_queue.ts";
+import { SerialQueue } from "../runtime/serial_queue.ts";
 
 export const MAX_WAITING_RELOADS = 64;
 const MAX_ANNOUNCED = 20;
@@ -35,7 +35,7 @@ export class Server implements Administered {
   private readonly shared: Shared = { outputs: this.outputs, rates: new LocalRateStore(), scrape: () => this.scrape() };
   private engine: Engine = new Instance(this.shared, null);
   private readonly admin: AdminEndpoint = new AdminEndpoint(this);
-  private readonly turns = new Turns();
+  private readonly turns = new SerialQueue();
   private readonly reloads = { success: 0, failure: 0, lastOk: true, loadedAt: 0 };
   private scraping: Promise<string> | null = null;
   private rereading = false;

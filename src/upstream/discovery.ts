@@ -1,4 +1,4 @@
-import type { Soon } from "../http/reply.ts";
+import type { MaybePromise } from "../http/reply.ts";
 import { tcpEndpoint } from "./endpoint.ts";
 import type { DnsQuery, Network } from "./network.ts";
 import { type PassiveLimits, Upstream } from "./upstream.ts";
@@ -34,7 +34,7 @@ export class Discovery {
   ) {}
 
   /** `port` is for records that have none. `doubted` asks anew, because an upstream of the last answer failed. */
-  find(name: string, port: number, doubted: boolean): Soon<readonly Upstream[]> {
+  find(name: string, port: number, doubted: boolean): MaybePromise<readonly Upstream[]> {
     const entry = this.entryFor(`${name} ${port}`);
     if (entry.pending !== null) return entry.pending;
     const now = performance.now();

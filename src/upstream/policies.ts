@@ -26,7 +26,7 @@ interface CookieSettings {
 }
 
 /** What a policy may know of a request. */
-export interface Visitor {
+export interface SelectionInput {
   readonly connection: Connection;
   readonly clientAddress: string;
   readonly trustedPeer: boolean;
@@ -36,7 +36,7 @@ export interface Visitor {
 }
 
 export interface Choice {
-  readonly visitor: Visitor;
+  readonly visitor: SelectionInput;
   /** The upstreams that have failed this request. */
   readonly failed: readonly Upstream[];
   /** A Set-Cookie value that a policy wants in the reply. */
@@ -89,7 +89,7 @@ function takingTurns(weights: readonly number[]): Policy {
   };
 }
 
-function hashing(keyOf: (visitor: Visitor) => string, fallback: Policy | null = null): Policy {
+function hashing(keyOf: (visitor: SelectionInput) => string, fallback: Policy | null = null): Policy {
   return (pool, choice) => {
     const key = keyOf(choice.visitor);
     return key === "" && fallback !== null ? fallback(pool, choice) : chooseByKey(candidatesOf(pool, choice), key);

@@ -1,7 +1,7 @@
 import { Buffer } from "node:buffer";
 import { type Body, bytesBody } from "../http/body.ts";
 import type { HttpError } from "../http/error.ts";
-import { FedBody } from "../http/push_body.ts";
+import { PushBody } from "../http/push_body.ts";
 import type { Fields } from "../http/fields.ts";
 
 /**
@@ -13,7 +13,7 @@ export function readAhead(source: Body, limit: number): Promise<Body> {
     // One store that doubles, as a list of tiny chunks would cost many times their bytes.
     let store = Buffer.alloc(0);
     let size = 0;
-    let rest: FedBody | null = null;
+    let rest: PushBody | null = null;
     let flowing = true;
 
     function keep(chunk: Uint8Array): void {
@@ -23,8 +23,8 @@ export function readAhead(source: Body, limit: number): Promise<Body> {
       size = needed;
     }
 
-    function stream(): FedBody {
-      const body = new FedBody(source.length, {
+    function stream(): PushBody {
+      const body = new PushBody(source.length, {
         pause: () => void (flowing = false),
         resume(): void {
           flowing = true;

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { existsSync, readFileSync } from "node:fs";
-import { Gate } from "../../src/runtime/semaphore.ts";
+import { Semaphore } from "../../src/runtime/semaphore.ts";
 import type { Log } from "../../src/runtime/log.ts";
 import { DiskStorage } from "../../src/storage/disk.ts";
 import { Store } from "../../src/storage/store.ts";
@@ -10,7 +10,7 @@ import type { Issuer } from "../../src/certificates/issuer.ts";
 import { LocalAuthority } from "../../src/certificates/local_authority.ts";
 import { ManagedCertificate } from "../../src/certificates/managed_certificate.ts";
 import { defaultAuthority } from "../../src/certificates/settings.ts";
-import { type Supply, Upkeep } from "../../src/certificates/renewer.ts";
+import { type AutomationPolicy, Renewer } from "../../src/certificates/renewer.ts";
 import { MAX_WAITING } from "../../src/certificates/waiting_room.ts";
 import { TempFolder, waitUntil, within } from "../support/mod.ts";
 
@@ -27,17 +27,17 @@ function start(folder: TempFolder) {
   const authority = defaultAuthority("local");
   const issuer = new LocalAuthority(authority, store, log)
     .issuer({ kind: "internal", authority, lifetime: HOUR, signWithRoot: false });
-  const supply: Supply = {
+  const supply: AutomationPolicy = {
     issuers: [issuer],
     keyType: "p256",
     reuseKey: false,
     renewalRatio: 1 / 3,
     checkInterval: 20,
     digest: "same",
-    reads: new Gate("reads", 1, Infinity),
-    orders: new Gate("orders", 1, Infinity),
+    reads: new Semaphore("reads", 1, Infinity),
+    orders: new Semaphore("orders", 1, Infinity),
   };
-  return { errors, log, store, issuer, supply, upkeep: new Upkeep("a.test", supply, store, log) };
+  return { errors, log, store, issuer, supply, upkeep: new Renewer("a.test", supply, store, log) };
 }
 
 Deno.test("only so many handshakes wait for a slow order, and they get its certificate", async () => {

@@ -8,7 +8,7 @@ import { compressBody } from "../../src/compression/compressed_body.ts";
 import { createCompressor } from "../../src/compression/compressor.ts";
 import { lookAhead } from "../../src/compression/lookahead.ts";
 import { type Body, bytesBody, collectBody } from "../../src/http/body.ts";
-import { FedBody } from "../../src/http/push_body.ts";
+import { PushBody } from "../../src/http/push_body.ts";
 import { Fields } from "../../src/http/fields.ts";
 import { checkProperty } from "../support/mod.ts";
 
@@ -16,7 +16,7 @@ const DECODERS = { gzip: zlib.gunzipSync, zstd: zlib.zstdDecompressSync, br: zli
 const GZIP = createCompressor({ coding: "gzip", level: 1, checksum: true });
 
 function streamOf(chunks: readonly Uint8Array[]): Body {
-  const body = new FedBody(null, { pause() {}, resume() {}, wanted() {}, cancelled() {} });
+  const body = new PushBody(null, { pause() {}, resume() {}, wanted() {}, cancelled() {} });
   for (const chunk of chunks) body.push(chunk);
   body.end(null);
   return body;

@@ -3,16 +3,16 @@ import { Buffer } from "node:buffer";
 import { randomBytes } from "node:crypto";
 import { readFileSync, renameSync, statSync, utimesSync, writeFileSync } from "node:fs";
 import fc from "fast-check";
-import type { Facts, OpenFile } from "../../src/files/disk.ts";
+import type { FileStat, OpenFile } from "../../src/files/disk.ts";
 import { FileCache, LoadedFile, SMALL_FILE_BYTES } from "../../src/files/file_cache.ts";
 import { LocalDisk } from "../../src/files/local_disk.ts";
 import { Spooler } from "../../src/files/spooler.ts";
 import { collectBody } from "../../src/http/body.ts";
-import { FedBody } from "../../src/http/push_body.ts";
+import { PushBody } from "../../src/http/push_body.ts";
 import { checkProperty, TempFolder, waitUntil } from "../support/mod.ts";
 
-const open = (disk: LocalDisk, path: string) => disk.open(path, disk.stat(path) as Facts) as OpenFile;
-const FACTS: Facts = { mode: 0o100644, size: 1000, mtimeMs: 5, ctimeMs: 5, dev: 1, ino: 1 };
+const open = (disk: LocalDisk, path: string) => disk.open(path, disk.stat(path) as FileStat) as OpenFile;
+const FACTS: FileStat = { mode: 0o100644, size: 1000, mtimeMs: 5, ctimeMs: 5, dev: 1, ino: 1 };
 
 Deno.test("a cached file is replaced at once, even by one of the same size and time", async () => {
   using folder = new TempFolder({ inPlace: "old", renamed: "old", spare: "new" });
@@ -71,8 +71,8 @@ Deno.test("a streamed file gives the same pieces as one in memory", async () => 
   );
 });
 
-function upload(content: Buffer): FedBody {
-  const body = new FedBody(null, { pause() {}, resume() {}, wanted() {}, cancelled() {} });
+function upload(content: Buffer): PushBody {
+  const body = new PushBody(null, { pause() {}, resume() {}, wanted() {}, cancelled() {} });
   for (let at = 0; at < content.length; at += 3) body.push(content.subarray(at, at + 3));
   body.end(null);
   return body;

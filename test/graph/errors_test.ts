@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { withErrorRoutes } from "../../src/graph/errors.ts";
 import { Exchange, SILENT_CALLER } from "../../src/graph/exchange.ts";
-import { World } from "../../src/graph/services.ts";
+import { Services } from "../../src/graph/services.ts";
 import { HttpError } from "../../src/http/error.ts";
 import { Fields } from "../../src/http/fields.ts";
 
@@ -33,7 +33,7 @@ Deno.test("a world releases its parts last first, even if one fails, and hands l
   const lasting = new Map();
   const events = [];
   const [kept, fresh] = [{ name: "kept", lasting: true, open: () => ({}) }, { name: "fresh", open: () => ({}) }];
-  const [old, next] = [new World((level) => events.push(level), lasting), new World(() => {}, lasting)];
+  const [old, next] = [new Services((level) => events.push(level), lasting), new Services(() => {}, lasting)];
   assert.equal(old.use(kept), next.use(kept));
   assert.equal(old.use(fresh), old.use(fresh));
   assert.notEqual(old.use(fresh), next.use(fresh));

@@ -1,13 +1,13 @@
 import assert from "node:assert/strict";
 import fc from "fast-check";
-import { Roster, UNLISTED } from "../../src/runtime/indexed_set.ts";
+import { IndexedSet, UNLISTED } from "../../src/runtime/indexed_set.ts";
 import { checkProperty } from "../support/mod.ts";
 
 Deno.test("a roster holds what a Set would, whoever comes or goes twice", () => {
   const step = fc.tuple(fc.constantFrom("add", "delete"), fc.nat(5));
   checkProperty(fc.property(fc.array(step, { maxLength: 60, size: "max" }), (steps) => {
     const members = Array.from({ length: 6 }, (_, id) => ({ id, place: UNLISTED }));
-    const roster = new Roster();
+    const roster = new IndexedSet();
     const model = new Set();
     for (const [action, id] of steps) {
       roster[action](members[id]);
@@ -20,7 +20,7 @@ Deno.test("a roster holds what a Set would, whoever comes or goes twice", () => 
 });
 
 Deno.test("a walk of a roster meets every member, though each leaves on being met", () => {
-  const roster = new Roster();
+  const roster = new IndexedSet();
   for (let count = 0; count < 5; count++) roster.add({ place: UNLISTED });
   for (const member of roster.list()) roster.delete(member);
   assert.equal(roster.size, 0);

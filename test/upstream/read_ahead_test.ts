@@ -3,12 +3,12 @@ import { Buffer } from "node:buffer";
 import fc from "fast-check";
 import { collectBody } from "../../src/http/body.ts";
 import { HttpError } from "../../src/http/error.ts";
-import { FedBody } from "../../src/http/push_body.ts";
+import { PushBody } from "../../src/http/push_body.ts";
 import { readAhead } from "../../src/upstream/read_ahead.ts";
 import { checkProperty } from "../support/mod.ts";
 
-function bodyOf(chunks: Uint8Array[], broken: boolean): FedBody {
-  const body = new FedBody(null, { pause() {}, resume() {}, wanted() {}, cancelled() {} });
+function bodyOf(chunks: Uint8Array[], broken: boolean): PushBody {
+  const body = new PushBody(null, { pause() {}, resume() {}, wanted() {}, cancelled() {} });
   for (const chunk of chunks) body.push(chunk);
   if (broken) body.fail(new HttpError(400, "broken"));
   else body.end(null);

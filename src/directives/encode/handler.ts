@@ -7,7 +7,7 @@ import { lookAhead } from "../../compression/lookahead.ts";
 import type { Exchange, Step } from "../../graph/exchange.ts";
 import { compileReplyCondition, type ReplyCondition, type ReplyMatcher } from "../../graph/field_conditions.ts";
 import type { Fields } from "../../http/fields.ts";
-import { after, type Reply, type Soon } from "../../http/reply.ts";
+import { after, type MaybePromise, type Reply } from "../../http/reply.ts";
 import { hasBody } from "../../http/status.ts";
 
 export interface Encode {
@@ -46,7 +46,7 @@ export function buildEncode({ packings, minimumLength, match }: Encode): Step {
     return reply;
   }
 
-  function encode(reply: Reply, exchange: Exchange, coding: Coding | undefined): Soon<Reply> {
+  function encode(reply: Reply, exchange: Exchange, coding: Coding | undefined): MaybePromise<Reply> {
     const { body, fields } = reply;
     // The answer to a HEAD may have no body, and still gets the fields that a GET would.
     const length = body !== null

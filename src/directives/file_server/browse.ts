@@ -12,7 +12,7 @@ import { DIRECTIONS, SORTS } from "../../files/listing/order.ts";
 import type { Trail } from "../../files/listing/page.ts";
 import type { Exchange } from "../../graph/exchange.ts";
 import type { Service } from "../../graph/services.ts";
-import { Gate } from "../../runtime/semaphore.ts";
+import { Semaphore } from "../../runtime/semaphore.ts";
 import type { Reply } from "../../http/reply.ts";
 import { queryValues } from "../../uri/query.ts";
 import { cleanView } from "../../uri/view.ts";
@@ -48,14 +48,14 @@ export const browseSyntax: Shape<ListingOptions> = either(
 
 interface Bounds {
   /** A folder's entries are all in memory while they are sorted, so few are at once. */
-  readonly gate: Gate;
+  readonly gate: Semaphore;
   readonly allowance: EntryAllowance;
 }
 
 export const LISTINGS: Service<Bounds> = {
   name: "listings",
   lasting: true,
-  open: () => ({ gate: new Gate("listings", 4, 1000), allowance: new EntryAllowance() }),
+  open: () => ({ gate: new Semaphore("listings", 4, 1000), allowance: new EntryAllowance() }),
 };
 
 export type Browse = (exchange: Exchange, folder: string, hidden: Hiding, status: number) => Promise<Reply | Miss>;

@@ -1,5 +1,5 @@
 import { type Coding, compileNegotiation, SIDECAR_SUFFIXES, varyByCoding } from "../../compression/codings.ts";
-import { type Facts, isFolder, isRegular, type Miss, type OpenFile } from "../../files/disk.ts";
+import { type FileStat, isFolder, isRegular, type Miss, type OpenFile } from "../../files/disk.ts";
 import { sendFile, versionOf } from "../../files/file_reply.ts";
 import type { Hiding } from "../../files/hiding.ts";
 import type { ListingOptions } from "../../files/listing/listing.ts";
@@ -10,7 +10,7 @@ import type { Exchange, Handler, Step } from "../../graph/exchange.ts";
 import { compileTemplate } from "../../graph/placeholders/template.ts";
 import { HttpError } from "../../http/error.ts";
 import { Fields, fieldValue } from "../../http/fields.ts";
-import type { Reply, Soon } from "../../http/reply.ts";
+import type { MaybePromise, Reply } from "../../http/reply.ts";
 import { compileRoot, DISK } from "../../matchers/file/site_files.ts";
 import { toBytes } from "../../uri/bytes.ts";
 import { decodePath } from "../../uri/view.ts";
@@ -51,7 +51,7 @@ export function buildFileServer(data: FileServer, { world, plan }: Context): Ste
   const etagEndings = data.etagFileExtensions.map(toBytes);
   const status = data.status === null ? null : compileTemplate(data.status);
 
-  function serve(exchange: Exchange): Soon<Reply | Miss> {
+  function serve(exchange: Exchange): MaybePromise<Reply | Miss> {
     const relative = confine(decodePath(exchange.target.path));
     const path = rootOf(exchange) + relative;
     const hidden = hidingFor(exchange);
@@ -62,7 +62,12 @@ export function buildFileServer(data: FileServer, { world, plan }: Context): Ste
     return isRegular(facts) ? redirect(exchange, "file") ?? serveFile(exchange, path, facts) : "absent";
   }
 
-  function serveFolder(exchange: Exchange, folder: string, isRoot: boolean, hidden: Hiding): Soon<Reply | Miss> {
+  function serveFolder(
+    exchange: Exchange,
+    folder: string,
+    isRoot: boolean,
+    hidden: Hiding,
+  ): MaybePromise<Reply | Miss> {
     for (const name of indexNames) {
       const path = folder + confine(name.render(exchange));
       const facts = hidden(path) ? "absent" : disk.stat(path);
@@ -83,7 +88,7 @@ export function buildFileServer(data: FileServer, { world, plan }: Context): Ste
     return due ? redirectToCanonical(exchange, kind) : null;
   }
 
-  function serveFile(exchange: Exchange, path: string, facts: Facts): Reply | Miss {
+  function serveFile(exchange: Exchange, path: string, facts: FileStat): Reply | Miss {
     checkMethod(exchange);
     const reply = exchange.reply(statusFor(exchange));
     const { fields } = reply;
@@ -110,7 +115,7 @@ export function buildFileServer(data: FileServer, { world, plan }: Context): Ste
     return null;
   }
 
-  function open(path: string, facts: Facts, fields: Fields): OpenFile | Miss {
+  function open(path: string, facts: FileStat, fields: Fields): OpenFile | Miss {
     const file = disk.open(path, facts);
     for (const ending of etagEndings) {
       const etag = typeof file === "string" || fields.has("etag") ? "" : disk.read(path + ending)?.trim();
@@ -127,7 +132,7 @@ export function buildFileServer(data: FileServer, { world, plan }: Context): Ste
   }
 
   return (next) => {
-    function settle(exchange: Exchange, outcome: Reply | Miss): Soon<Reply> {
+    function settle(exchange: Exchange, outcome: Reply | Miss): MaybePromise<Reply> {
       if (typeof outcome !== "string") return outcome;
       if (outcome === "absent" && data.passThru) return next(exchange);
       throw new HttpError(...REFUSALS[outcome]);

@@ -6,9 +6,9 @@ import { duration } from "../../config/schema/quantities.ts";
 import type { Argument, Shape } from "../../config/schema/shape.ts";
 import type { Exchange } from "../../graph/exchange.ts";
 import { compileTemplate } from "../../graph/placeholders/template.ts";
-import type { World } from "../../graph/services.ts";
+import type { Services } from "../../graph/services.ts";
 import { messageOf } from "../../http/error.ts";
-import type { Soon } from "../../http/reply.ts";
+import type { MaybePromise } from "../../http/reply.ts";
 import { readEndpoint, readPort } from "../../upstream/address.ts";
 import { Discovery, type DiscoverySettings } from "../../upstream/discovery.ts";
 import type { PassiveLimits, Upstream } from "../../upstream/upstream.ts";
@@ -91,9 +91,13 @@ export const dynamicSources: Shape<DynamicSource[]> = lazy(() =>
 );
 
 /** Null if every look-up failed. `doubted` says that an upstream of the last answer has just failed. */
-export type FindUpstreams = (exchange: Exchange, doubted: boolean) => Soon<readonly Upstream[] | null>;
+export type FindUpstreams = (exchange: Exchange, doubted: boolean) => MaybePromise<readonly Upstream[] | null>;
 
-export function compileDynamic(sources: readonly DynamicSource[], limits: PassiveLimits, world: World): FindUpstreams {
+export function compileDynamic(
+  sources: readonly DynamicSource[],
+  limits: PassiveLimits,
+  world: Services,
+): FindUpstreams {
   const finders = sources.map((source): FindUpstreams => {
     const discovery = new Discovery(world.use(network), source, limits);
     const [name, port] = [compileTemplate(source.name), compileTemplate(source.port)];

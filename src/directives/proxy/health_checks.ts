@@ -7,7 +7,7 @@ import { Exchange, SILENT_CALLER } from "../../graph/exchange.ts";
 import { compileFieldEdits } from "../../graph/field_edits.ts";
 import { compilePattern } from "../../graph/pattern.ts";
 import { compileTemplate } from "../../graph/placeholders/template.ts";
-import type { World } from "../../graph/services.ts";
+import type { Services } from "../../graph/services.ts";
 import { Fields, isToken } from "../../http/fields.ts";
 import { readEndpoint } from "../../upstream/address.ts";
 import { authorityOf, type Endpoint, tcpEndpoint } from "../../upstream/endpoint.ts";
@@ -135,7 +135,7 @@ export function scheduleChecks(
   settings: ActiveSettings,
   upstreams: readonly Upstream[],
   binding: Binding,
-  world: World,
+  world: Services,
 ): void {
   const probeFor = compileProbe(settings, binding);
   const pattern = settings.body === null ? null : compilePattern(settings.body);

@@ -2,7 +2,7 @@ import type { Transform } from "node:stream";
 import type * as Zlib from "node:zlib";
 import type { Body } from "../../http/body.ts";
 import { HttpError } from "../../http/error.ts";
-import { FedBody } from "../../http/push_body.ts";
+import { PushBody } from "../../http/push_body.ts";
 import type { Reply } from "../../http/reply.ts";
 
 const DECODERS = new Map<string, (zlib: typeof Zlib) => Transform>([
@@ -36,7 +36,7 @@ function through(decoder: Transform, source: Body): Body {
     release();
     body.fail(error);
   };
-  const body: FedBody = new FedBody(null, {
+  const body: PushBody = new PushBody(null, {
     pause: () => decoder.pause(),
     resume: () => decoder.resume(),
     cancelled: release,

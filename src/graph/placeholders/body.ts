@@ -1,7 +1,7 @@
 import { Buffer } from "node:buffer";
 import { bytesBody, collectBody } from "../../http/body.ts";
 import type { HttpError } from "../../http/error.ts";
-import { after, type Soon } from "../../http/reply.ts";
+import { after, type MaybePromise } from "../../http/reply.ts";
 import type { Exchange } from "../exchange.ts";
 import { define, type Definition, type Source } from "./placeholder.ts";
 
@@ -9,7 +9,7 @@ import { define, type Definition, type Source } from "./placeholder.ts";
 export const MAX_PLACEHOLDER_BODY = 8 * 1024 * 1024;
 
 /** Reads the request's body into memory, where its placeholders find it and later handlers can still send it on. */
-export function bufferBody(exchange: Exchange): Soon<void> {
+export function bufferBody(exchange: Exchange): MaybePromise<void> {
   const { body } = exchange;
   if (body === null || body.whole !== null) return;
   return collectBody(body, MAX_PLACEHOLDER_BODY).then((content) => {
@@ -27,8 +27,8 @@ export type BodyUser = { readonly readsBody?: boolean } | null | undefined;
 /** Makes a handler or a matcher wait for the body, if one of the things that it uses reads it. */
 export function withBodyFor<T>(
   users: readonly BodyUser[],
-  run: (exchange: Exchange) => Soon<T>,
-): (exchange: Exchange) => Soon<T> {
+  run: (exchange: Exchange) => MaybePromise<T>,
+): (exchange: Exchange) => MaybePromise<T> {
   if (!users.some((user) => user?.readsBody)) return run;
   return (exchange) => after(bufferBody(exchange), () => run(exchange));
 }

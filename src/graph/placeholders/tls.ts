@@ -1,6 +1,6 @@
 import { Buffer } from "node:buffer";
 import { createHash, X509Certificate } from "node:crypto";
-import type { TlsFacts } from "../../http/connection.ts";
+import type { TlsInfo } from "../../http/connection.ts";
 import { toBytes } from "../../uri/bytes.ts";
 import type { Value } from "../exchange.ts";
 import { alternativeNames, distinguishedName, NAME_KINDS } from "./certificate_names.ts";
@@ -9,7 +9,7 @@ import { define, defineFamily, type Definition, type Read } from "./placeholder.
 const TLS = "http.request.tls";
 const parsed = new WeakMap<Uint8Array, X509Certificate>();
 
-function ofTls(read: (tls: TlsFacts) => Value): Read {
+function ofTls(read: (tls: TlsInfo) => Value): Read {
   return ({ connection: { tls } }) => tls === null ? undefined : read(tls);
 }
 

@@ -1,6 +1,6 @@
 import { Buffer } from "node:buffer";
 import { HttpError } from "../error.ts";
-import { FedBody, type Feeder } from "../push_body.ts";
+import { type Feeder, PushBody } from "../push_body.ts";
 import { ChunkedDecoder } from "./chunked.ts";
 import { CHUNKED, type Framing, MAYBE_CHUNKED, type MessageKind, UNTIL_CLOSE } from "./framing.ts";
 import { MaybeChunkedDecoder } from "./maybe_chunked.ts";
@@ -8,7 +8,7 @@ import { MaybeChunkedDecoder } from "./maybe_chunked.ts";
 export type { Feeder };
 
 /** The body of an HTTP/1.1 message, fed with the bytes that follow its head. After `cancel` it only finds the end. */
-export class IncomingBody extends FedBody {
+export class IncomingBody extends PushBody {
   /** All of it has come, whether or not it was read. */
   complete = false;
   /** Of the content, without framing. */

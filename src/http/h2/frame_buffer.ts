@@ -7,7 +7,7 @@ import { NO_TABLE } from "./hpack_writer.ts";
 /** Content is taken until this much waits for the next write. */
 const BATCH = 262_144;
 
-let due: Outbox[] = [];
+let due: FrameBuffer[] = [];
 
 function flushDue(): void {
   const outboxes = due;
@@ -16,7 +16,7 @@ function flushDue(): void {
 }
 
 /** Gathers a connection's frames for one turn of the event loop, so that many streams share a record and a write. */
-export class Outbox {
+export class FrameBuffer {
   /** Whether the socket has asked for a pause. */
   blocked = false;
   private parts: (string | Uint8Array)[] = [];

@@ -8,7 +8,7 @@ import { compileClientAddress } from "../../graph/client_address.ts";
 import { compile } from "../../graph/compile.ts";
 import { Exchange, type Handler, type Request, SILENT_CALLER } from "../../graph/exchange.ts";
 import { hostName } from "../../graph/site_table.ts";
-import { World } from "../../graph/services.ts";
+import { Services } from "../../graph/services.ts";
 import type { Connection } from "../../http/connection.ts";
 import { HttpError } from "../../http/error.ts";
 import { CHUNKED } from "../../http/h1/framing.ts";
@@ -51,7 +51,7 @@ export class Simulator {
   constructor(readonly plan: Plan, { passwords, brief = false }: SimulatorOptions = {}) {
     this.tracer = new TrailTracer(brief);
     const trail = (): Trail => this.tracer.trail!;
-    const world = new World((_level, logger) => logger === "http.log.error" && trail().countFailure())
+    const world = new Services((_level, logger) => logger === "http.log.error" && trail().countFailure())
       .provide(network, standInNetwork(trail))
       .provide(chance, () => 0)
       .provide(DISK, new StandInDisk(trail));

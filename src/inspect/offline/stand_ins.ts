@@ -1,6 +1,6 @@
 // The outside world of a config that is inspected: it records what is asked of it, and makes the answers up.
 
-import type { Disk, Entry, Facts, Miss, OpenFile } from "../../files/disk.ts";
+import type { Disk, Entry, FileStat, Miss, OpenFile } from "../../files/disk.ts";
 import { LocalDisk } from "../../files/local_disk.ts";
 import { baseName } from "../../files/paths.ts";
 import { type Body, bytesBody, type Sink } from "../../http/body.ts";
@@ -55,19 +55,19 @@ export function standInNetwork(witness: () => Witness): Network {
 }
 
 const MAX_SEEN = 100_000;
-const FILE: Facts = { mode: 0o100644, size: 0, mtimeMs: 0, ctimeMs: 0, dev: 0, ino: 0 };
-const FOLDER: Facts = { ...FILE, mode: 0o040755 };
+const FILE: FileStat = { mode: 0o100644, size: 0, mtimeMs: 0, ctimeMs: 0, dev: 0, ino: 0 };
+const FOLDER: FileStat = { ...FILE, mode: 0o040755 };
 
 /** Looks at the real disk, but opens nothing that it would serve, and writes nothing. */
 export class StandInDisk extends LocalDisk implements Disk {
   /** The disk is taken not to change meanwhile, which saves most of a fuzz run's system calls. */
-  private readonly seen = new Map<string, Facts | Miss>();
+  private readonly seen = new Map<string, FileStat | Miss>();
 
   constructor(private readonly witness: () => Witness) {
     super();
   }
 
-  override stat(path: string): Facts | Miss {
+  override stat(path: string): FileStat | Miss {
     if (this.seen.size >= MAX_SEEN) this.seen.clear();
     const real = this.seen.get(path) ?? super.stat(path);
     this.seen.set(path, real);
@@ -79,7 +79,7 @@ export class StandInDisk extends LocalDisk implements Disk {
     return files === "all" || baseName(path).includes(".") ? FILE : FOLDER;
   }
 
-  override open(path: string, facts: Facts): OpenFile {
+  override open(path: string, facts: FileStat): OpenFile {
     this.witness().served({ path, listing: false, assumed: facts === FILE });
     return { facts, body: () => zeros(facts.size, true), close(): void {} };
   }

@@ -3,7 +3,7 @@ import type { Test } from "../../graph/directive.ts";
 import type { Exchange, Value } from "../../graph/exchange.ts";
 import type { Placeholder } from "../../graph/placeholders/placeholder.ts";
 import { HttpError, messageOf } from "../../http/error.ts";
-import type { Soon } from "../../http/reply.ts";
+import type { MaybePromise } from "../../http/reply.ts";
 import { toLosslessText } from "../../uri/bytes.ts";
 import { RequestView } from "./language.ts";
 
@@ -27,7 +27,7 @@ export function summaryOf(error: unknown): string {
  * Runs without a promise. Where a matcher has to wait, as `file` may, that run counts for nothing, and another follows
  * once the answer is among the known ones.
  */
-export function evaluate(compiled: Compiled, exchange: Exchange, known: boolean[] = []): Soon<boolean> {
+export function evaluate(compiled: Compiled, exchange: Exchange, known: boolean[] = []): MaybePromise<boolean> {
   const waits: Promise<unknown>[] = [];
   const req = new RequestView(
     (name) => celValue(compiled.placeholders.get(name)?.read(exchange)),

@@ -1,6 +1,6 @@
 import { oneOf, refine, text } from "../../config/schema/arguments.ts";
 import type { Argument, Scope } from "../../config/schema/shape.ts";
-import { type Disk, type Facts, isFolder } from "../../files/disk.ts";
+import { type Disk, type FileStat, isFolder } from "../../files/disk.ts";
 import { isGlob } from "../../files/glob.ts";
 import type { Exchange } from "../../graph/exchange.ts";
 import { parseTemplate } from "../../graph/placeholders/template.ts";
@@ -11,9 +11,9 @@ import { compileRoot } from "./site_files.ts";
 
 /** How good a file is under each policy that compares. The first of the best wins. */
 const MERITS = {
-  smallest_size: (facts: Facts): number => -facts.size,
-  largest_size: (facts: Facts): number => facts.size,
-  most_recently_modified: (facts: Facts): number => facts.mtimeMs,
+  smallest_size: (facts: FileStat): number => -facts.size,
+  largest_size: (facts: FileStat): number => facts.size,
+  most_recently_modified: (facts: FileStat): number => facts.mtimeMs,
 } as const;
 
 export type Policy = "first_exist" | "first_exist_fallback" | keyof typeof MERITS;

@@ -1,5 +1,5 @@
 import { X509Certificate } from "node:crypto";
-import type { TlsFacts } from "../../http/connection.ts";
+import type { TlsInfo } from "../../http/connection.ts";
 import type { Details } from "./json.ts";
 
 /** Caddy logs the numbers from the IANA registry, not the names. A suite that is not here is logged as 0. */
@@ -19,10 +19,10 @@ const CIPHER_SUITES = new Map([
   ["TLS_ECDHE_ECDSA_WITH_CHACHA20_POLY1305_SHA256", 0xcca9],
 ]);
 
-const byHandshake = new WeakMap<TlsFacts, Details>();
+const byHandshake = new WeakMap<TlsInfo, Details>();
 
 /** An access entry's `request.tls`. A client's certificate is read once for its connection. */
-export function tlsDetails(tls: TlsFacts): Details {
+export function tlsDetails(tls: TlsInfo): Details {
   let details = byHandshake.get(tls);
   if (details === undefined) {
     details = {

@@ -8,7 +8,7 @@ import { bytesBody, collectBody } from "../../http/body.ts";
 import { HttpError } from "../../http/error.ts";
 import { Fields } from "../../http/fields.ts";
 import type { Log } from "../../runtime/log.ts";
-import { createReply, type Reply, type Soon } from "../../http/reply.ts";
+import { createReply, type MaybePromise, type Reply } from "../../http/reply.ts";
 import { EXPOSITION_TYPE } from "../../observe/metrics/family.ts";
 import type { UpstreamReport } from "../engine.ts";
 import { type Origin, type Outcome, readAgain, renderOutcome, type Submission } from "../reload.ts";
@@ -31,7 +31,7 @@ export interface Administered {
 const MAX_BODY = 2 * MAX_FILE_BYTES;
 const JSON_TYPE = "application/json";
 
-type Action = (server: Administered, exchange: Exchange) => Soon<Reply>;
+type Action = (server: Administered, exchange: Exchange) => MaybePromise<Reply>;
 
 const ACTIONS = new Map<string, readonly [method: string, action: Action]>([
   ["/load", ["POST", load]],

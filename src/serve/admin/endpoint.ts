@@ -3,7 +3,7 @@ import { resolve } from "node:path";
 import { formatListenAddress, type ListenAddress } from "../../config/plan.ts";
 import type { AdminSettings } from "../../options/operating.ts";
 import { messageOf } from "../../http/error.ts";
-import type { Frontage } from "../front/listener_config.ts";
+import type { ListenerConfig } from "../front/listener_config.ts";
 import { listen, type Listener } from "../front/listener.ts";
 import { bindFailure } from "../listeners.ts";
 import { adminHandler, type Administered } from "./api.ts";
@@ -72,7 +72,14 @@ export class AdminEndpoint {
     const { address } = settings;
     const key = keyOf(address);
     const handle = adminHandler(this.server, settings);
-    const frontage: Frontage = { handle, limits: {}, protocols: ["h1"], proxyProtocol: null, handshake: null, log };
+    const frontage: ListenerConfig = {
+      handle,
+      limits: {},
+      protocols: ["h1"],
+      proxyProtocol: null,
+      handshake: null,
+      log,
+    };
     const kept = this.open?.key === key ? this.open.listener : null;
     const listener = kept ?? await bindAdmin(address, frontage);
     return {
@@ -118,7 +125,7 @@ function keyOf(address: ListenAddress | null): string {
   return address === null ? "" : formatListenAddress(settled(address));
 }
 
-async function bindAdmin(address: ListenAddress | null, frontage: Frontage): Promise<Listener> {
+async function bindAdmin(address: ListenAddress | null, frontage: ListenerConfig): Promise<Listener> {
   // A socket's path has a limit on its length, so a relative one is bound as it is.
   const candidates: ListenAddress[] = address === null
     ? socketsToTry().map((path) => ({ kind: "unix", path, mode: 0o600 }))

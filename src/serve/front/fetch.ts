@@ -1,14 +1,21 @@
 import type { Handler } from "../../graph/exchange.ts";
 import type { Log } from "../../runtime/log.ts";
-import type { Soon } from "../../http/reply.ts";
-import { Station } from "./listener_state.ts";
+import type { MaybePromise } from "../../http/reply.ts";
+import { ListenerState } from "./listener_state.ts";
 import { factsOf, type ServeInfo } from "./web/serve_deno.ts";
 import { answerRequest } from "./web/web_call.ts";
 
-export type FetchHandler = (request: Request, info?: ServeInfo) => Soon<Response>;
+export type FetchHandler = (request: Request, info?: ServeInfo) => MaybePromise<Response>;
 
 /** A handler in the shape that Deno.serve takes. */
 export function fetchHandler(handle: Handler, log: Log): FetchHandler {
-  const station = new Station({ handle, log, limits: {}, protocols: ["h1"], proxyProtocol: null, handshake: null });
+  const station = new ListenerState({
+    handle,
+    log,
+    limits: {},
+    protocols: ["h1"],
+    proxyProtocol: null,
+    handshake: null,
+  });
   return (request, info) => answerRequest(request, factsOf(info, "", 0), station);
 }

@@ -1,12 +1,12 @@
 import { HEAD_BUDGET } from "./limits.ts";
-import type { Guest } from "./listener_state.ts";
+import type { ClientConnection } from "./listener_state.ts";
 
 /** The memory that each unfinished head holds, the oldest first. */
-const holders = new Map<Guest, number>();
+const holders = new Map<ClientConnection, number>();
 let total = 0;
 
 /** Past the budget the oldest heads are dropped, as a real client's is the newest. */
-export function holdHead(guest: Guest, bytes: number): void {
+export function holdHead(guest: ClientConnection, bytes: number): void {
   total += bytes - (holders.get(guest) ?? 0);
   holders.set(guest, bytes);
   if (total <= HEAD_BUDGET) return;
@@ -17,7 +17,7 @@ export function holdHead(guest: Guest, bytes: number): void {
   }
 }
 
-export function releaseHead(guest: Guest): void {
+export function releaseHead(guest: ClientConnection): void {
   total -= holders.get(guest) ?? 0;
   holders.delete(guest);
 }

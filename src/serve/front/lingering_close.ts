@@ -4,7 +4,7 @@ import { UNLISTED } from "../../runtime/indexed_set.ts";
 import type { Receiver, Socket } from "../../runtime/socket/socket.ts";
 import { type Writer, WriteTimer } from "../../runtime/socket/write_timer.ts";
 import { LINGER } from "./limits.ts";
-import type { Guest, Station } from "./listener_state.ts";
+import type { ClientConnection, ListenerState } from "./listener_state.ts";
 
 /** Whether the peer has yet to take something. Input that meets a closed socket resets it, and loses those bytes. */
 export function hasUndelivered(socket: Socket): boolean {
@@ -12,7 +12,7 @@ export function hasUndelivered(socket: Socket): boolean {
 }
 
 /** A connection after its last response: it stays until that has left, and the client has had time to read it. */
-export class Farewell implements Receiver, Guest, Writer {
+export class LingeringClose implements Receiver, ClientConnection, Writer {
   place: number = UNLISTED;
   readonly tunnelled = false;
   private readonly deadline: Deadline = new Deadline(this);
@@ -21,7 +21,7 @@ export class Farewell implements Receiver, Guest, Writer {
   private readonly timer: WriteTimer;
 
   /** `listening` says that the client may still be sending. */
-  constructor(readonly socket: Socket, private readonly station: Station, private listening: boolean) {
+  constructor(readonly socket: Socket, private readonly station: ListenerState, private listening: boolean) {
     this.timer = new WriteTimer(this, station.limits.writeIdle, station.limits.writeMinRate);
     this.timer.wait();
     this.deadline.set(LINGER.silence);

@@ -4,12 +4,12 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { listenForSockets, listenForStreams, ON_BUN } from "../../runtime/socket/network.ts";
 import type { Acceptor, Endpoints, ListenOptions, Socket, SocketAddress } from "../../runtime/socket/socket.ts";
 import { endpointsOf, toDuplex } from "../../runtime/socket/stream.ts";
-import { Arrival } from "./pending_connection.ts";
+import { PendingConnection } from "./pending_connection.ts";
 import { bind } from "./bind.ts";
 import { makeRoomForClient, relieveShortage, reportAcceptTrouble } from "./descriptors.ts";
-import type { Frontage } from "./listener_config.ts";
+import type { ListenerConfig } from "./listener_config.ts";
 import { H1Connection } from "./h1/connection.ts";
-import { Station } from "./listener_state.ts";
+import { ListenerState } from "./listener_state.ts";
 import { serveOnDeno } from "./web/serve_deno.ts";
 
 export interface Listener {
@@ -18,7 +18,7 @@ export interface Listener {
   /** Under Deno.serve, which hides its connections, the requests in flight. */
   readonly connections: number;
   /** New requests, on open connections too, get the new frontage at once. Those in flight and tunnels go on. */
-  swap(frontage: Frontage): Promise<void>;
+  swap(frontage: ListenerConfig): Promise<void>;
   /** Stops accepting, and resolves when the last connection has gone, tunnels included. `close` can hasten that. */
   retire(): Promise<void>;
   /** Stops accepting, and gives what is in flight `grace` milliseconds. Tunnels are closed when the rest is done. */
@@ -26,17 +26,17 @@ export interface Listener {
 }
 
 /** Deno.serve, the runtime's fastest sockets, or node:net, which TLS and HTTP/2 are built on. */
-type Means = "Deno.serve" | "sockets" | "streams";
+type ListenerBackend = "Deno.serve" | "sockets" | "streams";
 
 const PROBE_INTERVAL = 1_000;
 const REOPEN_TRIES = 100;
 const REOPEN_PAUSE = 20;
 
-function needsNegotiation(frontage: Frontage): boolean {
+function needsNegotiation(frontage: ListenerConfig): boolean {
   return frontage.handshake !== null || frontage.proxyProtocol !== null || frontage.protocols.includes("h2c");
 }
 
-function meansFor(frontage: Frontage, options: ListenOptions): Means {
+function meansFor(frontage: ListenerConfig, options: ListenOptions): ListenerBackend {
   if (needsNegotiation(frontage)) return "streams";
   const limited = Object.values(frontage.limits).some((limit) => limit !== undefined);
   return ON_BUN || limited || options.reusePort ? "sockets" : "Deno.serve";
@@ -45,22 +45,22 @@ function meansFor(frontage: Frontage, options: ListenOptions): Means {
 /** Rejects with an error whose `code` is the system's, such as "EADDRINUSE". */
 export async function listen(
   address: SocketAddress,
-  frontage: Frontage,
+  frontage: ListenerConfig,
   options: ListenOptions = {},
 ): Promise<Listener> {
-  const listener = new OpenListener(address, new Station(frontage), options);
+  const listener = new OpenListener(address, new ListenerState(frontage), options);
   await listener.open();
   return listener;
 }
 
 class OpenListener implements Listener {
-  private means: Means;
+  private means: ListenerBackend;
   private acceptor: Acceptor | null = null;
   private probe: ReturnType<typeof setInterval> | undefined;
 
   constructor(
     public address: SocketAddress,
-    private readonly station: Station,
+    private readonly station: ListenerState,
     private readonly options: ListenOptions,
   ) {
     this.means = meansFor(station.frontage, options);
@@ -83,7 +83,7 @@ class OpenListener implements Listener {
     }, PROBE_INTERVAL).unref();
   }
 
-  async swap(next: Frontage): Promise<void> {
+  async swap(next: ListenerConfig): Promise<void> {
     this.station.swap(next);
     const { means } = this;
     const wanted = meansFor(next, this.options);
@@ -141,7 +141,7 @@ class OpenListener implements Listener {
     makeRoomForClient(station.frontage.log);
     const endpoints = socket.endpoints();
     if (this.isNameless(endpoints)) socket.destroy();
-    else if (needsNegotiation(station.frontage)) new Arrival(toDuplex(socket), endpoints, station).admit();
+    else if (needsNegotiation(station.frontage)) new PendingConnection(toDuplex(socket), endpoints, station).admit();
     else new H1Connection(socket, { ...endpoints, tls: null }, station);
   }
 
@@ -149,7 +149,7 @@ class OpenListener implements Listener {
     makeRoomForClient(this.station.frontage.log);
     const endpoints = endpointsOf(stream);
     if (this.isNameless(endpoints)) stream.destroy();
-    else new Arrival(stream, endpoints, this.station).admit();
+    else new PendingConnection(stream, endpoints, this.station).admit();
   }
 
   /** A peer that has reset already has no address, yet its bytes can be read. It must not pass for a Unix socket's. */

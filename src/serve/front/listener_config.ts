@@ -1,7 +1,7 @@
 import type { Socket as NodeSocket } from "node:net";
 import type { Duplex } from "node:stream";
 import type { Handler } from "../../graph/exchange.ts";
-import type { TlsFacts } from "../../http/connection.ts";
+import type { TlsInfo } from "../../http/connection.ts";
 import type { Log } from "../../runtime/log.ts";
 import type { Limits, Protocol, ProxyProtocol } from "../../http/server_settings.ts";
 
@@ -10,7 +10,7 @@ export type { Protocol, ProxyProtocol };
 export interface Secured {
   readonly stream: Duplex;
   /** Its `protocol` chooses between HTTP/2 and HTTP/1.1. */
-  readonly facts: TlsFacts;
+  readonly facts: TlsInfo;
 }
 
 /**
@@ -20,7 +20,7 @@ export interface Secured {
 export type Handshake = (socket: NodeSocket) => Promise<Secured | null>;
 
 /** What a listener serves now. */
-export interface Frontage {
+export interface ListenerConfig {
   /** What it throws is one logged 500, or an `HttpError`'s status. */
   readonly handle: Handler;
   /** Those that the config sets; the rest have their defaults. */

@@ -1,13 +1,13 @@
 import type { Exchange } from "../../graph/exchange.ts";
 import { HttpError, messageOf } from "../../http/error.ts";
-import { ABORTED, createReply, type Reply, type Soon } from "../../http/reply.ts";
-import { type Member, Roster } from "../../runtime/indexed_set.ts";
-import type { Frontage } from "./listener_config.ts";
+import { ABORTED, createReply, type MaybePromise, type Reply } from "../../http/reply.ts";
+import { IndexedSet, type Member } from "../../runtime/indexed_set.ts";
+import type { ListenerConfig } from "./listener_config.ts";
 import { DEFAULT_LIMITS, type Limits } from "./limits.ts";
 import { answerPlainOnTls } from "./plain_on_tls.ts";
 
 /** A client's connection, as its listener sees it. */
-export interface Guest extends Member {
+export interface ClientConnection extends Member {
   /** A tunnel has no end to wait for, so it does not hold up a listener's close. */
   readonly tunnelled: boolean;
   /** Whether it has served a request, and waits for the next. */
@@ -18,33 +18,33 @@ export interface Guest extends Member {
 }
 
 /** A front's way to answer one request. */
-export interface Respondent {
+export interface ResponseWriter {
   send(reply: Reply): void;
   /** Gives up, so that the client sees no whole reply. */
   cut(): void;
 }
 
 /** What the connections of one listener share. They look here at each request, which is how a reload reaches them. */
-export class Station {
+export class ListenerState {
   limits: Limits = DEFAULT_LIMITS;
   closing = false;
-  readonly guests = new Roster<Guest>();
+  readonly guests = new IndexedSet<ClientConnection>();
   private retired: Promise<void> | null = null;
   private onEmpty: (() => void) | null = null;
   private onQuiet: (() => void) | null = null;
 
-  constructor(public frontage: Frontage) {
+  constructor(public frontage: ListenerConfig) {
     this.swap(frontage);
   }
 
-  swap(frontage: Frontage): void {
+  swap(frontage: ListenerConfig): void {
     this.frontage = frontage;
     this.limits = { ...DEFAULT_LIMITS, ...frontage.limits };
   }
 
   /** Runs the handler, and passes on its reply, or the one that stands for what it threw. */
-  answer(exchange: Exchange, respondent: Respondent): void {
-    let reply: Soon<Reply>;
+  answer(exchange: Exchange, respondent: ResponseWriter): void {
+    let reply: MaybePromise<Reply>;
     try {
       reply = this.handle(exchange);
     } catch (error) {
@@ -82,7 +82,7 @@ export class Station {
     for (const guest of this.guests.list(({ idle }) => idle === true)) guest.dismiss();
   }
 
-  leave(guest: Guest): void {
+  leave(guest: ClientConnection): void {
     this.guests.delete(guest);
     this.review();
   }
@@ -118,7 +118,7 @@ export class Station {
     if (this.onQuiet !== null && !this.guests.some((guest) => !guest.tunnelled)) this.onQuiet();
   }
 
-  private handle(exchange: Exchange): Soon<Reply> {
+  private handle(exchange: Exchange): MaybePromise<Reply> {
     const { handle, handshake, httpRedirect } = this.frontage;
     // Asked at each request, as a connection may be older than the reload that turned TLS on.
     if (handshake !== null && exchange.connection.tls === null) {
@@ -128,7 +128,7 @@ export class Station {
     return exchange.target.path === "*" ? createReply(200) : handle(exchange);
   }
 
-  private deliver(exchange: Exchange, reply: Reply, respondent: Respondent): void {
+  private deliver(exchange: Exchange, reply: Reply, respondent: ResponseWriter): void {
     try {
       respondent.send(this.vet(exchange, reply));
     } catch (error) {

@@ -4,7 +4,7 @@ import { Deadline } from "../../runtime/clock.ts";
  * Holds a client to a pace. Only time spent waiting for the client counts. Without a rate, each step forward renews
  * the allowance; with one, each byte adds what it is worth at that rate, so that a trickle runs out too.
  */
-export class Pace {
+export class MinRateTimer {
   private readonly deadline: Deadline = new Deadline(this);
   private allowance: number;
   private waitingSince = -1;

@@ -2,7 +2,7 @@ import { Buffer } from "node:buffer";
 import type { Socket as NodeSocket } from "node:net";
 import type { Duplex } from "node:stream";
 import type { Deadline } from "../../runtime/clock.ts";
-import type { TlsFacts } from "../../http/connection.ts";
+import type { TlsInfo } from "../../http/connection.ts";
 import { UNLISTED } from "../../runtime/indexed_set.ts";
 import type { Endpoints } from "../../runtime/socket/socket.ts";
 import { fromDuplex } from "../../runtime/socket/stream.ts";
@@ -12,17 +12,17 @@ import { H2Connection } from "./h2/connection.ts";
 import { LAST_HEAD } from "./limits.ts";
 import { timeLimit } from "./min_rate_timer.ts";
 import { parseProxyHeader, policyFor, startsWith } from "./proxy_protocol.ts";
-import type { Guest, Station } from "./listener_state.ts";
+import type { ClientConnection, ListenerState } from "./listener_state.ts";
 
 const H2_PREFACE = Buffer.from("PRI * HTTP/2.0");
 
 /** A connection that does not speak HTTP yet: a PROXY protocol header, a TLS handshake or a choice of version is due. */
-export class Arrival implements Guest {
+export class PendingConnection implements ClientConnection {
   place: number = UNLISTED;
   readonly tunnelled = false;
   private deadline: Deadline | null = null;
 
-  constructor(private readonly stream: Duplex, private endpoints: Endpoints, private readonly station: Station) {}
+  constructor(private readonly stream: Duplex, private endpoints: Endpoints, private readonly station: ListenerState) {}
 
   async admit(): Promise<void> {
     const { stream, station } = this;
@@ -69,7 +69,7 @@ export class Arrival implements Guest {
     else this.serve(secured.stream, secured.facts.protocol === "h2", secured.facts);
   }
 
-  private serve(stream: Duplex, h2: boolean, tls: TlsFacts | null): void {
+  private serve(stream: Duplex, h2: boolean, tls: TlsInfo | null): void {
     const socket = fromDuplex(stream, this.stream);
     new (h2 ? H2Connection : H1Connection)(socket, { ...this.endpoints, tls }, this.station);
   }

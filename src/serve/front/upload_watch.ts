@@ -1,16 +1,16 @@
 import type { Deadline } from "../../runtime/clock.ts";
 import { HttpError } from "../../http/error.ts";
 import type { Limits } from "./limits.ts";
-import { Pace, timeLimit } from "./min_rate_timer.ts";
+import { MinRateTimer, timeLimit } from "./min_rate_timer.ts";
 
 /** The timeouts on a request's body. */
 export class UploadWatch {
-  private pace: Pace | null;
+  private pace: MinRateTimer | null;
   private total: Deadline | null;
   private stopped = false;
 
   constructor(limits: Limits, private readonly fail: (error: HttpError) => void) {
-    this.pace = new Pace(limits.readBodyIdle, limits.readMinRate, () => this.late());
+    this.pace = new MinRateTimer(limits.readBodyIdle, limits.readMinRate, () => this.late());
     this.total = timeLimit(limits.readBody, () => this.late());
   }
 

@@ -10,7 +10,7 @@ import { withChallenges } from "./challenge_answers.ts";
 import { createHandshake } from "./handshake.ts";
 import type { Https } from "./https_shape.ts";
 import { redirectServers, withRedirects } from "../../directives/tls/redirects.ts";
-import { Supplies } from "./supplies.ts";
+import { CertificateManager } from "./supplies.ts";
 import { TlsServer } from "./tls_server.ts";
 
 const DAY = 86_400_000;
@@ -25,16 +25,16 @@ export async function assemble(plan: Plan, log: Log): Promise<Https> {
   }
 }
 
-async function openSupplies(plan: Plan, log: Log): Promise<Supplies> {
+async function openSupplies(plan: Plan, log: Log): Promise<CertificateManager> {
   try {
-    return await Supplies.open(storageOf(plan), [...plan.servers, ...redirectServers(plan)], log);
+    return await CertificateManager.open(storageOf(plan), [...plan.servers, ...redirectServers(plan)], log);
   } catch (error) {
     const line = nodesOf(plan.options, storage).at(-1);
     throw line === undefined ? error : new ConfigError(`cannot open the storage: ${messageOf(error)}`, line.at);
   }
 }
 
-function join(plan: Plan, supplies: Supplies, certificates: Certificates, log: Log): Https {
+function join(plan: Plan, supplies: CertificateManager, certificates: Certificates, log: Log): Https {
   const { loaded, managed, sites, uncovered } = certificates;
   const { challenges } = supplies;
   const secured = new Map(

@@ -13,9 +13,9 @@ import type { ManagedCertificate } from "../../certificates/managed_certificate.
 import { canonicalName, isCertifiable, isLocalName, wildcardOver } from "../../certificates/names.ts";
 import type { OnDemand } from "../../certificates/on_demand.ts";
 import type { Automation } from "../../certificates/settings.ts";
-import { firstCovering, Loaded } from "../../certificates/file_certificates.ts";
+import { FileCertificates, firstCovering } from "../../certificates/file_certificates.ts";
 import { hasMode, turnsOff } from "../../directives/tls/redirects.ts";
-import type { Supplies } from "./supplies.ts";
+import type { CertificateManager } from "./supplies.ts";
 
 /** A site that is served over TLS. */
 export interface TlsSite {
@@ -39,7 +39,7 @@ export function atPlace<T>(at: Place, build: () => T): T {
 
 /** Which names of a config get a certificate from where, and which certificate a handshake gets. */
 export class Certificates {
-  readonly loaded: Loaded;
+  readonly loaded: FileCertificates;
   readonly managed = new Map<string, ManagedCertificate>();
   /** By the index in the plan. */
   readonly sites = new Map<number, TlsSite>();
@@ -51,8 +51,8 @@ export class Certificates {
   private readonly fallback: string | null;
   private readonly openSites: ReadonlySet<number>;
 
-  constructor(private readonly plan: Plan, private readonly supplies: Supplies, log: Log) {
-    this.loaded = new Loaded(log);
+  constructor(private readonly plan: Plan, private readonly supplies: CertificateManager, log: Log) {
+    this.loaded = new FileCertificates(log);
     this.fallback = optionOf(plan, fallbackSni)?.toLowerCase() ?? null;
     const hosts = plan.servers.flatMap((server) => server.tls ? server.hosts : []);
     this.openSites = openSites(plan);

@@ -9,10 +9,10 @@ import type { ChallengePorts } from "../../certificates/acme/issuer.ts";
 import type { Challenges } from "../../certificates/challenges.ts";
 import { canonicalName, isCertifiable } from "../../certificates/names.ts";
 import type { ChallengeType } from "../../certificates/settings.ts";
-import type { Frontage } from "../front/listener_config.ts";
+import type { ListenerConfig } from "../front/listener_config.ts";
 import { listen, type Listener } from "../front/listener.ts";
 import { createHandshake } from "./handshake.ts";
-import { Holdings } from "../../runtime/usage_pool.ts";
+import { UsagePool } from "../../runtime/usage_pool.ts";
 
 /** RFC 8555 8.3. */
 const CHALLENGE_PATH = "/.well-known/acme-challenge/";
@@ -41,7 +41,7 @@ export function challengePorts(servers: readonly Server[], challenges: Challenge
     );
   }
 
-  function frontage(type: ChallengeType): Frontage {
+  function frontage(type: ChallengeType): ListenerConfig {
     const chooser = { choose: () => null, challenge: (name: string) => challenges.tlsAnswer(name) };
     return {
       handle: withChallenges(challenges, (exchange) => exchange.reply(404)),
@@ -55,7 +55,7 @@ export function challengePorts(servers: readonly Server[], challenges: Challenge
 
   async function whileOpen(type: ChallengeType, port: number, work: () => Promise<void>): Promise<void> {
     if (isOpen(type, port)) return await work();
-    const holdings = new Holdings();
+    const holdings = new UsagePool();
     try {
       for (const host of hosts.has("") ? [""] : hosts) {
         const open = (): Promise<Listener> => listen({ kind: "tcp", host, port }, frontage(type));

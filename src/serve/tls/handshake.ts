@@ -1,10 +1,10 @@
 import { Buffer } from "node:buffer";
 import type { Socket } from "node:net";
 import { TLSSocket } from "node:tls";
-import type { TlsFacts } from "../../http/connection.ts";
+import type { TlsInfo } from "../../http/connection.ts";
 import { messageOf } from "../../http/error.ts";
 import type { Log } from "../../runtime/log.ts";
-import type { Soon } from "../../http/reply.ts";
+import type { MaybePromise } from "../../http/reply.ts";
 import type { Certificate } from "../../certificates/certificate.ts";
 import { IS_RUSTLS } from "../../certificates/runtime.ts";
 import { DEFAULT_HANDSHAKE } from "../../certificates/settings.ts";
@@ -24,15 +24,15 @@ export interface Choice {
 }
 
 /** What a listener has for a name in SNI, which is empty if the client gave none. */
-export interface Chooser {
-  choose(serverName: string, socket: Socket): Soon<Choice | null>;
+export interface CertificateSelector {
+  choose(serverName: string, socket: Socket): MaybePromise<Choice | null>;
   challenge(serverName: string): Promise<Certificate | null>;
 }
 
-const admittedUnder = new WeakMap<TlsFacts, string>();
+const admittedUnder = new WeakMap<TlsInfo, string>();
 
 /** The digest of the `client_auth` rules that a connection passed, if it passed any. */
-export function clientRulesOf(facts: TlsFacts): string | undefined {
+export function clientRulesOf(facts: TlsInfo): string | undefined {
   return admittedUnder.get(facts);
 }
 
@@ -40,7 +40,7 @@ export function clientRulesOf(facts: TlsFacts): string | undefined {
  * Reads the ClientHello itself, and only then starts TLS. An SNI callback would come too late: the runtimes take a
  * certificate from it, but settle versions, suites and the request for a client's certificate before.
  */
-export function createHandshake(chooser: Chooser, log: Log): Handshake {
+export function createHandshake(chooser: CertificateSelector, log: Log): Handshake {
   const challengePolicy = new Policy(DEFAULT_HANDSHAKE, [ACME_PROTOCOL]);
 
   async function secure(socket: Socket, hello: ClientHello, bytes: Buffer): Promise<Secured | null> {
@@ -132,7 +132,7 @@ function accept(socket: Socket, bytes: Buffer, hello: ClientHello, { certificate
   });
 }
 
-function factsOf(stream: TLSSocket, hello: ClientHello, clientCertificate: Buffer | null): TlsFacts {
+function factsOf(stream: TLSSocket, hello: ClientHello, clientCertificate: Buffer | null): TlsInfo {
   return {
     version: stream.getProtocol() === "TLSv1.3" ? "tls1.3" : "tls1.2",
     cipherSuite: stream.getCipher().standardName,

@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import type { Server } from "../../config/plan.ts";
-import { Gate } from "../../runtime/semaphore.ts";
+import { Semaphore } from "../../runtime/semaphore.ts";
 import type { Log } from "../../runtime/log.ts";
 import type { StorageSettings } from "../../storage/storage.ts";
 import { openStore, type Store } from "../../storage/store.ts";
@@ -13,23 +13,23 @@ import { LocalAuthority } from "../../certificates/local_authority.ts";
 import { ManagedCertificate } from "../../certificates/managed_certificate.ts";
 import { OnDemand } from "../../certificates/on_demand.ts";
 import type { Automation, IssuerSettings } from "../../certificates/settings.ts";
-import type { Supply } from "../../certificates/renewer.ts";
+import type { AutomationPolicy } from "../../certificates/renewer.ts";
 import { challengePorts } from "./challenge_answers.ts";
-import { Holdings } from "../../runtime/usage_pool.ts";
+import { UsagePool } from "../../runtime/usage_pool.ts";
 
 /** At once, in one process: names being read from the storage, and orders with one issuer. A name waits only once. */
 const MAX_READS = 16;
 const MAX_ORDERS = 8;
 
 /** One config's certificates that come from an issuer, and all that they stand on. */
-export class Supplies {
+export class CertificateManager {
   readonly challenges: Challenges;
   usesAcme = false;
-  private readonly known = new Map<string, Supply>();
+  private readonly known = new Map<string, AutomationPolicy>();
   private readonly starts: (() => void)[] = [];
 
   private constructor(
-    private readonly holdings: Holdings,
+    private readonly holdings: UsagePool,
     private readonly storage: StorageSettings,
     private readonly store: Store,
     private readonly servers: readonly Server[],
@@ -39,15 +39,15 @@ export class Supplies {
   }
 
   /** `servers` are all listeners, since challenges arrive through them. */
-  static async open(storage: StorageSettings, servers: readonly Server[], log: Log): Promise<Supplies> {
-    const holdings = new Holdings();
+  static async open(storage: StorageSettings, servers: readonly Server[], log: Log): Promise<CertificateManager> {
+    const holdings = new UsagePool();
     try {
       const store = await holdings.take(
         ["store", storage],
         () => openStore(storage, log),
         async (held) => (await held).close(),
       );
-      return new Supplies(holdings, storage, store, servers, log);
+      return new CertificateManager(holdings, storage, store, servers, log);
     } catch (error) {
       await holdings.release();
       throw error;
@@ -85,13 +85,13 @@ export class Supplies {
     return this.holdings.release();
   }
 
-  private supplyOf(automation: Automation): Supply {
+  private supplyOf(automation: Automation): AutomationPolicy {
     const digest = createHash("sha256").update(JSON.stringify(automation)).digest("hex").slice(0, 16);
     let supply = this.known.get(digest);
     if (supply === undefined) {
       const issuers = automation.issuers.map((settings) => this.issuerOf(settings));
-      const reads = this.take(["reads"], () => new Gate("reads", MAX_READS, Infinity));
-      const orders = this.take(["orders", issuers[0]!.id], () => new Gate("orders", MAX_ORDERS, Infinity));
+      const reads = this.take(["reads"], () => new Semaphore("reads", MAX_READS, Infinity));
+      const orders = this.take(["orders", issuers[0]!.id], () => new Semaphore("orders", MAX_ORDERS, Infinity));
       this.known.set(digest, supply = { ...automation, issuers, digest, reads, orders });
     }
     return supply;
@@ -122,6 +122,6 @@ export class Supplies {
   }
 }
 
-function idsOf(supply: Supply): string[] {
+function idsOf(supply: AutomationPolicy): string[] {
   return supply.issuers.map(({ id }) => id);
 }

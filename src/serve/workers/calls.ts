@@ -2,7 +2,7 @@
 
 import type { Family } from "../../observe/metrics/family.ts";
 import type { Destination } from "../../observe/output/settings.ts";
-import type { Soon } from "../../http/reply.ts";
+import type { MaybePromise } from "../../http/reply.ts";
 import type { Rate } from "../../rate_limit/sliding_window.ts";
 import type { UpstreamReport } from "../engine.ts";
 
@@ -22,7 +22,7 @@ export interface PrimaryCalls {
   openOutput(destination: Destination): Promise<{ id: number; terminal: boolean }>;
   writeOutput(id: number, lines: string): void;
   releaseOutput(id: number): void;
-  take(zone: string, key: string, rate: Rate): Soon<number>;
+  take(zone: string, key: string, rate: Rate): MaybePromise<number>;
   scrape(): Promise<string>;
   /** A worker's last numbers, before it exits. */
   leave(metrics: Family[]): void;

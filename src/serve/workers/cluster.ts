@@ -6,7 +6,7 @@ import { type Family, family, mergeFamilies } from "../../observe/metrics/family
 import { processFamilies } from "../../observe/metrics/process_metrics.ts";
 import { type Engine, type Shared, stopTimes, type UpstreamReport } from "../engine.ts";
 import { openLogs, planLogs } from "../log_plan.ts";
-import { Turns } from "../../runtime/serial_queue.ts";
+import { SerialQueue } from "../../runtime/serial_queue.ts";
 import { checkPortsFree } from "./port_check.ts";
 import { WorkerProcess } from "./worker_process.ts";
 
@@ -37,7 +37,7 @@ export class Cluster implements Engine {
   private stopping = false;
   private readonly alive = new Set<WorkerProcess>();
   /** A replacement must not start between the two steps of a reload. */
-  private readonly turns = new Turns();
+  private readonly turns = new SerialQueue();
   private readonly pauses: number[] = [];
   private replaced = 0;
   /** The counts of the workers that have ended, so that no total ever falls. */

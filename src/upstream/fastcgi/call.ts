@@ -2,7 +2,7 @@ import { Buffer } from "node:buffer";
 import type { Body } from "../../http/body.ts";
 import { Deadline } from "../../runtime/clock.ts";
 import { type HttpError, messageOf } from "../../http/error.ts";
-import { FedBody, type Feeder } from "../../http/push_body.ts";
+import { type Feeder, PushBody } from "../../http/push_body.ts";
 import { MaybeChunkedDecoder } from "../../http/h1/maybe_chunked.ts";
 import type { Log } from "../../runtime/log.ts";
 import { createReply } from "../../http/reply.ts";
@@ -40,7 +40,7 @@ export class FastcgiCall implements Call, SocketReceiver, Feeder {
   private readonly headReader = new CgiHeadReader();
   private readonly deadline = new Deadline(this);
   private status: number | null = null;
-  private download: FedBody | null = null;
+  private download: PushBody | null = null;
   private decoder: MaybeChunkedDecoder | null = null;
   /** How much of a declared length is still to come. */
   private owed = Infinity;
@@ -176,7 +176,7 @@ export class FastcgiCall implements Call, SocketReceiver, Feeder {
     this.deadline.clear();
     let body: Body | null = null;
     if (this.request.method !== "HEAD" && hasBody(status)) {
-      body = this.download = new FedBody(length, this);
+      body = this.download = new PushBody(length, this);
       this.owed = length ?? Infinity;
       if (saysChunked) this.decoder = new MaybeChunkedDecoder();
       const { read } = this.timeouts;

@@ -19,7 +19,7 @@ import { upstreamHead } from "./request_head.ts";
 import type { HttpSettings } from "./settings.ts";
 
 /** What a connection needs of its pool. */
-export interface Keeper {
+export interface PoolHandle {
   readonly settings: HttpSettings;
   /** The call needs another connection. */
   repeat(call: HttpCall): void;
@@ -57,7 +57,7 @@ export class H1Connection implements Receiver, Source, Sender, Carrier {
   private readonly scanner = new HeadScanner("response");
   private readonly idleDeadline = new Deadline(this);
 
-  constructor(private readonly socket: Socket, private readonly keeper: Keeper) {}
+  constructor(private readonly socket: Socket, private readonly keeper: PoolHandle) {}
 
   /** Begins to read. A first call goes before this, so that it hears of an upstream that has hung up already. */
   listen(): void {

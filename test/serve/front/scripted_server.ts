@@ -7,10 +7,10 @@ import { createInterface } from "node:readline";
 import type { Exchange } from "../../../src/graph/exchange.ts";
 import { bytesBody, collectBody } from "../../../src/http/body.ts";
 import { HttpError } from "../../../src/http/error.ts";
-import { FedBody } from "../../../src/http/push_body.ts";
+import { PushBody } from "../../../src/http/push_body.ts";
 import { Fields } from "../../../src/http/fields.ts";
-import { ABORTED, createReply, type Reply, type Soon } from "../../../src/http/reply.ts";
-import type { Frontage } from "../../../src/serve/front/listener_config.ts";
+import { ABORTED, createReply, type MaybePromise, type Reply } from "../../../src/http/reply.ts";
+import type { ListenerConfig } from "../../../src/serve/front/listener_config.ts";
 import { listen } from "../../../src/serve/front/listener.ts";
 
 const print = (event: object) => console.log(JSON.stringify(event));
@@ -19,11 +19,11 @@ const released = () => new Promise<void>((resolve) => waiting.push(resolve));
 const ok = (text: string, fields?: Fields) => createReply(200, fields, bytesBody(text));
 
 function fed(length: number | null, resume = () => {}, pause = () => {}) {
-  return new FedBody(length, { pause, resume, wanted: resume, cancelled: () => print({ cancelled: true }) });
+  return new PushBody(length, { pause, resume, wanted: resume, cancelled: () => print({ cancelled: true }) });
 }
 
 /** "first", then after /release whatever `finish` does. */
-function inTwoParts(length: number | null, finish: (body: FedBody) => void): Reply {
+function inTwoParts(length: number | null, finish: (body: PushBody) => void): Reply {
   const body = fed(length);
   body.push(Buffer.from("first"));
   released().then(() => finish(body));
@@ -41,7 +41,7 @@ function endless(): Reply {
       setImmediate(more);
     });
   };
-  const body = new FedBody(null, {
+  const body = new PushBody(null, {
     pause: () => paused = true,
     resume: pour,
     wanted: pour,
@@ -50,7 +50,7 @@ function endless(): Reply {
   return createReply(200, new Fields(), body);
 }
 
-const ROUTES: Record<string, (exchange: Exchange) => Soon<Reply>> = {
+const ROUTES: Record<string, (exchange: Exchange) => MaybePromise<Reply>> = {
   "/echo": (exchange) => createReply(200, new Fields(), exchange.body),
   "/count": async (exchange) => ok(String((await collectBody(exchange.body ?? bytesBody(""), 1e8)).length)),
   "/refuse": () => createReply(413, new Fields(), bytesBody("too large")),
@@ -97,7 +97,7 @@ const ROUTES: Record<string, (exchange: Exchange) => Soon<Reply>> = {
   },
 };
 
-function frontage({ name = "first", ...settings }: Partial<Frontage> & { name?: string }): Frontage {
+function frontage({ name = "first", ...settings }: Partial<ListenerConfig> & { name?: string }): ListenerConfig {
   return {
     limits: {},
     protocols: ["h1"],

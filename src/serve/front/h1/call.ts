@@ -14,14 +14,14 @@ import type { Tunnel } from "../../../http/tunnel.ts";
 import { type Writer, WriteTimer } from "../../../runtime/socket/write_timer.ts";
 import { hasBody } from "../../../http/status.ts";
 import { timeLimit } from "../min_rate_timer.ts";
-import { errorReply, type Respondent, statedLength, type Station } from "../listener_state.ts";
+import { errorReply, type ListenerState, type ResponseWriter, statedLength } from "../listener_state.ts";
 import type { Upload } from "./upload.ts";
 
 /** The connection, as one of its requests sees it. */
 export interface Line {
   readonly socket: Socket;
   readonly facts: Connection;
-  readonly station: Station;
+  readonly station: ListenerState;
   /** Part of a reply was written. */
   active(): void;
   finished(keepAlive: boolean): void;
@@ -34,7 +34,7 @@ export interface Line {
 const INTERIM_BACKLOG = 65_536;
 
 /** One HTTP/1.1 request, from its head to the end of its reply. */
-export class Call implements Caller, Respondent, Sender, Writer {
+export class Call implements Caller, ResponseWriter, Sender, Writer {
   /** Whether the reply waits for the client to read. */
   blocked = false;
   private readonly exchange: Exchange;

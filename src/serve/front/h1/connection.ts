@@ -10,9 +10,9 @@ import { UNLISTED } from "../../../runtime/indexed_set.ts";
 import type { Receiver, Socket } from "../../../runtime/socket/socket.ts";
 import { Tunnel } from "../../../http/tunnel.ts";
 import { HALF_CLOSE_GRACE, LAST_HEAD } from "../limits.ts";
-import type { Guest, Station } from "../listener_state.ts";
+import type { ClientConnection, ListenerState } from "../listener_state.ts";
 import { Call, type Line } from "./call.ts";
-import { Farewell } from "../lingering_close.ts";
+import { LingeringClose } from "../lingering_close.ts";
 import { holdHead, releaseHead } from "../head_budget.ts";
 import { Upload } from "./upload.ts";
 
@@ -20,7 +20,7 @@ import { Upload } from "./upload.ts";
 const READ_AHEAD = 16_384;
 
 /** Reads the requests of an HTTP/1.1 connection, and serves them one after another. */
-export class H1Connection implements Receiver, Guest, Line {
+export class H1Connection implements Receiver, ClientConnection, Line {
   place: number = UNLISTED;
   tunnelled = false;
   private readonly scanner = new HeadScanner("request");
@@ -35,7 +35,7 @@ export class H1Connection implements Receiver, Guest, Line {
   private peerEnded = false;
   private over = false;
 
-  constructor(readonly socket: Socket, readonly facts: Connection, readonly station: Station) {
+  constructor(readonly socket: Socket, readonly facts: Connection, readonly station: ListenerState) {
     station.guests.add(this);
     this.allow(station.closing ? LAST_HEAD : station.limits.readHeader);
     socket.attach(this);
@@ -206,7 +206,7 @@ export class H1Connection implements Receiver, Guest, Line {
   private part(): void {
     const listening = !this.peerEnded && (this.upload !== null || this.unread !== null);
     if (!this.retire()) return;
-    if (listening || this.socket.backlog > 0) new Farewell(this.socket, this.station, listening);
+    if (listening || this.socket.backlog > 0) new LingeringClose(this.socket, this.station, listening);
     else this.socket.close();
     this.station.leave(this);
   }

@@ -10,21 +10,21 @@ import { type Writer, WriteTimer } from "../../../runtime/socket/write_timer.ts"
 import { hasBody } from "../../../http/status.ts";
 import { H2_LIMITS } from "../limits.ts";
 import { timeLimit } from "../min_rate_timer.ts";
-import { type Respondent, statedLength, type Station } from "../listener_state.ts";
+import { type ListenerState, type ResponseWriter, statedLength } from "../listener_state.ts";
 import { Code, Flag, FRAME_SIZE, Type, word } from "../../../http/h2/frames.ts";
 import { responseBlock, trailerBlock } from "../../../http/h2/hpack_writer.ts";
-import type { Outbox } from "../../../http/h2/frame_buffer.ts";
+import type { FrameBuffer } from "../../../http/h2/frame_buffer.ts";
 import type { H2Request } from "./read_request.ts";
 import { STREAM_SHARE } from "./reply_budget.ts";
-import type { Turns, Waiter } from "./write_scheduler.ts";
-import { H2Upload, type Intake } from "./upload.ts";
+import type { Waiter, WriteScheduler } from "./write_scheduler.ts";
+import { H2Upload, type StreamFlowControl } from "./upload.ts";
 
 /** The connection, as one of its streams sees it. */
 export interface Trunk {
   readonly facts: Connection;
-  readonly station: Station;
-  readonly outbox: Outbox;
-  readonly turns: Turns;
+  readonly station: ListenerState;
+  readonly outbox: FrameBuffer;
+  readonly turns: WriteScheduler;
   /** The content that waits in its streams has grown or shrunk. This may end the connection. */
   hold(change: number): void;
   release(bytes: number): void;
@@ -34,7 +34,7 @@ export interface Trunk {
 }
 
 /** One HTTP/2 stream, from its request's head to the end of its reply. */
-export class H2Call implements Caller, Respondent, Sink, Intake, Waiter, Writer {
+export class H2Call implements Caller, ResponseWriter, Sink, StreamFlowControl, Waiter, Writer {
   readonly upload: H2Upload | null = null;
   private readonly exchange: Exchange;
   private readonly expectsContinue: boolean = false;

@@ -5,13 +5,13 @@ import { HttpError } from "../../../http/error.ts";
 import { Fields } from "../../../http/fields.ts";
 import { UNLISTED } from "../../../runtime/indexed_set.ts";
 import type { Receiver, Socket } from "../../../runtime/socket/socket.ts";
-import { Farewell, hasUndelivered } from "../lingering_close.ts";
+import { hasUndelivered, LingeringClose } from "../lingering_close.ts";
 import { holdHead, releaseHead } from "../head_budget.ts";
 import { H2_LIMITS, LAST_HEAD } from "../limits.ts";
 import { timeLimit } from "../min_rate_timer.ts";
-import type { Guest, Station } from "../listener_state.ts";
+import type { ClientConnection, ListenerState } from "../listener_state.ts";
 import { H2Call, type Trunk } from "./call.ts";
-import { Conduct } from "./flood_guard.ts";
+import { FloodGuard } from "./flood_guard.ts";
 import { type FrameListener, FrameReader } from "../../../http/h2/frame_reader.ts";
 import {
   Code,
@@ -27,10 +27,10 @@ import {
 } from "../../../http/h2/frames.ts";
 import type { Line } from "../../../http/h2/hpack_reader.ts";
 import { responseBlock } from "../../../http/h2/hpack_writer.ts";
-import { Outbox } from "../../../http/h2/frame_buffer.ts";
+import { FrameBuffer } from "../../../http/h2/frame_buffer.ts";
 import { readRequest, readTrailers } from "./read_request.ts";
 import { holdReplies } from "./reply_budget.ts";
-import { Turns } from "./write_scheduler.ts";
+import { WriteScheduler } from "./write_scheduler.ts";
 import type { H2Upload } from "./upload.ts";
 
 /** Heads and answers to PING are sent without regard to windows, so a client this far behind is not read from. */
@@ -39,12 +39,12 @@ const MAX_BACKLOG = 1 << 20;
 const MAX_UNSENT = 4 << 20;
 
 /** The server's side of an HTTP/2 connection (RFC 9113): its streams, its windows and its bounds. */
-export class H2Connection implements Receiver, FrameListener, Guest, Trunk {
+export class H2Connection implements Receiver, FrameListener, ClientConnection, Trunk {
   place: number = UNLISTED;
   readonly tunnelled = false;
-  readonly outbox: Outbox;
-  readonly turns: Turns;
-  private readonly conduct = new Conduct();
+  readonly outbox: FrameBuffer;
+  readonly turns: WriteScheduler;
+  private readonly conduct = new FloodGuard();
   private readonly reader: FrameReader;
   private readonly deadline: Deadline = new Deadline(this);
   private readonly calls = new Map<number, H2Call>();
@@ -63,12 +63,12 @@ export class H2Connection implements Receiver, FrameListener, Guest, Trunk {
   private leaving = false;
   private over = false;
 
-  constructor(private readonly socket: Socket, readonly facts: Connection, readonly station: Station) {
+  constructor(private readonly socket: Socket, readonly facts: Connection, readonly station: ListenerState) {
     const { maxHeaderSize, readHeader } = station.limits;
     // A head that is a little too large gets its 431. One far beyond is not even put together.
     this.reader = new FrameReader(this, 2 * maxHeaderSize + FRAME_SIZE);
-    this.outbox = new Outbox(socket, () => this.flushed());
-    this.turns = new Turns(this.outbox, this.conduct, station, () => this.stalled());
+    this.outbox = new FrameBuffer(socket, () => this.flushed());
+    this.turns = new WriteScheduler(this.outbox, this.conduct, station, () => this.stalled());
     const settings = setting(Setting.streams, H2_LIMITS.streams) + setting(Setting.window, H2_LIMITS.streamWindow) +
       setting(Setting.headSize, Math.min(maxHeaderSize, MAX_WINDOW));
     this.outbox.frame(Type.settings, 0, 0, settings);
@@ -326,7 +326,7 @@ export class H2Connection implements Receiver, FrameListener, Guest, Trunk {
     if (this.over) return;
     this.retire();
     this.outbox.flush();
-    if (listening || this.socket.backlog > 0) new Farewell(this.socket, this.station, listening);
+    if (listening || this.socket.backlog > 0) new LingeringClose(this.socket, this.station, listening);
     else this.socket.close();
     this.station.leave(this);
   }

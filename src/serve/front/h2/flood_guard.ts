@@ -5,7 +5,7 @@ import { Code, ConnectionError } from "../../../http/h2/frames.ts";
 const CHATTER = { start: 10_000, rate: 100, share: 4 } as const;
 
 /** Holds what a client makes us do in proportion to what it gets done (RFC 9113 10.5). It throws a `ConnectionError`. */
-export class Conduct {
+export class FloodGuard {
   private readonly born = performance.now();
   private wasteLeft: number = H2_LIMITS.resetBurst;
   private wastedAt = this.born;

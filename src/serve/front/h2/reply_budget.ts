@@ -1,6 +1,6 @@
 // With its windows shut, one connection makes each of its streams hold a chunk, at no cost to the client.
 
-import type { Guest } from "../listener_state.ts";
+import type { ClientConnection } from "../listener_state.ts";
 
 /** The most that one stream counts for. A larger reply is one that the config chose to keep in memory. */
 export const STREAM_SHARE = 1 << 20;
@@ -9,11 +9,11 @@ const FREE = 4 << 20;
 const BUDGET = 256 << 20;
 
 /** What each connection holds beyond that. */
-const holders = new Map<Guest, number>();
+const holders = new Map<ClientConnection, number>();
 let total = 0;
 
 /** Says how much content of a connection waits for its client. Past the budget, the one that holds most is dropped. */
-export function holdReplies(guest: Guest, bytes: number): void {
+export function holdReplies(guest: ClientConnection, bytes: number): void {
   const excess = Math.max(0, bytes - FREE);
   total += excess - (holders.get(guest) ?? 0);
   if (excess === 0) return void holders.delete(guest);

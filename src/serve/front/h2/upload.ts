@@ -1,6 +1,6 @@
 import { Buffer } from "node:buffer";
 import { HttpError } from "../../../http/error.ts";
-import { FedBody, type Feeder } from "../../../http/push_body.ts";
+import { type Feeder, PushBody } from "../../../http/push_body.ts";
 import type { Fields } from "../../../http/fields.ts";
 import { H2_LIMITS, type Limits } from "../limits.ts";
 import { UploadWatch } from "../upload_watch.ts";
@@ -8,7 +8,7 @@ import { UploadWatch } from "../upload_watch.ts";
 const NOTHING = Buffer.alloc(0);
 
 /** The stream, as its request's body sees it. */
-export interface Intake {
+export interface StreamFlowControl {
   /** The body was piped. */
   invite(): void;
   /** These bytes are out of our hands, so they no longer count against the connection's window. */
@@ -20,7 +20,7 @@ export interface Intake {
 
 /** The body of an HTTP/2 request. The client's window grows only as fast as the body is read. */
 export class H2Upload implements Feeder {
-  readonly body: FedBody;
+  readonly body: PushBody;
   bytes = 0;
   /** Whether the client has ended the stream. */
   ended = false;
@@ -34,8 +34,8 @@ export class H2Upload implements Feeder {
   private trailers: Fields | null = null;
   private paused = false;
 
-  constructor(private readonly intake: Intake, length: number | null, limits: Limits) {
-    this.body = new FedBody(length, this);
+  constructor(private readonly intake: StreamFlowControl, length: number | null, limits: Limits) {
+    this.body = new PushBody(length, this);
     this.watch = new UploadWatch(limits, (error) => this.body.fail(error));
   }
 

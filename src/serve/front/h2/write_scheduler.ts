@@ -1,9 +1,9 @@
 import type { Socket } from "../../../runtime/socket/socket.ts";
 import { type Writer, WriteTimer } from "../../../runtime/socket/write_timer.ts";
-import type { Station } from "../listener_state.ts";
-import type { Conduct } from "./flood_guard.ts";
+import type { ListenerState } from "../listener_state.ts";
+import type { FloodGuard } from "./flood_guard.ts";
 import { FIRST_WINDOW } from "../../../http/h2/frames.ts";
-import type { Outbox } from "../../../http/h2/frame_buffer.ts";
+import type { FrameBuffer } from "../../../http/h2/frame_buffer.ts";
 
 /** A stream that has content to send. */
 export interface Waiter {
@@ -17,7 +17,7 @@ export interface Waiter {
  * Shares a connection's window and socket among its streams. `write_idle` is kept here for all of them together: a
  * stream that waits behind others, for a client that is reading, has not stalled.
  */
-export class Turns implements Writer {
+export class WriteScheduler implements Writer {
   /** How much content all streams together may still send. */
   window = FIRST_WINDOW;
   private readonly waiting = new Set<Waiter>();
@@ -26,9 +26,9 @@ export class Turns implements Writer {
 
   /** `deaf` is called when the client has stopped taking bytes from its socket, or is shed. */
   constructor(
-    private readonly outbox: Outbox,
-    private readonly conduct: Conduct,
-    private readonly station: Station,
+    private readonly outbox: FrameBuffer,
+    private readonly conduct: FloodGuard,
+    private readonly station: ListenerState,
     private readonly deaf: () => void,
   ) {}
 

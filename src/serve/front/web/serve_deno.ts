@@ -1,9 +1,9 @@
 import type { Connection } from "../../../http/connection.ts";
-import type { Soon } from "../../../http/reply.ts";
+import type { MaybePromise } from "../../../http/reply.ts";
 import { UNLISTED } from "../../../runtime/indexed_set.ts";
 import { plainAddress } from "../../../runtime/socket/base.ts";
 import type { Acceptor, SocketAddress } from "../../../runtime/socket/socket.ts";
-import type { Guest, Station } from "../listener_state.ts";
+import type { ClientConnection, ListenerState } from "../listener_state.ts";
 import { answerRequest, WebCall } from "./web_call.ts";
 
 /** What Deno.serve tells a handler about the client. */
@@ -28,11 +28,11 @@ const LAST_BYTES = 5_000;
 // deno-lint-ignore require-await -- a failure to bind is a rejection, as with the other listeners
 export async function serveOnDeno(
   address: SocketAddress,
-  station: Station,
+  station: ListenerState,
   died: (error: Error) => void,
 ): Promise<Acceptor> {
   const local = address.kind === "tcp" ? { host: address.host, port: address.port } : { host: "", port: 0 };
-  const handler = (request: Request, info: ServeInfo): Soon<Response> =>
+  const handler = (request: Request, info: ServeInfo): MaybePromise<Response> =>
     answerRequest(request, factsOf(info, local.host, local.port), station);
   const options = {
     automaticCompression: false,
@@ -54,7 +54,7 @@ export async function serveOnDeno(
 }
 
 /** Holds the listener's close back until Deno has sent what it was given. */
-function shutDown(server: Deno.HttpServer, station: Station): void {
+function shutDown(server: Deno.HttpServer, station: ListenerState): void {
   let begun = false;
   let lastBusy = performance.now();
   const leave = (): void => {
@@ -73,7 +73,7 @@ function shutDown(server: Deno.HttpServer, station: Station): void {
     begun = true;
     server.shutdown().then(leave, leave);
   };
-  const guest: Guest = { place: UNLISTED, tunnelled: false, dismiss(): void {}, destroy: leave };
+  const guest: ClientConnection = { place: UNLISTED, tunnelled: false, dismiss(): void {}, destroy: leave };
   const timer = setInterval(look, 50);
   station.guests.add(guest);
   look();

@@ -5,12 +5,12 @@ import type { Connection } from "../../../http/connection.ts";
 import { HttpError } from "../../../http/error.ts";
 import { isConnectionField, safeValue } from "../../../http/field_rules.ts";
 import { type Fields, isToken } from "../../../http/fields.ts";
-import { ABORTED, createReply, type Reply, type Soon } from "../../../http/reply.ts";
+import { ABORTED, createReply, type MaybePromise, type Reply } from "../../../http/reply.ts";
 import { UNLISTED } from "../../../runtime/indexed_set.ts";
 import { type Writer, WriteTimer } from "../../../runtime/socket/write_timer.ts";
 import { hasBody } from "../../../http/status.ts";
 import { timeLimit } from "../min_rate_timer.ts";
-import { type Guest, type Respondent, statedLength, type Station } from "../listener_state.ts";
+import { type ClientConnection, type ListenerState, type ResponseWriter, statedLength } from "../listener_state.ts";
 import { readRequest, type WebRequest } from "./read_request.ts";
 import { WebUpload } from "./web_upload.ts";
 import { type Bridge, bridgeWebSocket } from "./websocket_deno.ts";
@@ -22,7 +22,7 @@ const HIGH_WATER = 65_536;
 const CUT = "a response was cut off";
 
 /** Serves one `Request`. */
-export function answerRequest(request: Request, facts: Connection, station: Station): Soon<Response> {
+export function answerRequest(request: Request, facts: Connection, station: ListenerState): MaybePromise<Response> {
   try {
     return new WebCall(request, readRequest(request, station.limits.maxHeaderSize), facts, station).start();
   } catch (error) {
@@ -32,7 +32,7 @@ export function answerRequest(request: Request, facts: Connection, station: Stat
   }
 }
 
-export class WebCall implements Caller, Respondent, Guest, Writer {
+export class WebCall implements Caller, ResponseWriter, ClientConnection, Writer {
   place: number = UNLISTED;
   readonly socket = null;
   private readonly exchange: Exchange;
@@ -52,7 +52,7 @@ export class WebCall implements Caller, Respondent, Guest, Writer {
     private readonly request: Request,
     incoming: WebRequest,
     facts: Connection,
-    private readonly station: Station,
+    private readonly station: ListenerState,
   ) {
     const length = incoming.fields.get("content-length");
     const stream = incoming.mayHaveBody && length !== "0" ? request.body : null;
@@ -71,7 +71,7 @@ export class WebCall implements Caller, Respondent, Guest, Writer {
     return this.upload?.finished === false;
   }
 
-  start(): Soon<Response> {
+  start(): MaybePromise<Response> {
     // The port stays open while uploads finish, and a new one must not prolong that.
     if (this.station.closing && this.uploading) {
       return new Response(null, { status: 503, headers: { connection: "close" } });

@@ -1,11 +1,11 @@
 import { HttpError } from "../../../http/error.ts";
-import { FedBody, type Feeder } from "../../../http/push_body.ts";
+import { type Feeder, PushBody } from "../../../http/push_body.ts";
 import { type Limits, LINGER } from "../limits.ts";
 import { UploadWatch } from "../upload_watch.ts";
 
 /** The body of a `Request`. Nothing is read before it is wanted. */
 export class WebUpload implements Feeder {
-  readonly body: FedBody;
+  readonly body: PushBody;
   bytes = 0;
   finished = false;
   private readonly reader: ReadableStreamDefaultReader<Uint8Array>;
@@ -16,7 +16,7 @@ export class WebUpload implements Feeder {
   private discard: { readonly bytes: number; readonly until: number } | null = null;
 
   constructor(stream: ReadableStream<Uint8Array>, length: number | null, limits: Limits) {
-    this.body = new FedBody(length, this);
+    this.body = new PushBody(length, this);
     this.reader = stream.getReader();
     this.watch = new UploadWatch(limits, (error) => this.body.fail(error));
   }

@@ -3,7 +3,7 @@ import type { Body } from "../../../http/body.ts";
 import { Deadline } from "../../../runtime/clock.ts";
 import { HttpError } from "../../../http/error.ts";
 import { isConnectionField, safeValue } from "../../../http/field_rules.ts";
-import { FedBody } from "../../../http/push_body.ts";
+import { PushBody } from "../../../http/push_body.ts";
 import type { Reply } from "../../../http/reply.ts";
 import { BINARY, clientFrame, CLOSE, MessageReader, PING, PONG, TEXT } from "./frames.ts";
 
@@ -20,7 +20,7 @@ const INTERNAL_ERROR = 1011;
 export class Bridge {
   bytesRead = 0;
   bytesSent = 0;
-  private readonly toUpstream: FedBody;
+  private readonly toUpstream: PushBody;
   private readonly poll: Deadline = new Deadline(this);
   /** Bytes since the upstream last had room; -1 while it has. */
   private waiting = -1;
@@ -33,7 +33,7 @@ export class Bridge {
     tunnel: (fromClient: Body) => void,
     onClosed: (orderly: boolean) => void,
   ) {
-    this.toUpstream = new FedBody(null, {
+    this.toUpstream = new PushBody(null, {
       pause: () => this.waiting = 0,
       resume: () => this.waiting = -1,
       wanted(): void {},

@@ -2,7 +2,7 @@
 
 import { Buffer } from "node:buffer";
 import type { HttpError } from "../../../http/error.ts";
-import { FedBody, type Feeder } from "../../../http/push_body.ts";
+import { type Feeder, PushBody } from "../../../http/push_body.ts";
 import type { Fields } from "../../../http/fields.ts";
 
 /** What one stream may have in flight toward us. The default of 64 KB would stall a download at every round trip. */
@@ -16,7 +16,7 @@ export interface BodyOwner {
 }
 
 export class ResponseBody implements Feeder {
-  readonly body: FedBody;
+  readonly body: PushBody;
   private size = 0;
   /** How much of the window is used and not yet granted again. */
   private used = 0;
@@ -29,7 +29,7 @@ export class ResponseBody implements Feeder {
 
   constructor(private readonly stated: number | null, hasTrailers: boolean, private readonly owner: BodyOwner) {
     // HTTP/1.1 has room for trailers only after a body of unknown length.
-    this.body = new FedBody(hasTrailers ? null : stated, this);
+    this.body = new PushBody(hasTrailers ? null : stated, this);
   }
 
   get hasStatedLength(): boolean {

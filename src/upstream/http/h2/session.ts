@@ -20,7 +20,7 @@ import {
 } from "../../../http/h2/frames.ts";
 import type { Line } from "../../../http/h2/hpack_reader.ts";
 import { requestBlock } from "../../../http/h2/hpack_writer.ts";
-import { Outbox } from "../../../http/h2/frame_buffer.ts";
+import { FrameBuffer } from "../../../http/h2/frame_buffer.ts";
 import { CLOSE_STALL, type Receiver, type Socket } from "../../../runtime/socket/socket.ts";
 import { formatTarget } from "../../../uri/target.ts";
 import { causeOf } from "../../dial.ts";
@@ -55,7 +55,7 @@ export class H2Session implements Receiver, FrameListener, StreamOwner {
   private readonly greeting = Promise.withResolvers<void>();
   private readonly closing = Promise.withResolvers<void>();
   private readonly reader: FrameReader;
-  private readonly outbox: Outbox;
+  private readonly outbox: FrameBuffer;
   private readonly streams = new Map<number, H2Stream>();
   /** Streams with content that could not be sent, in the order of their turns. */
   private readonly waiting = new Set<H2Stream>();
@@ -74,7 +74,7 @@ export class H2Session implements Receiver, FrameListener, StreamOwner {
     readonly maxHeadSize: number,
   ) {
     this.reader = new FrameReader(this, 2 * maxHeadSize + FRAME_SIZE, "server");
-    this.outbox = new Outbox(socket, () => this.proceed());
+    this.outbox = new FrameBuffer(socket, () => this.proceed());
     socket.write(Buffer.from(PREFACE, "latin1"));
     const settings = setting(Setting.push, 0) + setting(Setting.window, STREAM_WINDOW) +
       setting(Setting.headSize, Math.min(maxHeadSize, MAX_WINDOW));

@@ -13,7 +13,7 @@ import { H2Connection } from "../../../../src/serve/front/h2/connection.ts";
 import { PREFACE } from "../../../../src/http/h2/frames.ts";
 import { HEAD_BUDGET, type Limits } from "../../../../src/serve/front/limits.ts";
 import { holdHead, releaseHead } from "../../../../src/serve/front/head_budget.ts";
-import { Station } from "../../../../src/serve/front/listener_state.ts";
+import { ListenerState } from "../../../../src/serve/front/listener_state.ts";
 import { waitUntil, within } from "../../../support/mod.ts";
 import {
   DATA,
@@ -62,7 +62,7 @@ function connect(handle: Handler, limits: Partial<Limits> = {}, reading = true) 
     close: () => socket.gone = true,
     destroy: () => socket.gone = true,
   };
-  const station = new Station({
+  const station = new ListenerState({
     handle: (exchange) => (exchanges.push(exchange), handle(exchange)),
     limits,
     protocols: ["h2c"],
