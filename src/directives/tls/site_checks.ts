@@ -4,14 +4,17 @@ import { formatPlace, type Node, type Plan } from "../../config/plan.ts";
 import type { Scope } from "../../config/schema/shape.ts";
 import { nodesOf, type Setting, settingOf } from "../../config/vocabulary.ts";
 import { onDemandTls } from "../../options/https.ts";
-import type { TlsLine } from "../tls.ts";
+
+/** The parts of a `tls` line that these checks compare. */
+type TlsParts = Partial<Record<"clientAuth" | "keyType" | "renewalRatio" | "onDemand", unknown>>;
 
 export const ADD_ASK = 'add the global option "on_demand_tls { ask <url> }"';
 
-const FIRST_COUNTS = [["clientAuth", "client_auth"], ["keyType", "key_type"], [
-  "renewalRatio",
-  "renewal_window_ratio",
-]] as const;
+const FIRST_COUNTS = [
+  ["clientAuth", "client_auth"],
+  ["keyType", "key_type"],
+  ["renewalRatio", "renewal_window_ratio"],
+] as const;
 
 const checked = new WeakSet<Plan>();
 
@@ -22,7 +25,7 @@ export function openSites(plan: Plan): Set<number> {
 }
 
 /** Every `tls` line asks for this, and it runs once for the plan. */
-export function checkSites(plan: Plan, tls: Setting<TlsLine>, scope: Scope): void {
+export function checkSites<T extends TlsParts>(plan: Plan, tls: Setting<T>, scope: Scope): void {
   if (checked.has(plan)) return;
   checked.add(plan);
   const unguarded = settingOf(plan.options, onDemandTls) === undefined ? openSites(plan) : null;
@@ -36,7 +39,7 @@ export function checkSites(plan: Plan, tls: Setting<TlsLine>, scope: Scope): voi
   });
 }
 
-function warnOfOverruled(lines: readonly Node<TlsLine>[], scope: Scope): void {
+function warnOfOverruled(lines: readonly Node<TlsParts>[], scope: Scope): void {
   for (const [part, name] of FIRST_COUNTS) {
     const [first, ...later] = lines.filter(({ data }) => data[part] !== undefined);
     for (const { at, data } of later) {
