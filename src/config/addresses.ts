@@ -1,4 +1,5 @@
 import { isIPv6 } from "node:net";
+import { hostname } from "node:os";
 import { domainToASCII } from "node:url";
 import ipaddr from "ipaddr.js";
 import type { Scope } from "./schema/shape.ts";
@@ -36,7 +37,10 @@ function normaliseHost(host: string, scope: Scope): string {
   );
   const ascii = labels.join(".");
   if (/[{}]/.test(host)) {
-    scope.fail(`the host "${host}" holds a placeholder`, "only {$NAME} and {env.NAME} work in an address");
+    scope.fail(
+      `the host "${host}" holds a placeholder`,
+      "only {$NAME}, {env.NAME} and {system.hostname} work in an address",
+    );
   }
   if (labels.includes("?")) scope.fail(`"${host}" is not a host name`);
   return ascii;
@@ -53,9 +57,12 @@ function flawOf(host: string): Flaw | null {
 
 /** As in Caddy, an empty value is an error: without its host, an address would take every name or interface. */
 function withEnvironment(text: string, scope: Scope): string {
-  return text.replace(/\{env\.([^{}]+)\}/g, (_all, name: string) =>
-    scope.env(name) ||
-    scope.fail(`the environment variable ${name} is not set or empty`, `set it, or write {$${name}:a default}`));
+  return text.replaceAll("{system.hostname}", () => hostname()).replace(
+    /\{env\.([^{}]+)\}/g,
+    (_all, name: string) =>
+      scope.env(name) ||
+      scope.fail(`the environment variable ${name} is not set or empty`, `set it, or write {$${name}:a default}`),
+  );
 }
 
 export function parseSiteAddress(word: string, scope: Scope): SiteAddress {

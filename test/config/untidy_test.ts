@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
+import { hostname } from "node:os";
 import { planJson } from "../../src/config/plan.ts";
 import { formatFile } from "../../src/config/read/format_file.ts";
 import { lacking, runCommand, runFairway, TempFolder, tool } from "../support/mod.ts";
@@ -17,6 +18,7 @@ const UNTIDY: Record<string, [string | Uint8Array, RegExp, string?]> = {
   "an escaped space": [site("header A b\\ c"), /write header A "b c"/, site("header A b c")],
   "a lone backslash": [site("header A \\ c"), /does not escape/, site("header A \\c")],
   "an invisible character": [site("respond a\u200b"), /U\+200B[^]*write respond a\n/, site('respond "a\u200b"')],
+  "a colour code": [site("respond a\x1b[0m"), /write respond a\n/, site('respond "a\x1b[0m"')],
   "a code page": [latin1(site("respond é°a")), /Windows-1252/, site("respond \ufffd\ufffda")],
   "a semicolon": [site("root * /srv;"), /nginx[^]*write root \* \/srv\n/, site('root * "/srv;"')],
   "a brace after a word": [site("@a {\n\tpath /a }\nabort @a"), /line of its own/, site('@a path /a "}"\nabort @a')],
@@ -93,6 +95,11 @@ Deno.test("a slip stays a warning beside an error on another line", () => {
   assert.deepEqual([errors, warnings].map((list) => list.map((one) => one.split(" ")[0])), [["Caddyfile:3:2"], [
     "Caddyfile:2:9",
   ]]);
+});
+
+Deno.test("{system.hostname} in an address is the machine's name", () => {
+  const { servers } = load("http://a.{system.hostname} {\n}").plan;
+  assert.equal(servers[0].hosts[0].host, `a.${hostname().toLowerCase()}`);
 });
 
 Deno.test("the formatter keeps an odd word as it is", () => {
