@@ -81,8 +81,8 @@ export class H1Connection implements Receiver, Source, Sender, Carrier {
       this.sent();
     } else if (call.expectsContinue) {
       this.socket.writeText(head);
-      call.awaitContinue(() => this.sendBody("", call.watch(body)));
-    } else this.sendBody(head, call.watch(body));
+      call.awaitContinue(() => this.sendBody("", call.watch(body, this.socket)));
+    } else this.sendBody(head, call.watch(body, this.socket));
   }
 
   rest(): void {
