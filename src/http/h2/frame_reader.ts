@@ -22,6 +22,11 @@ function expect(condition: boolean, code: number, message: string): void {
   if (!condition) throw new ConnectionError(code, message);
 }
 
+/** RFC 7540 5.3.1. It ends the connection, as the stream may be idle, and an idle stream must not be reset. */
+function checkDependency(id: number, bytes: Buffer, at: number): void {
+  expect((bytes.readUInt32BE(at) & MAX_WINDOW) !== id, Code.protocol, "a stream depends on itself");
+}
+
 /** Reads the peer's side of a connection, which may be split anywhere. It throws a `ConnectionError`. */
 export class FrameReader {
   private readonly hpack = new HpackReader();
@@ -90,6 +95,7 @@ export class FrameReader {
         return this.continueBlock(flags, bytes.subarray(from, to));
       case Type.priority:
         expect(size === 5, Code.frameSize, "malformed PRIORITY");
+        checkDependency(id, bytes, from);
         return this.listener.chatter();
       case Type.reset:
         expect(size === 4, Code.frameSize, "malformed RST_STREAM");
@@ -118,8 +124,10 @@ export class FrameReader {
     const ended = (flags & Flag.endStream) !== 0;
     const cost = to - from;
     if (flags & Flag.padded) to -= bytes[from++] ?? 0;
-    if (type === Type.headers && flags & Flag.priority) from += 5;
+    const prioritized = type === Type.headers && (flags & Flag.priority) !== 0;
+    if (prioritized) from += 5;
     expect(from <= to, Code.protocol, "a frame is shorter than its padding");
+    if (prioritized) checkDependency(id, bytes, from - 5);
     if (type === Type.data) return this.listener.data(id, bytes.subarray(from, to), cost, ended);
     if (flags & Flag.endHeaders) return this.listener.lines(id, this.hpack.read(bytes, from, to), ended);
     this.block = { id, ended, parts: [], size: 0 };

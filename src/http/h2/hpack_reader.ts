@@ -2,6 +2,7 @@ import type { Buffer } from "node:buffer";
 import { FieldLine } from "../field_line.ts";
 import { isConnectionField } from "../field_rules.ts";
 import { Code, ConnectionError } from "./frames.ts";
+import { withoutOuterBlanks } from "./hpack_writer.ts";
 import { decodeHuffman } from "./huffman.ts";
 import { STATIC_TABLE } from "./static_table.ts";
 
@@ -12,10 +13,12 @@ export interface Line {
   readonly sound: boolean;
   /** The verdict on the name alone. Three bytes can borrow a name of 4 KiB, which must not be read again each time. */
   readonly soundName: boolean;
+  /** What it takes of a table, with the blanks that the value came with (RFC 7541 4.1). */
+  readonly size: number;
 }
 
 const NAME = /^:?[!#$%&'*+\-.^_`|~0-9a-z]+$/;
-const UNFIT_VALUE = /[^\t\x20-\x7e\x80-\xff]|^[ \t]|[ \t]$/;
+const UNFIT_VALUE = /[^\t\x20-\x7e\x80-\xff]/;
 /** The protocol's default, which we never change. */
 const TABLE_SIZE = 4096;
 
@@ -23,16 +26,14 @@ function isSoundName(key: string): boolean {
   return !isConnectionField(key) && key !== "upgrade" && NAME.test(key);
 }
 
-function lineOf(key: string, value: string, soundName: boolean = isSoundName(key)): Line {
+/** Blanks around a value are dropped, as in HTTP/1.1. A pseudo-field keeps them, and its own check refuses them. */
+function lineOf(key: string, sent: string, soundName: boolean = isSoundName(key)): Line {
+  const value = key.charCodeAt(0) === 58 ? sent : withoutOuterBlanks(sent);
   const sound = soundName && !UNFIT_VALUE.test(value) && (key !== "te" || value === "trailers");
-  return { field: FieldLine.of(key, value, key), sound, soundName };
+  return { field: FieldLine.of(key, value, key), sound, soundName, size: key.length + sent.length + 32 };
 }
 
 const STATIC_LINES = STATIC_TABLE.map(([key, value]) => lineOf(key, value));
-
-function sizeOf({ field }: Line): number {
-  return field.key.length + field.value.length + 32;
-}
 
 function malformed(): ConnectionError {
   return new ConnectionError(Code.compression, "malformed field block");
@@ -81,13 +82,13 @@ export class HpackReader {
 
   private remember(line: Line): Line {
     this.table.push(line);
-    this.size += sizeOf(line);
+    this.size += line.size;
     this.evict();
     return line;
   }
 
   private evict(): void {
-    while (this.size > this.capacity) this.size -= sizeOf(this.table.shift()!);
+    while (this.size > this.capacity) this.size -= this.table.shift()!.size;
   }
 
   private integer(block: Buffer, mask: number): number {

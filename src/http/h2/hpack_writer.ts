@@ -26,11 +26,15 @@ const DATE = NAMES.get("date")!;
 const LENGTH = NAMES.get("content-length")!;
 const OUTER_BLANKS = /^[ \t]+|(?<![ \t])[ \t]+$/g;
 
+/** RFC 9113 8.2.1: a value neither begins nor ends with a space or a tab. */
+export function withoutOuterBlanks(value: string): string {
+  const padded = value !== "" && (value.charCodeAt(0) <= 32 || value.charCodeAt(value.length - 1) <= 32);
+  return padded ? value.replace(OUTER_BLANKS, "") : value;
+}
+
 function line(key: string, value: string): string {
   if (!isToken(key)) return "";
-  const safe = safeValue(value);
-  const padded = safe !== "" && (safe.charCodeAt(0) <= 32 || safe.charCodeAt(safe.length - 1) <= 32);
-  return (NAMES.get(key) ?? "\0" + literal(key)) + literal(padded ? safe.replace(OUTER_BLANKS, "") : safe);
+  return (NAMES.get(key) ?? "\0" + literal(key)) + literal(withoutOuterBlanks(safeValue(value)));
 }
 
 /** The length is written from the argument. A final response gets a Date if it has none. */

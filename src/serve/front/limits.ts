@@ -36,6 +36,11 @@ export const H2_LIMITS = {
   /** A client may reset this many streams at once, as a browser that leaves a page does, and then so many a second. */
   resetBurst: 500,
   resetRate: 100,
+  /** So many of the streams that we have reset are remembered, so that their late frames are taken for no fault. */
+  rememberedResets: 500,
+  /** How long a request of no stated length is held to see if it has a body: if its method seldom has one, and else. */
+  unlikelyBodyWait: 1_000,
+  likelyBodyWait: 200,
   /** How much of request bodies a client may send ahead: on one stream, and on all together. */
   streamWindow: 1 << 20,
   connectionWindow: 4 << 20,

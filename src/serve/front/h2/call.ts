@@ -19,6 +19,8 @@ import { STREAM_SHARE } from "./reply_budget.ts";
 import type { Waiter, WriteScheduler } from "./write_scheduler.ts";
 import { H2Upload, type StreamFlowControl } from "./upload.ts";
 
+const SELDOM_WITH_BODY = new Set(["GET", "HEAD", "DELETE", "OPTIONS", "TRACE"]);
+
 /** The connection, as one of its streams sees it. */
 export interface Trunk {
   readonly facts: Connection;
@@ -28,6 +30,7 @@ export interface Trunk {
   /** The content that waits in its streams has grown or shrunk. This may end the connection. */
   hold(change: number): void;
   release(bytes: number): void;
+  sendReset(id: number, code: number): void;
   finished(call: H2Call, complete: boolean): void;
   /** Gives up the descriptor at once, unless a stream is still open. */
   closeIfIdle(): void;
@@ -50,6 +53,8 @@ export class H2Call implements Caller, ResponseWriter, Sink, StreamFlowControl, 
   private ending: string | null = null;
   private pace: WriteTimer | null = null;
   private total: Deadline | null = null;
+  /** Runs while the request is held to see whether it has a body. */
+  private bodyWait: Deadline | null = null;
   /** The exchange is over. The stream is closed a little later if the client is still sending. */
   private over = false;
   private closed = false;
@@ -73,7 +78,30 @@ export class H2Call implements Caller, ResponseWriter, Sink, StreamFlowControl, 
     return this.trunk.outbox.socket;
   }
 
-  start(): void {
+  /**
+   * Some clients end a request that has no body with an empty DATA frame, and many HTTP/1.1 servers refuse a chunked
+   * GET. So a request of no stated length waits briefly for its next frame, unless its client may be waiting for us.
+   */
+  open(): void {
+    const { body, fields, method } = this.exchange;
+    if (body?.length !== null || this.expectsContinue || fields.get("content-type")?.startsWith("application/grpc")) {
+      return this.start();
+    }
+    const wait = SELDOM_WITH_BODY.has(method) ? H2_LIMITS.unlikelyBodyWait : H2_LIMITS.likelyBodyWait;
+    this.bodyWait = timeLimit(wait, () => this.start());
+  }
+
+  /** A frame of the request's body has come. */
+  uploadAdvanced(): void {
+    const upload = this.upload!;
+    if (this.bodyWait === null || (upload.bytes === 0 && !upload.ended)) return;
+    if (upload.empty) this.exchange.body = null;
+    this.start();
+  }
+
+  private start(): void {
+    this.bodyWait?.clear();
+    this.bodyWait = null;
     const station = this.trunk.station;
     if (station.limits.write > 0) this.total = timeLimit(station.limits.write, () => this.cut());
     station.answer(this.exchange, this);
@@ -180,13 +208,14 @@ export class H2Call implements Caller, ResponseWriter, Sink, StreamFlowControl, 
   }
 
   cut(code: number = Code.internal): void {
-    if (!this.closed) this.trunk.outbox.frame(Type.reset, 0, this.id, word(code));
+    if (!this.closed) this.trunk.sendReset(this.id, code);
     this.close(false);
   }
 
   close(complete: boolean): void {
     if (this.closed) return;
     this.closed = true;
+    this.bodyWait?.clear();
     this.conclude(complete);
     this.total?.clear();
     this.trunk.finished(this, complete);

@@ -1,17 +1,8 @@
 import type { Buffer } from "node:buffer";
-import { Deadline } from "../../../runtime/clock.ts";
 import type { Connection } from "../../../http/connection.ts";
 import { HttpError } from "../../../http/error.ts";
 import { Fields } from "../../../http/fields.ts";
-import { UNLISTED } from "../../../runtime/indexed_set.ts";
-import type { Receiver, Socket } from "../../../runtime/socket/socket.ts";
-import { hasUndelivered, LingeringClose } from "../lingering_close.ts";
-import { holdHead, releaseHead } from "../head_budget.ts";
-import { H2_LIMITS, LAST_HEAD } from "../limits.ts";
-import { timeLimit } from "../min_rate_timer.ts";
-import type { ClientConnection, ListenerState } from "../listener_state.ts";
-import { H2Call, type Trunk } from "./call.ts";
-import { FloodGuard } from "./flood_guard.ts";
+import { FrameBuffer } from "../../../http/h2/frame_buffer.ts";
 import { type FrameListener, FrameReader } from "../../../http/h2/frame_reader.ts";
 import {
   Code,
@@ -27,11 +18,21 @@ import {
 } from "../../../http/h2/frames.ts";
 import type { Line } from "../../../http/h2/hpack_reader.ts";
 import { responseBlock } from "../../../http/h2/hpack_writer.ts";
-import { FrameBuffer } from "../../../http/h2/frame_buffer.ts";
-import { readRequest, readTrailers } from "./read_request.ts";
+import { Deadline } from "../../../runtime/clock.ts";
+import { UNLISTED } from "../../../runtime/indexed_set.ts";
+import type { Receiver, Socket } from "../../../runtime/socket/socket.ts";
+import { holdHead, releaseHead } from "../head_budget.ts";
+import { H2_LIMITS, LAST_HEAD } from "../limits.ts";
+import { hasUndelivered, LingeringClose } from "../lingering_close.ts";
+import type { ClientConnection, ListenerState } from "../listener_state.ts";
+import { timeLimit } from "../min_rate_timer.ts";
+import { H2Call, type Trunk } from "./call.ts";
+import { FloodGuard } from "./flood_guard.ts";
+import { MalformedRequest, readRequest, readTrailers } from "./read_request.ts";
 import { holdReplies } from "./reply_budget.ts";
-import { WriteScheduler } from "./write_scheduler.ts";
+import { ResetStreams } from "./reset_streams.ts";
 import type { H2Upload } from "./upload.ts";
+import { WriteScheduler } from "./write_scheduler.ts";
 
 /** Heads and answers to PING are sent without regard to windows, so a client this far behind is not read from. */
 const MAX_BACKLOG = 1 << 20;
@@ -48,6 +49,7 @@ export class H2Connection implements Receiver, FrameListener, ClientConnection, 
   private readonly reader: FrameReader;
   private readonly deadline: Deadline = new Deadline(this);
   private readonly calls = new Map<number, H2Call>();
+  private readonly resetStreams = new ResetStreams();
   /** The bodies that the present read has added to. */
   private readonly fed = new Set<H2Upload>();
   private streamWindow = FIRST_WINDOW;
@@ -55,6 +57,8 @@ export class H2Connection implements Receiver, FrameListener, ClientConnection, 
   private credit: number = H2_LIMITS.connectionWindow;
   private released = 0;
   private lastId = 0;
+  /** The highest number that the client has passed over. Each one above it, up to `lastId`, has been a stream. */
+  private lastSkipped = 0;
   /** The last stream that a request was taken from. A second GOAWAY must not name a later one. */
   private lastTaken = 0;
   private headId = 0;
@@ -123,18 +127,18 @@ export class H2Connection implements Receiver, FrameListener, ClientConnection, 
 
   lines(id: number, lines: Line[], ended: boolean): void {
     if (id % 2 === 0) throw new ConnectionError(Code.protocol, "a client's stream has an even number");
-    if (id <= this.lastId) return this.trailers(this.calls.get(id), lines, ended);
+    if (id <= this.lastId) return this.trailers(id, lines, ended);
+    if (id > this.lastId + 2) this.lastSkipped = id - 2;
     this.lastId = id;
     if (this.leaving || this.over) return this.chatter();
     this.lastTaken = id;
     if (this.calls.size >= H2_LIMITS.streams || this.outbox.unsent > MAX_UNSENT) {
-      this.outbox.frame(Type.reset, 0, id, word(Code.refused));
+      this.sendReset(id, Code.refused);
       return this.conduct.waste();
     }
     let call: H2Call;
     try {
-      const request = readRequest(lines, this.station.limits.maxHeaderSize);
-      if (ended && request.length) throw new HttpError(400, "a body is shorter than its stated length");
+      const request = readRequest(lines, this.station.limits.maxHeaderSize, ended);
       call = new H2Call(this, id, this.streamWindow, request, ended);
     } catch (error) {
       return this.refuse(id, ended, error);
@@ -142,7 +146,7 @@ export class H2Connection implements Receiver, FrameListener, ClientConnection, 
     this.calls.set(id, call);
     this.deadline.clear();
     this.conduct.carried();
-    call.start();
+    call.open();
   }
 
   data(id: number, content: Buffer, cost: number, ended: boolean): void {
@@ -153,10 +157,12 @@ export class H2Connection implements Receiver, FrameListener, ClientConnection, 
     if ((this.credit -= cost) < 0) throw new ConnectionError(Code.flowControl, "the client sent beyond its window");
     if (call === undefined || !upload || upload.ended || cost > upload.window) {
       this.release(cost);
+      if (call === undefined) return this.onClosedStream(id);
       return this.offend(call, upload?.ended === false ? Code.flowControl : Code.streamClosed);
     }
-    if (upload.take(content, cost) && (!ended || upload.end(null))) this.fed.add(upload);
-    else this.offend(call, Code.protocol);
+    if (!upload.take(content, cost) || (ended && !upload.end(null))) return this.offend(call, Code.protocol);
+    this.fed.add(upload);
+    call.uploadAdvanced();
   }
 
   reset(id: number): void {
@@ -218,6 +224,11 @@ export class H2Connection implements Receiver, FrameListener, ClientConnection, 
     this.released = 0;
   }
 
+  sendReset(id: number, code: number): void {
+    this.outbox.frame(Type.reset, 0, id, word(code));
+    this.resetStreams.add(id);
+  }
+
   hold(change: number): void {
     this.queued += change;
     if (!this.over) holdReplies(this, this.queued);
@@ -245,20 +256,36 @@ export class H2Connection implements Receiver, FrameListener, ClientConnection, 
     return this.calls.get(id);
   }
 
-  private trailers(call: H2Call | undefined, lines: Line[], ended: boolean): void {
+  /** RFC 9113 5.1: content or trailers on a closed stream are a fault, unless they crossed our reset or GOAWAY. */
+  private onClosedStream(id: number): void {
+    if (id > this.lastTaken || this.resetStreams.has(id)) return;
+    this.sendReset(id, Code.streamClosed);
+    this.conduct.waste();
+  }
+
+  private trailers(id: number, lines: Line[], ended: boolean): void {
+    const call = this.calls.get(id);
     if (call === undefined) {
       // RFC 9113 5.1.1. Trailers may cross our reset, but a request cannot.
-      if (lines[0]?.field.key.startsWith(":")) throw new ConnectionError(Code.protocol, "a request on a closed stream");
+      if (lines[0]?.field.key.startsWith(":")) {
+        const code = id > this.lastSkipped ? Code.streamClosed : Code.protocol;
+        throw new ConnectionError(code, "a request on a closed stream");
+      }
+      this.onClosedStream(id);
       return this.conduct.waste();
     }
     const upload = call.upload;
     if (upload === null || upload.ended) return this.offend(call, Code.streamClosed);
+    let trailers: Fields;
     try {
-      if (ended && upload.end(readTrailers(lines, this.station.limits.maxHeaderSize))) return void this.fed.add(upload);
+      trailers = readTrailers(lines, this.station.limits.maxHeaderSize);
     } catch (error) {
       if (!(error instanceof HttpError)) throw error;
+      return this.offend(call, Code.protocol);
     }
-    this.offend(call, Code.protocol);
+    if (!ended || !upload.end(trailers)) return this.offend(call, Code.protocol);
+    this.fed.add(upload);
+    call.uploadAdvanced();
   }
 
   private deliverUploads(): void {
@@ -269,14 +296,16 @@ export class H2Connection implements Receiver, FrameListener, ClientConnection, 
   private refuse(id: number, ended: boolean, error: unknown): void {
     if (!(error instanceof HttpError)) throw error;
     this.station.refused("refused a request", this.facts.remoteAddress, error);
-    this.outbox.block(id, responseBlock(error.status, new Fields(), 0), true);
-    if (!ended) this.outbox.frame(Type.reset, 0, id, word(Code.none));
+    if (error instanceof MalformedRequest) this.sendReset(id, Code.protocol);
+    else {
+      this.outbox.block(id, responseBlock(error.status, new Fields(), 0), true);
+      if (!ended) this.sendReset(id, Code.none);
+    }
     this.conduct.waste();
   }
 
   /** Resets a stream for the client's fault. */
-  private offend(call: H2Call | undefined, code: number): void {
-    if (call === undefined) return;
+  private offend(call: H2Call, code: number): void {
     call.cut(code);
     this.conduct.waste();
   }

@@ -13,17 +13,35 @@ export interface H2Request extends Request {
   readonly length: number | null;
 }
 
+/** A request that breaks HTTP/2's own rules (RFC 9113 8.1.1). Its stream is reset, and it gets no status. */
+export class MalformedRequest extends HttpError {
+  constructor(message: string) {
+    super(400, message);
+  }
+}
+
+/** RFC 9113 8.3.1. */
+const PATH = /^(?:\/[^ \t]*|\*)$/;
+
 function checkLines(lines: readonly Line[], maxSize: number): void {
   let size = 0;
   for (const { field, sound } of lines) {
-    if (!sound) throw new HttpError(400, "malformed or forbidden field");
+    if (!sound) throw new MalformedRequest("malformed or forbidden field");
     size += field.key.length + field.value.length + 4;
   }
   if (size > maxSize || lines.length > MAX_FIELD_LINES) throw new HttpError(431, "the head is too large");
 }
 
-/** RFC 9113 8.3. The error's status is the one to answer with. */
-export function readRequest(lines: readonly Line[], maxHeaderSize: number): H2Request {
+function declaredLength(fields: Fields): number | null {
+  try {
+    return declaredFraming(fields, false);
+  } catch (error) {
+    throw error instanceof HttpError ? new MalformedRequest(error.message) : error;
+  }
+}
+
+/** RFC 9113 8.3. It throws a `MalformedRequest`, or an error whose status is the one to answer with. */
+export function readRequest(lines: readonly Line[], maxHeaderSize: number, ended: boolean): H2Request {
   checkLines(lines, maxHeaderSize);
   let method, path, scheme, authority, hostField: string | undefined;
   let at = 0;
@@ -33,13 +51,13 @@ export function readRequest(lines: readonly Line[], maxHeaderSize: number): H2Re
     else if (key === ":path" && path === undefined) path = value;
     else if (key === ":scheme" && scheme === undefined) scheme = value;
     else if (key === ":authority" && authority === undefined) authority = value;
-    else throw new HttpError(400, "unknown or repeated pseudo-field");
+    else throw new MalformedRequest("unknown or repeated pseudo-field");
   }
   const fields = new Fields();
   for (let cookie = -1; at < lines.length; at++) {
     const { key, value } = lines[at]!.field;
     if (key.charCodeAt(0) === 58 || (key === "host" && hostField !== undefined)) {
-      throw new HttpError(400, "misplaced field");
+      throw new MalformedRequest("misplaced field");
     } else if (key === "host") {
       hostField = value;
     } else if (key === "cookie" && cookie >= 0) {
@@ -51,15 +69,17 @@ export function readRequest(lines: readonly Line[], maxHeaderSize: number): H2Re
     }
   }
   const host = authority ?? hostField;
-  if (method === undefined || !isToken(method)) throw new HttpError(400, "invalid method");
+  if (method === undefined || !isToken(method)) throw new MalformedRequest("invalid method");
+  if (method !== "CONNECT" && !PATH.test(path ?? "")) throw new MalformedRequest("invalid :path");
   const target = checkTarget(method, path ?? "");
-  if (scheme !== "https" && scheme !== "http") throw new HttpError(400, "invalid :scheme");
-  if (host === undefined) throw new HttpError(400, "missing :authority");
+  if (scheme !== "https" && scheme !== "http") throw new MalformedRequest("invalid :scheme");
+  if (host === undefined) throw new MalformedRequest("missing :authority");
   if (hostField !== undefined && hostField.toLowerCase() !== host.toLowerCase()) {
-    throw new HttpError(400, "Host differs from :authority");
+    throw new MalformedRequest("Host differs from :authority");
   }
   readExpect(fields);
-  const length = declaredFraming(fields, false);
+  const length = declaredLength(fields);
+  if (ended && length) throw new MalformedRequest("a body is shorter than its stated length");
   return { method, target, host: checkHost(host), protocol: "HTTP/2.0", fields, body: null, length };
 }
 
@@ -67,7 +87,7 @@ export function readTrailers(lines: readonly Line[], maxSize: number): Fields {
   checkLines(lines, maxSize);
   const trailers = new Fields();
   for (const { field } of lines) {
-    if (field.key.charCodeAt(0) === 58) throw new HttpError(400, "a pseudo-field among the trailers");
+    if (field.key.charCodeAt(0) === 58) throw new MalformedRequest("a pseudo-field among the trailers");
     if (fitsTrailer(field.key)) trailers.addLine(field);
   }
   return trailers;

@@ -39,6 +39,11 @@ export class H2Upload implements Feeder {
     this.watch = new UploadWatch(limits, (error) => this.body.fail(error));
   }
 
+  /** Whether the stream has ended with neither content nor trailers. */
+  get empty(): boolean {
+    return this.ended && this.bytes === 0 && !this.trailers?.size;
+  }
+
   /** False if the body has outgrown its stated length. */
   take(content: Buffer, cost: number): boolean {
     this.window -= cost;

@@ -99,3 +99,11 @@ Deno.test("any frames read the same on every split, and end in events or a conne
     for (let at = 1; at < text.length; at += 3) assert.deepEqual(events([text.slice(0, at), text.slice(at)]), whole);
   }));
 });
+
+Deno.test("the blanks that a value loses still count in the table", () => {
+  const reader = new HpackReader();
+  const remembered = (name: string) => `\x40${raw.block([[name, `1${" ".repeat(3000)}`]]).slice(1)}`;
+  const block = Buffer.from(`${remembered("a")}${remembered("b")}\xbe`, "latin1");
+  assert.deepEqual(decode(reader, block), ["a: 1", "b: 1", "b: 1"]);
+  assert.throws(() => decode(reader, Buffer.of(0xbf)), ConnectionError, "the first line has been evicted");
+});

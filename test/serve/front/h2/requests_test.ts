@@ -120,7 +120,6 @@ testScripted("HTTP/2 with bad input", H2C, async (server, step) => {
     const lines: raw.Lines = [
       ["a", "1\r\nb: 2"],
       ["a", "1\0"],
-      ["a", " 1"],
       ["a: 1\r\nb", "2"],
       ["a b", "2"],
       ["A", "1"],
