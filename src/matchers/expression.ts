@@ -9,6 +9,7 @@ import { toBytes } from "../uri/bytes.ts";
 import { evaluate } from "./expression/evaluate.ts";
 import { parseProgram } from "./expression/language.ts";
 import { lowerExpression } from "./expression/lower.ts";
+import { typedRead } from "./expression/values.ts";
 
 export interface Expression {
   /** As written. */
@@ -29,13 +30,14 @@ export const expression: Matcher<Expression> = defineMatcher<Expression>({
     return { source, ...lowerExpression(source, scope.at(cel[0]!.place)) };
   }),
   build(data, context) {
+    const placeholders = data.placeholders.map((name) => compilePlaceholder(name));
     const compiled = {
       program: parseProgram(data.program),
-      placeholders: new Map(data.placeholders.map((name) => [name, compilePlaceholder(name)])),
+      placeholders: new Map(data.placeholders.map((name, at) => [name, typedRead(placeholders[at]!)])),
       tests: data.calls.map(context.matchers),
     };
     compiled.program.check();
-    return withBodyFor([...compiled.placeholders.values()], (exchange) => evaluate(compiled, exchange));
+    return withBodyFor(placeholders, (exchange) => evaluate(compiled, exchange));
   },
   subject: ({ placeholders }, exchange) =>
     placeholders.map((name) => `{${toBytes(name)}} = ${formatValue(compilePlaceholder(name).read(exchange))}`).join(

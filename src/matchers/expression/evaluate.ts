@@ -1,26 +1,21 @@
 import type { ParseResult } from "@marcbachmann/cel-js";
 import type { Test } from "../../graph/directive.ts";
-import type { Exchange, Value } from "../../graph/exchange.ts";
-import type { Placeholder } from "../../graph/placeholders/placeholder.ts";
+import type { Exchange } from "../../graph/exchange.ts";
 import { HttpError, messageOf } from "../../http/error.ts";
 import type { MaybePromise } from "../../http/reply.ts";
-import { toLosslessText } from "../../uri/bytes.ts";
+import { CONVERSION_PREFIX } from "./conversions.ts";
 import { RequestView } from "./language.ts";
+import type { TypedRead } from "./values.ts";
 
 interface Compiled {
   readonly program: ParseResult;
-  readonly placeholders: ReadonlyMap<string, Placeholder>;
+  readonly placeholders: ReadonlyMap<string, TypedRead>;
   readonly tests: readonly Test[];
-}
-
-function celValue(value: Value | undefined): unknown {
-  if (typeof value === "string") return toLosslessText(value);
-  return typeof value === "number" && Number.isInteger(value) ? BigInt(value) : value ?? null;
 }
 
 /** The library's message without its excerpt, which would show the program rather than what was written. */
 export function summaryOf(error: unknown): string {
-  return messageOf(error).split("\n", 1)[0]!;
+  return messageOf(error).split("\n", 1)[0]!.replaceAll(CONVERSION_PREFIX, "");
 }
 
 /**
@@ -30,7 +25,7 @@ export function summaryOf(error: unknown): string {
 export function evaluate(compiled: Compiled, exchange: Exchange, known: boolean[] = []): MaybePromise<boolean> {
   const waits: Promise<unknown>[] = [];
   const req = new RequestView(
-    (name) => celValue(compiled.placeholders.get(name)?.read(exchange)),
+    (name) => compiled.placeholders.get(name)?.(exchange) ?? null,
     (index) => {
       if (waits.length > 0) return false;
       const matched = known[index] ?? compiled.tests[index]!(exchange);

@@ -1,10 +1,11 @@
-// CEL as Caddy offers it: the library's own, with RE2 patterns and a few of cel-go's extensions.
+// CEL as Caddy offers it: the library's own, with RE2 patterns, strict conversions and a few of cel-go's extensions.
 
-import { createRequire } from "node:module";
 import type { ASTNode, Environment, ParseResult } from "@marcbachmann/cel-js";
 import { compilePattern, type Pattern } from "../../graph/pattern.ts";
 import { fromLosslessText } from "../../uri/bytes.ts";
+import { addConversions } from "./conversions.ts";
 import { addExtensions } from "./extensions.ts";
+import { library } from "./library.ts";
 
 /** What the variable `req` holds while an expression runs. */
 export class RequestView {
@@ -52,18 +53,10 @@ function matchesByRe2({ receiver, args }: MacroCall): object {
 
 let environment: Environment | undefined;
 
-/**
- * Loading the library takes a tenth of the program's start, and most configs have no expression. A config is read
- * without waiting, so this cannot be `await import`; and the bundler follows only a plain `require`.
- */
-function library(): typeof import("@marcbachmann/cel-js") {
-  if (typeof require === "function") return require("@marcbachmann/cel-js");
-  return createRequire(import.meta.url)("@marcbachmann/cel-js");
-}
-
 function createEnvironment(): Environment {
   const { Environment } = library();
-  return addExtensions(new Environment({ homogeneousAggregateLiterals: false, limits: { maxCallArguments: 1000 } }))
+  const standard = new Environment({ homogeneousAggregateLiterals: false, limits: { maxCallArguments: 1000 } });
+  return addExtensions(addConversions(standard))
     .registerType("Request", RequestView)
     .registerVariable("req", "Request")
     .registerFunction("ph(Request, string): dyn", (view: RequestView, name: string) => view.placeholder(name))

@@ -2,13 +2,17 @@ import type { ASTNode, ParseResult } from "@marcbachmann/cel-js";
 import type { Node } from "../../config/plan.ts";
 import type { Scope } from "../../config/schema/shape.ts";
 import { linesOfCall, MATCHER_FUNCTIONS, placeholderOf } from "./calls.ts";
+import { CONVERSION_CALL, CONVERSION_PREFIX } from "./conversions.ts";
 import { summaryOf } from "./evaluate.ts";
 import { parseProgram } from "./language.ts";
 
 const RAW_STRING = /\b[rR](?:"""[^]*?"""|'''[^]*?'''|"[^"\n]*"|'[^'\n]*')/;
 const STRING = /"""(?:\\[^]|[^\\])*?"""|'''(?:\\[^]|[^\\])*?'''|"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*'/;
 const PLACEHOLDER = /\{([a-zA-Z%?][\w.%?/,-]*)\}/;
-const PIECE = new RegExp(`//.*|${RAW_STRING.source}|(${STRING.source})|${PLACEHOLDER.source}`, "g");
+const PIECE = new RegExp(
+  `//.*|${RAW_STRING.source}|(${STRING.source})|${PLACEHOLDER.source}|(${CONVERSION_CALL.source})`,
+  "g",
+);
 
 /** In a string "\{" is a brace, and an escape that CEL lacks, such as a pattern's "\d", keeps its backslash. */
 function mendEscapes(literal: string): string {
@@ -18,9 +22,10 @@ function mendEscapes(literal: string): string {
   });
 }
 
-/** A placeholder becomes a call that fetches its value, so that no value is ever read as source text. */
+/** A placeholder becomes a call that fetches its value, so that no value is ever read as source text. Conversions become ours. */
 function withoutPlaceholders(source: string): string {
-  return source.replace(PIECE, (piece, literal?: string, name?: string) => {
+  return source.replace(PIECE, (piece, literal?: string, name?: string, conversion?: string) => {
+    if (conversion !== undefined) return CONVERSION_PREFIX + conversion;
     if (name !== undefined) return `ph(req, "${name}")`;
     return literal === undefined ? piece : mendEscapes(literal);
   });
