@@ -11,8 +11,8 @@ import type { Outcome } from "../offline/outcome.ts";
 import { urlOf } from "../offline/probe.ts";
 import type { Run } from "../offline/simulator.ts";
 import { type QuotedLine, Quoter } from "../offline/quoter.ts";
-import type { Sent } from "../offline/stand_ins.ts";
-import type { Change, Event } from "../offline/trail.ts";
+import type { Sent } from "../offline/fakes.ts";
+import type { Change, Event } from "../offline/trace.ts";
 
 export interface Field {
   readonly name: string;

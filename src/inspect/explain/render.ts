@@ -1,6 +1,6 @@
 import { statusText } from "../../http/status.ts";
 import { type Paint, painter, printable } from "../offline/terminal.ts";
-import type { Change } from "../offline/trail.ts";
+import type { Change } from "../offline/trace.ts";
 import type { ExplainedOutcome, ExplainedStep, Explanation, Field, Reordering, UpstreamCall } from "./explanation.ts";
 
 const TEXT_WIDTH = 44;

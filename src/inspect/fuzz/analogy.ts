@@ -1,8 +1,8 @@
 // If "/files/x" ends at "/x", then "/files/internal/x" may end at "/internal/x". This needs no knowledge of the lines
 // that changed the path, so it works for captures, maps and any nesting.
 
-import type { Attempt } from "./requests.ts";
-import { type Manner, PLAIN_MANNER } from "./words.ts";
+import type { Attempt } from "./inputs.ts";
+import { type Manner, PLAIN_MANNER } from "./dictionary.ts";
 
 /** A request, and the path that it ends at, or would but for a guard. */
 export interface Journey {

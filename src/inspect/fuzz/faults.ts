@@ -2,9 +2,9 @@ import type { ProxySettings } from "../../directives/proxy/settings.ts";
 import { Fault } from "../../graph/errors.ts";
 import { formatTarget, isValidTarget, splitTarget } from "../../uri/target.ts";
 import type { Run, Simulator } from "../offline/simulator.ts";
-import type { Ran } from "../offline/trail.ts";
+import type { Ran } from "../offline/trace.ts";
 import type { Finding } from "./finding.ts";
-import { type Attempt, probeOf } from "./requests.ts";
+import { type Attempt, probeOf } from "./inputs.ts";
 import { shrink } from "./shrink.ts";
 
 const CHANGE_PATH = new Set(["handle_path", "mount"]);

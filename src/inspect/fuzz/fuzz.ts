@@ -7,9 +7,9 @@ import { FaultSearch } from "./faults.ts";
 import type { Finding } from "./finding.ts";
 import { GuardSearch } from "./guards.ts";
 import { RedirectSearch } from "./redirects.ts";
-import { type Attempt, type Entrance, entrancesOf, plainAttempts, probeOf, randomAttempts } from "./requests.ts";
+import { type Attempt, type Entrance, entrancesOf, plainAttempts, probeOf, randomAttempts } from "./inputs.ts";
 import { findShadowed, type Shadowed } from "./unreachable.ts";
-import { PLAIN_MANNER } from "./words.ts";
+import { PLAIN_MANNER } from "./dictionary.ts";
 
 export interface FuzzOptions {
   readonly seed: number;

@@ -4,7 +4,7 @@ import { toText } from "../../uri/bytes.ts";
 import { splitTarget } from "../../uri/target.ts";
 import { foldedView } from "../../uri/view.ts";
 import { Quoter } from "../offline/quoter.ts";
-import { changers, type Fate } from "./fate.ts";
+import { changers, type Fate } from "./disposition.ts";
 import type { Finding } from "./finding.ts";
 
 function mendFor(refused: Fate, open: Fate): string {

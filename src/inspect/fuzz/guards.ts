@@ -4,13 +4,13 @@ import { escapePathValue } from "../../uri/escape.ts";
 import { cleanView, foldedView } from "../../uri/view.ts";
 import { Quoter } from "../offline/quoter.ts";
 import type { Run, Simulator } from "../offline/simulator.ts";
-import { NO_SUCH_NAME } from "../offline/stand_ins.ts";
+import { NO_SUCH_NAME } from "../offline/fakes.ts";
 import { analogies, type Journey } from "./analogy.ts";
-import { detours } from "./detours.ts";
-import { changers, type Fate, fateOf } from "./fate.ts";
+import { detours } from "./bypass_candidates.ts";
+import { changers, type Fate, fateOf } from "./disposition.ts";
 import { describeLeak, describeWayRound } from "./guard_findings.ts";
 import type { Finding } from "./finding.ts";
-import { type Attempt, type Entrance, probeOf } from "./requests.ts";
+import { type Attempt, type Entrance, probeOf } from "./inputs.ts";
 import { shrink } from "./shrink.ts";
 
 interface Sighting {

@@ -15,7 +15,7 @@ import { query } from "../../matchers/query.ts";
 import { remoteIp } from "../../matchers/remote_ip.ts";
 import { charactersOfView } from "../../uri/characters.ts";
 import { compileGlob, matchesGlob } from "../../uri/glob.ts";
-import { dataOf } from "./blocks.ts";
+import { dataOf } from "../nodes.ts";
 
 /** Escapes, double slashes and placeholders each change how a pattern reads the path. */
 const SPECIAL = /[%{]|\/\//;

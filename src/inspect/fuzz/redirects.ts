@@ -7,9 +7,9 @@ import { toText } from "../../uri/bytes.ts";
 import { type Probe, serverAt, urlOf } from "../offline/probe.ts";
 import { Quoter } from "../offline/quoter.ts";
 import type { Run, Simulator } from "../offline/simulator.ts";
-import { dataOf } from "./blocks.ts";
+import { dataOf } from "../nodes.ts";
 import type { Finding } from "./finding.ts";
-import { type Attempt, probeOf } from "./requests.ts";
+import { type Attempt, probeOf } from "./inputs.ts";
 import { shrink } from "./shrink.ts";
 
 /** Where browsers give up. */

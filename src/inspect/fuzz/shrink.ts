@@ -1,7 +1,7 @@
 import { escapePathValue } from "../../uri/escape.ts";
 import { cleanView } from "../../uri/view.ts";
-import type { Attempt } from "./requests.ts";
-import { type Manner, PLAIN_MANNER } from "./words.ts";
+import type { Attempt } from "./inputs.ts";
+import { type Manner, PLAIN_MANNER } from "./dictionary.ts";
 
 const MAX_ROUNDS = 50;
 

@@ -8,7 +8,7 @@ import { reverseProxy } from "../../directives/reverse_proxy.ts";
 import { PrefixIndex } from "../../graph/prefix_index.ts";
 import { not } from "../../matchers/not.ts";
 import { path } from "../../matchers/path.ts";
-import { blockOf, dataOf } from "./blocks.ts";
+import { blockOf, dataOf } from "../nodes.ts";
 import { casesOf, covers, excludes, simplified, takesAll } from "./implication.ts";
 
 export interface Shadowed {

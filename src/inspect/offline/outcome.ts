@@ -1,8 +1,8 @@
 import type { Node } from "../../config/plan.ts";
 import type { Reply } from "../../http/reply.ts";
 import { ABORTED } from "../../http/reply.ts";
-import type { Sent, Served } from "./stand_ins.ts";
-import type { Trail } from "./trail.ts";
+import type { Sent, Served } from "./fakes.ts";
+import type { Trail } from "./trace.ts";
 
 /** How a request ended. `by` is the directive that decided it. */
 export type Outcome =

@@ -18,8 +18,8 @@ import { DISK } from "../../matchers/file/site_files.ts";
 import type { Passwords } from "../../passwords/checker.ts";
 import { type Outcome, outcomeOf } from "./outcome.ts";
 import type { Probe } from "./probe.ts";
-import { StandInDisk, standInNetwork, zeros } from "./stand_ins.ts";
-import { type Event, type Ran, Trail, TrailTracer } from "./trail.ts";
+import { StandInDisk, standInNetwork, zeros } from "./fakes.ts";
+import { type Event, type Ran, Trail, TrailTracer } from "./trace.ts";
 
 export interface Run {
   readonly probe: Probe;

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import type { Plan, Server, Site } from "../../config/plan.ts";
 import { authorityAt, type Files, type Probe, PROBE_DEFAULTS } from "../offline/probe.ts";
-import { type Manner, PLAIN_MANNER, Words } from "./words.ts";
+import { type Manner, PLAIN_MANNER, Words } from "./dictionary.ts";
 
 /** One way into a site. */
 export interface Entrance {

@@ -6,7 +6,7 @@ import { map } from "../../directives/map.ts";
 import { expression } from "../../matchers/expression.ts";
 import { vars } from "../../matchers/vars.ts";
 import { varsRegexp } from "../../matchers/vars_regexp.ts";
-import { dataOf } from "./blocks.ts";
+import { dataOf } from "../nodes.ts";
 import { HOLE, samplesOf } from "./pattern_sample.ts";
 
 /** A placeholder, what is asked of it, and a string or a list of strings. */

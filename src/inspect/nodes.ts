@@ -1,6 +1,6 @@
-import type { Node, Plan, Route } from "../../config/plan.ts";
-import type { Schema } from "../../config/vocabulary.ts";
-import { invoke, isRecursive } from "../../directives/invoke.ts";
+import type { Node, Plan, Route } from "../config/plan.ts";
+import type { Schema } from "../config/vocabulary.ts";
+import { invoke, isRecursive } from "../directives/invoke.ts";
 
 /** A node's data if the node is of that directive or matcher. */
 export function dataOf<T>(node: Node, schema: Schema<T>): T | undefined {

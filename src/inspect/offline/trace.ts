@@ -8,7 +8,7 @@ import type { Tracer } from "../../graph/tracer.ts";
 import { after } from "../../http/reply.ts";
 import { formatTarget } from "../../uri/target.ts";
 import type { Probe } from "./probe.ts";
-import type { Sent, Served, Witness } from "./stand_ins.ts";
+import type { Sent, Served, Witness } from "./fakes.ts";
 
 export interface Change {
   readonly part: "method" | "host" | "target";

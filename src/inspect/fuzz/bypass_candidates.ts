@@ -1,7 +1,7 @@
 import { escapeQueryValue } from "../../uri/escape.ts";
 import { rooted } from "../../uri/target.ts";
 import { decodePath } from "../../uri/view.ts";
-import { type Attempt, type Entrance, RESPELLINGS } from "./requests.ts";
+import { type Attempt, type Entrance, RESPELLINGS } from "./inputs.ts";
 
 const MAX_TAILS = 5;
 

@@ -4,7 +4,7 @@ import { foldCase, toText } from "../../uri/bytes.ts";
 import { escapePathValue } from "../../uri/escape.ts";
 import { foldedView } from "../../uri/view.ts";
 import type { Run, Simulator } from "../offline/simulator.ts";
-import type { Ran } from "../offline/trail.ts";
+import type { Ran } from "../offline/trace.ts";
 
 /** An upstream's path, a script or a file. */
 export interface Destination {

@@ -24,8 +24,8 @@ import { toBytes } from "../../uri/bytes.ts";
 import { escapePathText, escapeQueryValue } from "../../uri/escape.ts";
 import { rooted } from "../../uri/target.ts";
 import type { Probe } from "../offline/probe.ts";
-import { blockOf, dataOf } from "./blocks.ts";
-import { plainMatchersOf, rowMatchersOf } from "./likeness.ts";
+import { blockOf, dataOf } from "../nodes.ts";
+import { plainMatchersOf, rowMatchersOf } from "./approximate_matchers.ts";
 import { HOLE, samplesOf } from "./pattern_sample.ts";
 
 /** All of a request but its path: who asks, and how. A way round a guard may change none of it but the host. */
