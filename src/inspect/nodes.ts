@@ -1,3 +1,5 @@
+// Reads the nodes of a plan: their data, their directive's traits, and the routes that they hold.
+
 import type { Node, Plan, Route } from "../config/plan.ts";
 import type { Schema } from "../config/vocabulary.ts";
 import { invoke, isRecursive } from "../directives/invoke.ts";

@@ -1,3 +1,5 @@
+// Tests `fairway explain`.
+
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import fc from "fast-check";

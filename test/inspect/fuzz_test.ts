@@ -1,3 +1,5 @@
+// Tests `fairway fuzz` on configs with known mistakes, and on sound ones.
+
 import assert from "node:assert/strict";
 import { parse } from "smol-toml";
 import { loadConfig } from "../../src/config/load.ts";

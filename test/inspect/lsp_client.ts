@@ -1,3 +1,5 @@
+// Drives the language server as an editor does.
+
 import { spawn } from "node:child_process";
 import { EventEmitter, once } from "node:events";
 import { pathToFileURL } from "node:url";

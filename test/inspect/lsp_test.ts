@@ -1,3 +1,5 @@
+// Tests the language server through a real protocol client.
+
 import assert from "node:assert/strict";
 import fc from "fast-check";
 import * as lsp from "vscode-languageserver-protocol/node";

@@ -1,3 +1,5 @@
+// Runs one URL through a config for `fairway explain`.
+
 import { type ConfigSource, loadConfig } from "../../config/load.ts";
 import type { Plan } from "../../config/plan.ts";
 import { REGISTRY } from "../../directives/registry.ts";

@@ -1,4 +1,4 @@
-// What `explain --json` prints. The shape is a promise: keys may be added, but none may change or go.
+// Turns a simulated request into what `explain --json` prints. Keys may be added, but none may change or go.
 
 import type { Place } from "../../config/document.ts";
 import { formatListenAddress, type Node } from "../../config/plan.ts";
@@ -11,7 +11,7 @@ import type { Outcome } from "../offline/outcome.ts";
 import { urlOf } from "../offline/probe.ts";
 import type { Run } from "../offline/simulator.ts";
 import { type QuotedLine, Quoter } from "../offline/quoter.ts";
-import type { Sent } from "../offline/fakes.ts";
+import type { SentRequest } from "../offline/fakes.ts";
 import type { Change, Event } from "../offline/trace.ts";
 
 export interface Field {
@@ -21,7 +21,7 @@ export interface Field {
 
 export interface UpstreamCall {
   readonly upstream: string;
-  readonly transport: Sent["transport"];
+  readonly transport: SentRequest["transport"];
   readonly method: string;
   readonly target: string;
   /** In the order that they are sent, Host and the framing included. */
@@ -70,7 +70,7 @@ function fieldsOf(fields: Fields): Field[] {
   return [...fields].map(([name, value]) => ({ name, value: toText(value) }));
 }
 
-function callOf({ transport, request }: Sent): UpstreamCall {
+function callOf({ transport, request }: SentRequest): UpstreamCall {
   const { endpoint, method, variables } = request;
   const target = formatTarget(request.target);
   const fields = toText(upstreamHead(request)).split("\r\n").slice(1, -2).map((line) => {

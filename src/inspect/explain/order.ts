@@ -1,3 +1,5 @@
+// Finds out whether the sorting of directives changed how a request ends, and which lines it swapped.
+
 import type { Place } from "../../config/document.ts";
 import { formatPlace, type Node, nodesIn, type Plan } from "../../config/plan.ts";
 import { type Run, Simulator } from "../offline/simulator.ts";
@@ -6,7 +8,7 @@ import { type ExplainedOutcome, explainOutcome, type Reordering } from "./explan
 
 const MAX_SWAPS = 3;
 
-/** The same for one line in both plans, and different for each import of a snippet. */
+/** Identifies a line across the sorted and unsorted plans. Each import of a snippet gets its own key. */
 function keyOf(place: Place | null): string {
   return place === null ? "" : `${formatPlace(place)} ${keyOf(place.via)}`;
 }
@@ -15,8 +17,8 @@ function ranksOf(plan: Plan): Map<string, number> {
   return new Map([...nodesIn([plan.sites, plan.namedRoutes])].map((node, rank) => [keyOf(node.at), rank]));
 }
 
-/** Leaves out what a policy picks at random, and the fields, which nearly any order changes. */
-function essence(outcome: ExplainedOutcome): string {
+/** An outcome as text to compare, without the upstream (it may be random) and the headers (most orders change them). */
+function comparable(outcome: ExplainedOutcome): string {
   return JSON.stringify({ ...outcome, upstream: null, fields: null, variables: null, responseFields: null });
 }
 
@@ -39,7 +41,7 @@ export async function findReordering(
   const server = simulator.servers[real.servers.indexOf(run.probe.server)]!;
   const other = await simulator.run({ ...run.probe, server });
   const asWritten = explainOutcome(other.outcome);
-  if (essence(asWritten) === essence(explainOutcome(run.outcome))) return null;
+  if (comparable(asWritten) === comparable(explainOutcome(run.outcome))) return null;
 
   const [running, written] = [ranksOf(real.plan), ranksOf(unsorted)];
   const before = (ranks: Map<string, number>, a: Node, b: Node): boolean =>
@@ -55,8 +57,8 @@ export async function findReordering(
       [...nodesIn(outer)].some(({ at }) => keyOf(at) === keyOf(inner.at));
     return inverted.filter(([a, b]) => !inverted.some(([c, d]) => (c !== a || d !== b) && holds(c, a) && holds(d, b)));
   }
-  const telling = swapsAmong(false);
-  const swaps = (telling.length > 0 ? telling : swapsAmong(true)).slice(0, MAX_SWAPS)
+  const decisive = swapsAmong(false);
+  const swaps = (decisive.length > 0 ? decisive : swapsAmong(true)).slice(0, MAX_SWAPS)
     .map(([first, second]) => ({ first: quoter.quote(first.at), second: quoter.quote(second.at) }));
   return swaps.length === 0 ? null : { swaps, asWritten };
 }

@@ -1,3 +1,5 @@
+// Prints an explanation as text for a terminal.
+
 import { statusText } from "../../http/status.ts";
 import { type Paint, painter, printable } from "../offline/terminal.ts";
 import type { Change } from "../offline/trace.ts";

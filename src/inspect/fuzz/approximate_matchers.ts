@@ -1,5 +1,5 @@
-// Expressions, variables and maps test the same things as plain matchers do, in other words. These are guesses at the
-// plain matchers that they stand for: good for making requests, never for proving anything.
+// Guesses the plain matchers that an expression, a test of variables or a lookup table amounts to. The guesses are good
+// for making requests, never for proving anything.
 
 import type { Node } from "../../config/plan.ts";
 import { map } from "../../directives/map.ts";

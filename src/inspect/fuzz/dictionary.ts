@@ -1,4 +1,4 @@
-// What requests are made from: the paths, affixes, methods and fields that a site's own lines mention.
+// Collects the paths, prefixes, suffixes, methods and headers that a site mentions, to build requests from.
 
 import type { Node, Plan, Route, Site } from "../../config/plan.ts";
 import type { Schema } from "../../config/vocabulary.ts";
@@ -28,8 +28,8 @@ import { blockOf, dataOf } from "../nodes.ts";
 import { plainMatchersOf, rowMatchersOf } from "./approximate_matchers.ts";
 import { HOLE, samplesOf } from "./pattern_sample.ts";
 
-/** All of a request but its path: who asks, and how. A way round a guard may change none of it but the host. */
-export interface Manner {
+/** Everything about a request except its path. The two requests of a guard bypass may differ here only in the host. */
+export interface RequestAttributes {
   readonly method: string;
   readonly fields: Probe["fields"];
   readonly query: string | null;
@@ -39,22 +39,28 @@ export interface Manner {
 }
 
 /** A request that is meant to meet one route's matchers. */
-export interface Sketch {
+export interface RouteSample {
   readonly route: Route;
   readonly path: string;
-  readonly manner: Manner;
+  readonly attributes: RequestAttributes;
 }
 
-/** Its address is a stranger's, from the range for documentation. */
-export const PLAIN_MANNER: Manner = { method: "GET", fields: [], query: null, client: "203.0.113.1", host: null };
+/** A bare GET from an outside client, whose address is in the range reserved for documentation. */
+export const PLAIN_ATTRIBUTES: RequestAttributes = {
+  method: "GET",
+  fields: [],
+  query: null,
+  client: "203.0.113.1",
+  host: null,
+};
 
 type UriEdit = typeof uri extends Schema<infer Data> ? Data : never;
 
-const MAX_SKETCHES = 20_000;
+const MAX_ROUTE_SAMPLES = 20_000;
 const PLACEHOLDER = /\{[^{}]*\}/g;
 const FILE_DIRECTIVES = new Set(["file_server", "try_files", "php_fastcgi"]);
 
-function spelled(text: string): string {
+function escaped(text: string): string {
   return escapePathText(toBytes(text));
 }
 
@@ -68,49 +74,54 @@ function negated(node: Node): Node[] {
   return dataOf(node, not)?.match.flatMap(plainMatchersOf) ?? [];
 }
 
-export class Words {
+export class Dictionary {
   readonly paths = new Set<string>(["/", "/x", "/x.txt"]);
   /** Without a last slash. */
   readonly prefixes = new Set<string>();
   readonly suffixes = new Set<string>();
   readonly replacements: (readonly [find: string, replacement: string])[] = [];
   /** The query keys whose values a rewrite puts into the path. */
-  readonly carriers = new Set<string>();
-  readonly manners = new Map<string, Manner>([["", PLAIN_MANNER]]);
-  readonly sketches: Sketch[] = [];
+  readonly pathQueryKeys = new Set<string>();
+  readonly attributeSets = new Map<string, RequestAttributes>([["", PLAIN_ATTRIBUTES]]);
+  readonly routeSamples: RouteSample[] = [];
   readsFiles = false;
 
   constructor(private readonly plan: Plan, site: Site) {
-    for (const { routes } of [site, ...site.errors]) this.readRoutes(routes, "", ["/"], PLAIN_MANNER);
+    for (const { routes } of [site, ...site.errors]) this.readRoutes(routes, "", ["/"], PLAIN_ATTRIBUTES);
   }
 
   /** `stripped` is what the blocks around have taken off the path. */
-  private readRoutes(routes: readonly Route[], stripped: string, outerPaths: readonly string[], outer: Manner): void {
+  private readRoutes(
+    routes: readonly Route[],
+    stripped: string,
+    outerPaths: readonly string[],
+    outer: RequestAttributes,
+  ): void {
     for (const route of routes) {
-      if (this.sketches.length >= MAX_SKETCHES) return;
+      if (this.routeSamples.length >= MAX_ROUTE_SAMPLES) return;
       const match = route.match.flatMap(plainMatchersOf);
       const own = match.flatMap((node) => this.pathsFor(node, stripped));
       const paths = own.length > 0 ? own : outerPaths;
-      const manner = match.reduce((manner, node) => this.mannerFor(node, manner), outer);
-      for (const path of paths) this.sketches.push({ route, path, manner });
+      const attributes = match.reduce((attributes, node) => this.attributesFor(node, attributes), outer);
+      for (const path of paths) this.routeSamples.push({ route, path, attributes });
       for (const step of route.steps) {
-        for (const path of this.readStep(step, stripped)) this.sketches.push({ route, path, manner });
+        for (const path of this.readStep(step, stripped)) this.routeSamples.push({ route, path, attributes });
         for (const row of rowMatchersOf(step)) {
           this.pathsFor(row, stripped);
-          this.mannerFor(row, manner);
+          this.attributesFor(row, attributes);
         }
-        const inner = stripped + spelled(dataOf(step, handlePath)?.prefix ?? "");
-        this.readRoutes(blockOf(step, this.plan) ?? [], inner, paths.slice(0, 2), manner);
+        const inner = stripped + escaped(dataOf(step, handlePath)?.prefix ?? "");
+        this.readRoutes(blockOf(step, this.plan) ?? [], inner, paths.slice(0, 2), attributes);
       }
     }
   }
 
-  /** Paths that are likely to meet the matcher. Those that only come near it are noted too. */
+  /** Paths that are likely to meet the matcher. Paths that it negates or tries as files are added to the dictionary too. */
   private pathsFor(node: Node, stripped: string): string[] {
     const patterns = dataOf(node, path)?.patterns ?? [];
     for (const pattern of patterns) {
       if (/^\/[^*]*\*$/.test(pattern)) this.addPrefix(pattern.slice(0, -1), stripped);
-      if (/^\*[^*]+$/.test(pattern)) this.suffixes.add(spelled(pattern.slice(1)));
+      if (/^\*[^*]+$/.test(pattern)) this.suffixes.add(escaped(pattern.slice(1)));
     }
     for (const name of dataOf(node, file)?.files ?? []) this.readTemplate(name, stripped);
     const regexp = dataOf(node, pathRegexp)?.pattern;
@@ -123,8 +134,8 @@ export class Words {
     ];
   }
 
-  private mannerFor(node: Node, base: Manner): Manner {
-    for (const inner of negated(node)) this.mannerFor(inner, base);
+  private attributesFor(node: Node, base: RequestAttributes): RequestAttributes {
+    for (const inner of negated(node)) this.attributesFor(inner, base);
     const conditions = dataOf(node, header)?.fields.filter(({ value }) => value !== null) ?? [];
     const fields = [
       ...conditions.map(({ name, value }) =>
@@ -138,15 +149,15 @@ export class Words {
         `${escapeQueryValue(toBytes(key))}=${escapeQueryValue(toBytes(value.replace(/^\*$/, "x")))}`
       );
     const range = (dataOf(node, remoteIp) ?? dataOf(node, clientIp))?.ranges[0]?.replace("private_ranges", "10.0.0.1");
-    const manner: Manner = {
+    const attributes: RequestAttributes = {
       method: dataOf(node, method)?.methods[0] ?? base.method,
       fields: [...base.fields, ...fields.map(([name, value]) => [name, toBytes(value)] as const)],
       query: pairs.length === 0 ? base.query : [...base.query === null ? [] : [base.query], ...pairs].join("&"),
       client: range?.split("/")[0] ?? base.client,
       host: dataOf(node, host)?.hosts[0]?.replace(PLACEHOLDER, "x").replaceAll("*", "x") ?? base.host,
     };
-    this.manners.set(JSON.stringify(manner), manner);
-    return manner;
+    this.attributeSets.set(JSON.stringify(attributes), attributes);
+    return attributes;
   }
 
   /** Gives paths that the step is likely to change. */
@@ -168,14 +179,14 @@ export class Words {
       case "strip_prefix":
         return [this.addPrefix(edit.text, stripped)];
       case "strip_suffix":
-        this.suffixes.add(spelled(edit.text));
+        this.suffixes.add(escaped(edit.text));
         return [this.addPath(`/x${edit.text}`, stripped)];
       case "replace":
-        this.replacements.push([spelled(edit.find), spelled(edit.replacement)]);
+        this.replacements.push([escaped(edit.find), escaped(edit.replacement)]);
         return [];
       case "path_regexp":
         for (const sample of samplesOf(edit.regexp)) {
-          if (!sample.includes(HOLE)) this.replacements.push([spelled(sample), spelled(edit.replacement)]);
+          if (!sample.includes(HOLE)) this.replacements.push([escaped(sample), escaped(edit.replacement)]);
         }
         return this.addRegexp(edit.regexp, stripped);
       default:
@@ -185,9 +196,11 @@ export class Words {
 
   private readTemplate(to: string, stripped: string): void {
     const [path] = to.split(/(?<!\{)\?/);
-    for (const [, key] of path!.matchAll(/\{(?:query|http\.request\.uri\.query)\.([^{}]+)\}/g)) this.carriers.add(key!);
+    for (const [, key] of path!.matchAll(/\{(?:query|http\.request\.uri\.query)\.([^{}]+)\}/g)) {
+      this.pathQueryKeys.add(key!);
+    }
     const ending = /\}([^{}]+)$/.exec(path!)?.[1];
-    if (ending !== undefined) this.suffixes.add(spelled(ending));
+    if (ending !== undefined) this.suffixes.add(escaped(ending));
     if (/^\/(?!\/)/.test(path!)) {
       this.addPath(path!.replace(/\{(uri|path)\}/g, "/x").replace(PLACEHOLDER, "x"), stripped);
     }
@@ -197,7 +210,7 @@ export class Words {
     return samplesOf(pattern).map((sample) => {
       const parts = sample.split(HOLE);
       if (parts.length > 1) this.addPrefix(parts.slice(0, -1).join("x"), stripped);
-      if (parts.length > 1 || !sample.startsWith("/")) this.suffixes.add(spelled(parts.at(-1)!));
+      if (parts.length > 1 || !sample.startsWith("/")) this.suffixes.add(escaped(parts.at(-1)!));
       // A pattern that is open at its end takes longer paths too.
       if (sample.endsWith("/") && !pattern.endsWith("$")) this.addPrefix(parts.join("x"), stripped);
       return this.addPath(sample.startsWith(".") ? `x${parts.join("x")}` : parts.join("x"), stripped);
@@ -205,13 +218,13 @@ export class Words {
   }
 
   private addPath(text: string, stripped: string): string {
-    const path = spelled(rooted(text));
+    const path = escaped(rooted(text));
     this.paths.add(path).add(stripped + path);
     return stripped + path;
   }
 
   private addPrefix(text: string, stripped: string): string {
-    const prefix = spelled(rooted(text.replace(PLACEHOLDER, "x"))).replace(/\/$/, "");
+    const prefix = escaped(rooted(text.replace(PLACEHOLDER, "x"))).replace(/\/$/, "");
     this.prefixes.add(stripped + prefix);
     return this.addPath(`${text}/x`.replace("//", "/"), stripped);
   }

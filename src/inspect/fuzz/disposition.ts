@@ -1,10 +1,12 @@
+// Works out a request's destination, and which guard, if any, kept it from getting there.
+
 import { type Node, nodesIn, planJson } from "../../config/plan.ts";
 import type { ProxySettings } from "../../directives/proxy/settings.ts";
 import { foldCase, toText } from "../../uri/bytes.ts";
 import { escapePathValue } from "../../uri/escape.ts";
 import { foldedView } from "../../uri/view.ts";
 import type { Run, Simulator } from "../offline/simulator.ts";
-import type { Ran } from "../offline/trace.ts";
+import type { StepEvent } from "../offline/trace.ts";
 
 /** An upstream's path, a script or a file. */
 export interface Destination {
@@ -19,10 +21,10 @@ export interface Destination {
 }
 
 /** Where a request ends, or where it would end if `guard` had not refused it. */
-export interface Fate {
+export interface Disposition {
   readonly run: Run;
-  readonly guard: Ran | null;
-  /** Whether the guard goes by the host or the scheme, so that another of those is no way round it. */
+  readonly guard: StepEvent | null;
+  /** Whether the guard goes by the host or the scheme, so that a request with another one is not a bypass. */
   readonly bySite: boolean;
   readonly destination: Destination;
   /** The line of an error route that takes the refused request to its destination all the same. */
@@ -33,14 +35,14 @@ const MAX_GUARDS = 5;
 const REACHING = new Set(["reverse_proxy", "mount", "php_fastcgi", "file_server", "invoke"]);
 
 /** The steps that changed the target. */
-export function changers({ events }: Run): Ran[] {
+export function targetChanges({ events }: Run): StepEvent[] {
   return events.flatMap((event) =>
     event.kind === "ran" && event.changes.some(({ part }) => part === "target") ? [event] : []
   );
 }
 
 /** The steps down to the guard that refused the request; null if none did. */
-function refusalOf({ events, inside, outcome }: Run): readonly Ran[] | null {
+function refusalOf({ events, inside, outcome }: Run): readonly StepEvent[] | null {
   const error = events.find((event) => event.kind === "error");
   const steps = error?.inside ?? inside;
   const asking = steps.findIndex(({ node }) => node.name === "forward_auth");
@@ -67,12 +69,12 @@ function destinationOf({ outcome, exchange, probe }: Run): Destination | null {
   const { by } = outcome;
   if (outcome.kind === "file") {
     const { path, listing, assumed } = outcome.file;
-    // Whether a name that is only assumed is a file or a folder, the request's last slash must say.
+    // For a name that is only assumed to exist, the request's trailing slash tells a folder from a file.
     const slash = listing || assumed && probe.files === "all" && foldedView(exchange.target.path).endsWith("/")
       ? "/"
       : "";
     const description = `${listing ? "the listing of" : "the file"} ${toText(path)}`;
-    // Whether two cases of a name are one file is for the real disk to say.
+    // Names that differ in case count as one file only if the real disk has found them.
     return {
       place: "disk",
       key: (assumed ? path : foldCase(path)) + slash,
@@ -112,29 +114,29 @@ function goesBySite({ name, data }: Node): boolean {
 }
 
 /** The guard, and the blocks around it that hold nothing to guard: without it, they would not be there. */
-function guardAndShell(steps: readonly Ran[]): Ran[] {
+function guardAndWrappers(steps: readonly StepEvent[]): StepEvent[] {
   const reaching = steps.findLastIndex(({ node }) => reaches(node));
   return steps.slice(Math.min(reaching + 1, steps.length - 1));
 }
 
 /** Null if the request reaches no upstream and no file, with or without its guards. */
-export async function fateOf(run: Run, simulator: Simulator): Promise<Fate | null> {
+export async function dispositionOf(run: Run, simulator: Simulator): Promise<Disposition | null> {
   const without = new Set<Node>();
-  let guard: Ran | null = null;
+  let guard: StepEvent | null = null;
   let bySite = false;
   let last = run;
   for (let steps, count = 0; (steps = refusalOf(last)) !== null; count++) {
     if (count === MAX_GUARDS) return null;
     guard ??= steps.at(-1)!;
-    // A block with a rewrite or a root in it says where its guard's request was bound, so it stays.
-    const shell = guardAndShell(steps).filter((ran) => ran === steps.at(-1) || ran.changes.length === 0);
-    for (const { node, match } of shell) {
+    // A block that changed the request decides its destination, so it is not skipped with its guard.
+    const skipped = guardAndWrappers(steps).filter((ran) => ran === steps.at(-1) || ran.changes.length === 0);
+    for (const { node, match } of skipped) {
       without.add(node);
       bySite ||= match.some(goesBySite);
     }
     last = await simulator.run(run.probe, without);
   }
-  // An error page is no place that a guard hides.
+  // An error page is not something that a guard protects.
   const destination = last.exchange?.error ? null : destinationOf(last);
   if (destination === null) return null;
   const despite = guard && destinationOf(run);

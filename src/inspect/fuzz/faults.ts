@@ -1,17 +1,19 @@
+// Looks for bugs in Fairway itself: exceptions, and targets that change though no line of the config says so.
+
 import type { ProxySettings } from "../../directives/proxy/settings.ts";
 import { Fault } from "../../graph/errors.ts";
 import { formatTarget, isValidTarget, splitTarget } from "../../uri/target.ts";
 import type { Run, Simulator } from "../offline/simulator.ts";
-import type { Ran } from "../offline/trace.ts";
+import type { StepEvent } from "../offline/trace.ts";
 import type { Finding } from "./finding.ts";
-import { type Attempt, probeOf } from "./inputs.ts";
+import { type FuzzInput, probeOf } from "./inputs.ts";
 import { shrink } from "./shrink.ts";
 
 const CHANGE_PATH = new Set(["handle_path", "mount"]);
 const CHANGE_TARGET = new Set(["rewrite", "uri", "try_files", "php_fastcgi"]);
 
 /** What a step may do to the target, going by the config alone. */
-function licenceOf({ node }: Ran): "none" | "path" | "target" {
+function licenceOf({ node }: StepEvent): "none" | "path" | "target" {
   const { rewrite, upstreams } = node.data as Partial<ProxySettings> | null ?? {};
   if (CHANGE_TARGET.has(node.name) || rewrite && node.name !== "forward_auth") return "target";
   return CHANGE_PATH.has(node.name) || upstreams?.some(({ base }) => base !== "") ? "path" : "none";
@@ -34,20 +36,20 @@ export function faultOf({ probe, exchange, events, outcome }: Run): string | nul
 }
 
 export class FaultSearch {
-  private readonly found = new Map<string, Attempt>();
+  private readonly found = new Map<string, FuzzInput>();
 
   constructor(private readonly simulator: Simulator) {}
 
-  see(attempt: Attempt, run: Run): void {
+  observe(input: FuzzInput, run: Run): void {
     const fault = faultOf(run);
-    if (fault !== null && !this.found.has(fault)) this.found.set(fault, attempt);
+    if (fault !== null && !this.found.has(fault)) this.found.set(fault, input);
   }
 
   async findings(): Promise<Finding[]> {
-    const run = (attempt: Attempt): Promise<Run> => this.simulator.run(probeOf(this.simulator.plan, attempt));
+    const run = (input: FuzzInput): Promise<Run> => this.simulator.run(probeOf(this.simulator.plan, input));
     const findings: Finding[] = [];
-    for (const [fault, attempt] of this.found) {
-      const [shrunk] = await shrink([attempt], async ([one]) => faultOf(await run(one!)) === fault);
+    for (const [fault, input] of this.found) {
+      const [shrunk] = await shrink([input], async ([one]) => faultOf(await run(one!)) === fault);
       const { probe, outcome } = await run(shrunk!);
       findings.push({
         kind: "fault",

@@ -1,3 +1,5 @@
+// Runs `fairway fuzz`: sends generated requests through a config, and collects what each search finds.
+
 import { formatPlace, type Node, nodesIn, type Plan, type Route } from "../../config/plan.ts";
 import { summarise } from "../explain/render.ts";
 import { explainOutcome } from "../explain/explanation.ts";
@@ -7,9 +9,9 @@ import { FaultSearch } from "./faults.ts";
 import type { Finding } from "./finding.ts";
 import { GuardSearch } from "./guards.ts";
 import { RedirectSearch } from "./redirects.ts";
-import { type Attempt, type Entrance, entrancesOf, plainAttempts, probeOf, randomAttempts } from "./inputs.ts";
+import { type EntryPoint, entryPointsOf, type FuzzInput, plainInputs, probeOf, randomInputs } from "./inputs.ts";
 import { findShadowed, type Shadowed } from "./unreachable.ts";
-import { PLAIN_MANNER } from "./dictionary.ts";
+import { PLAIN_ATTRIBUTES } from "./dictionary.ts";
 
 export interface FuzzOptions {
   readonly seed: number;
@@ -23,14 +25,14 @@ export interface FuzzResult {
   readonly findings: readonly Finding[];
 }
 
-/** The requests in each round that follows leads up, for each random one; and for a run with hardly any. */
+/** A follow-up round may make this many requests for each random one, but at least LEAST_FOLLOW_UPS. */
 const FOLLOW_UPS = 5;
 const LEAST_FOLLOW_UPS = 10_000;
-/** Leads often suggest the same request, and passing over one takes time too. */
+/** Follow-ups often repeat a request. Skipping one takes time too, so a round looks at only this many times its budget. */
 const MAX_REPEATS = 5;
 
 /** Takes from each list in turn, so that a budget that runs out has been fair to all. */
-function* inTurn<T>(lists: Iterator<T>[]): Generator<T> {
+function* roundRobin<T>(lists: Iterator<T>[]): Generator<T> {
   while (lists.length > 0) {
     const going: Iterator<T>[] = [];
     for (const list of lists) {
@@ -44,20 +46,20 @@ function* inTurn<T>(lists: Iterator<T>[]): Generator<T> {
 }
 
 export async function fuzz(plan: Plan, { seed, runs, progress }: FuzzOptions): Promise<FuzzResult> {
-  const entrances = entrancesOf(plan);
-  if (entrances.length === 0) return { requests: 0, findings: [] };
+  const entryPoints = entryPointsOf(plan);
+  if (entryPoints.length === 0) return { requests: 0, findings: [] };
   const simulator = new Simulator(plan, { passwords: { check: () => false }, brief: true });
   const guards = new GuardSearch(simulator);
   const redirects = new RedirectSearch(simulator);
   const faults = new FaultSearch(simulator);
   const tried = new Set<string>();
 
-  async function tryAll(attempts: Iterable<Attempt>, areLeads: boolean, most = Infinity): Promise<void> {
+  async function tryAll(inputs: Iterable<FuzzInput>, followUp: boolean, most = Infinity): Promise<void> {
     const until = tried.size + most;
     let offered = 0;
-    for (const attempt of attempts) {
+    for (const input of inputs) {
       if (tried.size >= until || ++offered > most * MAX_REPEATS) return;
-      const probe = probeOf(plan, attempt);
+      const probe = probeOf(plan, input);
       const key = JSON.stringify([
         probe.server.listen,
         probe.host,
@@ -70,21 +72,21 @@ export async function fuzz(plan: Plan, { seed, runs, progress }: FuzzOptions): P
       if (tried.has(key)) continue;
       tried.add(key);
       const run = await simulator.run(probe);
-      faults.see(attempt, run);
-      await guards.see(attempt, run, areLeads);
-      await redirects.see(attempt, run);
+      faults.observe(input, run);
+      await guards.observe(input, run, followUp);
+      await redirects.observe(input, run);
       progress?.(tried.size);
     }
   }
 
-  for (const entrance of entrances) await tryAll(plainAttempts(entrance), true);
-  await tryAll(randomAttempts(entrances, seed, runs), true);
+  for (const entryPoint of entryPoints) await tryAll(plainInputs(entryPoint), true);
+  await tryAll(randomInputs(entryPoints, seed, runs), true);
   const followUps = Math.max(runs * FOLLOW_UPS, LEAST_FOLLOW_UPS);
-  await tryAll(inTurn(guards.analogies()), false, followUps);
-  await tryAll(inTurn([...guards.detours(), ...redirects.lures()]), false, followUps);
+  await tryAll(roundRobin(guards.candidatesByAnalogy()), false, followUps);
+  await tryAll(roundRobin([...guards.bypassCandidates(), ...redirects.openRedirectCandidates()]), false, followUps);
   const findings = [
     ...await guards.findings(),
-    ...await unreachable(plan, entrances, simulator),
+    ...await unreachable(plan, entryPoints, simulator),
     ...await redirects.findings(),
     ...await faults.findings(),
   ];
@@ -93,13 +95,15 @@ export async function fuzz(plan: Plan, { seed, runs, progress }: FuzzOptions): P
   return { requests: tried.size, findings: [...alike.values()].map(([first]) => first!) };
 }
 
-async function unreachable(plan: Plan, entrances: readonly Entrance[], simulator: Simulator): Promise<Finding[]> {
+async function unreachable(plan: Plan, entryPoints: readonly EntryPoint[], simulator: Simulator): Promise<Finding[]> {
   const shadowed = findShadowed(plan);
   if (shadowed.length === 0) return [];
-  const sketches = new Map<Route, Attempt>();
-  for (const entrance of entrances) {
-    for (const { route, path, manner } of entrance.words.sketches) {
-      if (!sketches.has(route)) sketches.set(route, { entrance, path, manner, carried: null, files: "real" });
+  const routeSamples = new Map<Route, FuzzInput>();
+  for (const entryPoint of entryPoints) {
+    for (const { route, path, attributes } of entryPoint.dictionary.routeSamples) {
+      if (!routeSamples.has(route)) {
+        routeSamples.set(route, { entryPoint, path, attributes, pathInQuery: null, files: "real" });
+      }
     }
   }
   // A snippet's line is of use if any of its imports can be reached.
@@ -107,8 +111,14 @@ async function unreachable(plan: Plan, entrances: readonly Entrance[], simulator
   const alive = new Set([...nodesIn(plan)].filter((node) => !dead.has(node)).map(({ at }) => formatPlace(at)));
   const findings: Finding[] = [];
   for (const one of shadowed.filter(({ step }) => step.at.via === null || !alive.has(formatPlace(step.at)))) {
-    const plain: Attempt = { entrance: entrances[0]!, path: "/", manner: PLAIN_MANNER, carried: null, files: "real" };
-    const { probe, outcome } = await simulator.run(probeOf(plan, sketches.get(one.route) ?? plain));
+    const plain: FuzzInput = {
+      entryPoint: entryPoints[0]!,
+      path: "/",
+      attributes: PLAIN_ATTRIBUTES,
+      pathInQuery: null,
+      files: "real",
+    };
+    const { probe, outcome } = await simulator.run(probeOf(plan, routeSamples.get(one.route) ?? plain));
     findings.push(describeShadowed(one, { probe, result: `ends without it: ${summarise(explainOutcome(outcome))}` }));
   }
   return findings;

@@ -1,25 +1,27 @@
+// Words the findings about guards, each with a suggested fix.
+
 import type { Node } from "../../config/plan.ts";
 import { hostName } from "../../graph/site_table.ts";
 import { toText } from "../../uri/bytes.ts";
 import { splitTarget } from "../../uri/target.ts";
 import { foldedView } from "../../uri/view.ts";
 import { Quoter } from "../offline/quoter.ts";
-import { changers, type Fate } from "./disposition.ts";
+import { type Disposition, targetChanges } from "./disposition.ts";
 import type { Finding } from "./finding.ts";
 
-function mendFor(refused: Fate, open: Fate): string {
+function fixFor(refused: Disposition, open: Disposition): string {
   const guard = Quoter.where(refused.guard!.node.at);
   const answering = Quoter.where(open.destination.by.at);
-  const [shut, way] = [splitTarget(refused.run.probe.target).path, splitTarget(open.run.probe.target).path];
+  const [refusedPath, openPath] = [splitTarget(refused.run.probe.target).path, splitTarget(open.run.probe.target).path];
   if (refused.run.site !== open.run.site && hostName(refused.run.probe.host) === hostName(open.run.probe.host)) {
     return `Repeat the guard in front of ${answering}, or bind that site to an address that strangers cannot reach.`;
   }
   if (refused.run.probe.host !== open.run.probe.host || refused.run.site !== open.run.site) {
     return `Repeat the guard in front of ${answering}, unless the upstream itself tells the two hosts apart.`;
   }
-  const last = changers(open.run).at(-1)?.node;
+  const last = targetChanges(open.run).at(-1)?.node;
   if (last?.name === "mount") {
-    return `Refuse ${toText(way)} too, in a handle block of its own: mount sorts among those.`;
+    return `Refuse ${toText(openPath)} too, in a handle block of its own: mount sorts among those.`;
   }
   if (last?.name === "handle_path") {
     return `Repeat the guard inside the handle_path at ${Quoter.where(last.at)}, where the prefix is off.`;
@@ -27,13 +29,13 @@ function mendFor(refused: Fate, open: Fate): string {
   if (last !== undefined && last !== open.destination.by) {
     return `Run the guard after ${Quoter.where(last.at)}, which changes the path; a route block runs as it is written.`;
   }
-  if (foldedView(shut) === foldedView(way)) {
+  if (foldedView(refusedPath) === foldedView(openPath)) {
     return `Make the matcher of ${guard} take every spelling: use "path", or start its pattern with (?i).`;
   }
-  return `Widen the matcher of ${guard} to take ${toText(way)} too, or repeat the guard in front of ${answering}.`;
+  return `Widen the matcher of ${guard} to take ${toText(openPath)} too, or repeat the guard in front of ${answering}.`;
 }
 
-export function describeWayRound(refused: Fate, open: Fate): Finding {
+export function describeBypass(refused: Disposition, open: Disposition): Finding {
   const { node } = refused.guard!;
   const { by, description } = open.destination;
   const status = refused.run.outcome.reply.status;
@@ -49,17 +51,17 @@ export function describeWayRound(refused: Fate, open: Fate): Finding {
     ],
     lines: [
       { place: node.at, role: "the guard" },
-      ...changers(open.run).filter((ran) => ran.node !== by).map((ran) => ({
+      ...targetChanges(open.run).filter((ran) => ran.node !== by).map((ran) => ({
         place: ran.node.at,
         role: "changes the path",
       })),
       { place: by.at, role: "serves it" },
     ],
-    mend: mendFor(refused, open),
+    mend: fixFor(refused, open),
   };
 }
 
-export function describeLeak({ guard, run, destination }: Fate, leak: Node): Finding {
+export function describeLeak({ guard, run, destination }: Disposition, leak: Node): Finding {
   return {
     kind: "guard",
     message: `an error route undoes the guard at ${Quoter.where(guard!.node.at)}`,

@@ -1,3 +1,5 @@
+// Looks for requests that bypass a guard, such as a login or a refusal by path.
+
 import { type Node, planJson } from "../../config/plan.ts";
 import { foldCase } from "../../uri/bytes.ts";
 import { escapePathValue } from "../../uri/escape.ts";
@@ -5,24 +7,23 @@ import { cleanView, foldedView } from "../../uri/view.ts";
 import { Quoter } from "../offline/quoter.ts";
 import type { Run, Simulator } from "../offline/simulator.ts";
 import { NO_SUCH_NAME } from "../offline/fakes.ts";
-import { analogies, type Journey } from "./analogy.ts";
-import { detours } from "./bypass_candidates.ts";
-import { changers, type Fate, fateOf } from "./disposition.ts";
-import { describeLeak, describeWayRound } from "./guard_findings.ts";
+import { bypassCandidates, candidatesByAnalogy, type ResolvedInput } from "./bypass_candidates.ts";
+import { type Disposition, dispositionOf, targetChanges } from "./disposition.ts";
+import { describeBypass, describeLeak } from "./guard_findings.ts";
 import type { Finding } from "./finding.ts";
-import { type Attempt, type Entrance, probeOf } from "./inputs.ts";
+import { type EntryPoint, type FuzzInput, probeOf } from "./inputs.ts";
 import { shrink } from "./shrink.ts";
 
-interface Sighting {
-  readonly attempt: Attempt;
-  readonly fate: Fate;
+interface Observation {
+  readonly input: FuzzInput;
+  readonly disposition: Disposition;
 }
 
 const MAX_PER_DESTINATION = 8;
-const MAX_LEADS_PER_WAY = 12;
-const MAX_LEADS = 500;
-const MAX_OTHER_ENTRANCES = 10;
-const MAX_EXAMPLES_PER_WAY = 4;
+const MAX_STARTS_PER_GROUP = 12;
+const MAX_STARTS = 500;
+const MAX_OTHER_ENTRY_POINTS = 10;
+const MAX_EXAMPLES_PER_GROUP = 4;
 const MAX_SHRUNK = 100;
 const PICKS_PAGE = new Set(["rewrite", "try_files"]);
 
@@ -31,137 +32,176 @@ const PICKS_PAGE = new Set(["rewrite", "try_files"]);
  * just one. Every request is filed under its destination, so any two of them may make a pair.
  */
 export class GuardSearch {
-  private readonly filed = new Map<string, { readonly refused: Sighting[]; readonly open: Sighting[] }>();
-  private readonly pairs = new Map<Node, Map<Node, [Attempt, Attempt]>>();
-  /** Requests from which detours are worth trying, by the way that they took. */
-  private readonly leads = new Map<string, Map<string, Sighting>>();
-  private readonly entrancesTo = new Map<string, Set<Entrance>>();
-  /** The first few requests that took each way, refused or not, by the way. */
-  private readonly examples = new Map<string, Sighting[]>();
-  private readonly leaks = new Map<Node, Sighting>();
+  private readonly byDestination = new Map<string, { readonly refused: Observation[]; readonly open: Observation[] }>();
+  private readonly pairs = new Map<Node, Map<Node, [FuzzInput, FuzzInput]>>();
+  /** Requests that were refused or rewritten, and so are worth varying, by the steps that did it. */
+  private readonly startingPoints = new Map<string, Map<string, Observation>>();
+  private readonly entryPointsTo = new Map<string, Set<EntryPoint>>();
+  /** The first few requests that took each sequence of steps, refused or not. */
+  private readonly examples = new Map<string, Observation[]>();
+  private readonly leaks = new Map<Node, Observation>();
   private guarded = false;
 
   constructor(private readonly simulator: Simulator) {}
 
-  async see(attempt: Attempt, run: Run, isLead: boolean): Promise<void> {
-    const fate = await fateOf(run, this.simulator);
-    if (fate === null) return;
-    const sighting = { attempt, fate };
-    const { place } = fate.destination;
-    this.entrancesTo.set(place, (this.entrancesTo.get(place) ?? new Set()).add(attempt.entrance));
-    this.guarded ||= fate.guard !== null;
-    if (fate.leak !== null) this.considerLeak(sighting, fate.leak);
-    const key = this.keyOf(sighting);
-    if (isLead) {
-      this.noteLead(sighting, key);
-      this.noteExample(sighting);
+  async observe(input: FuzzInput, run: Run, followUp: boolean): Promise<void> {
+    const disposition = await dispositionOf(run, this.simulator);
+    if (disposition === null) return;
+    const observation = { input, disposition };
+    const { place } = disposition.destination;
+    this.entryPointsTo.set(place, (this.entryPointsTo.get(place) ?? new Set()).add(input.entryPoint));
+    this.guarded ||= disposition.guard !== null;
+    if (disposition.leak !== null) this.considerLeak(observation, disposition.leak);
+    const key = this.keyOf(observation);
+    if (followUp) {
+      this.noteStartingPoint(observation, key);
+      this.noteExample(observation);
     }
-    const file = this.filed.get(key) ?? this.filed.set(key, { refused: [], open: [] }).get(key)!;
-    const [own, others] = fate.guard ? [file.refused, file.open] : [file.open, file.refused];
-    const isTwin = ({ fate: other }: Sighting): boolean =>
-      other.guard?.node === fate.guard?.node && other.destination.by === fate.destination.by &&
+    const file = this.byDestination.get(key) ?? this.byDestination.set(key, { refused: [], open: [] }).get(key)!;
+    const [own, others] = disposition.guard ? [file.refused, file.open] : [file.open, file.refused];
+    const isTwin = ({ disposition: other }: Observation): boolean =>
+      other.guard?.node === disposition.guard?.node && other.destination.by === disposition.destination.by &&
       other.run.probe.host === run.probe.host;
     if (own.length >= MAX_PER_DESTINATION || own.some(isTwin)) return;
-    own.push(sighting);
-    for (const other of others) await (fate.guard ? this.consider(sighting, other) : this.consider(other, sighting));
+    own.push(observation);
+    for (const other of others) {
+      await (disposition.guard ? this.consider(observation, other) : this.consider(other, observation));
+    }
   }
 
-  /** For each place that a request was refused, a list of requests that take the open ways towards it. */
-  analogies(): Iterator<Attempt>[] {
-    const journey = ({ attempt, fate }: Sighting): Journey => ({ attempt, reached: fate.destination.path });
-    const placeOf = ({ attempt, fate }: Sighting): string => `${attempt.files} ${fate.destination.place}`;
-    // Every way's first example comes before any second one.
-    const ranked = [...this.examples.values()].flatMap((way) => way.map((sighting, rank) => ({ sighting, rank })));
-    const all = ranked.sort((a, b) => a.rank - b.rank).map(({ sighting }) => sighting);
-    const open = Map.groupBy(all.filter(({ fate }) => fate.guard === null), placeOf);
-    const ways = new Map([...open].map(([place, sightings]) => [place, sightings.map(journey)]));
-    const shut = Map.groupBy(all.filter(({ fate }) => fate.guard !== null), (sighting) => this.keyOf(sighting));
-    return [...shut.values()].map(([first]) => analogies(journey(first!), ways.get(placeOf(first!)) ?? []));
+  /** For each guarded destination, requests that aim at it through the routes that allowed requests took. */
+  candidatesByAnalogy(): Iterator<FuzzInput>[] {
+    const resolved = ({ input, disposition }: Observation): ResolvedInput => ({
+      input,
+      reached: disposition.destination.path,
+    });
+    const placeOf = ({ input, disposition }: Observation): string => `${input.files} ${disposition.destination.place}`;
+    // The first example of every sequence of steps comes before any second one.
+    const ranked = [...this.examples.values()].flatMap((group) =>
+      group.map((observation, rank) => ({ observation, rank }))
+    );
+    const all = ranked.sort((a, b) => a.rank - b.rank).map(({ observation }) => observation);
+    const open = Map.groupBy(all.filter(({ disposition }) => disposition.guard === null), placeOf);
+    const allowed = new Map([...open].map(([place, observations]) => [place, observations.map(resolved)]));
+    const refused = Map.groupBy(
+      all.filter(({ disposition }) => disposition.guard !== null),
+      (observation) => this.keyOf(observation),
+    );
+    return [...refused.values()].map(([first]) =>
+      candidatesByAnalogy(resolved(first!), allowed.get(placeOf(first!)) ?? [])
+    );
   }
 
-  /** One list of detours for each lead so far; those from refused requests come first. */
-  detours(): Iterator<Attempt>[] {
+  /** One list of bypass candidates for each starting point so far; those from refused requests come first. */
+  bypassCandidates(): Iterator<FuzzInput>[] {
     if (!this.guarded) return [];
-    // Where there are many ways, the requests are better spent on the first lead of each.
-    const share = Math.ceil(MAX_LEADS / this.leads.size);
-    const leads = [...this.leads.values()].flatMap((way) => [...way.values().take(share)]);
-    return leads.toSorted((a, b) => Number(a.fate.guard === null) - Number(b.fate.guard === null))
-      .flatMap(({ attempt, fate: { destination } }) => {
-        const others = this.entrancesTo.get(destination.place)!.values().filter((other) => other !== attempt.entrance);
-        return [attempt.entrance, ...others.take(MAX_OTHER_ENTRANCES)]
-          .map((entrance) => detours(attempt, destination.path, entrance));
+    // With many groups, the budget is better spent on the first starting point of each.
+    const share = Math.ceil(MAX_STARTS / this.startingPoints.size);
+    const startingPoints = [...this.startingPoints.values()].flatMap((group) => [...group.values().take(share)]);
+    return startingPoints.toSorted((a, b) =>
+      Number(a.disposition.guard === null) - Number(b.disposition.guard === null)
+    )
+      .flatMap(({ input, disposition: { destination } }) => {
+        const others = this.entryPointsTo.get(destination.place)!.values().filter((other) =>
+          other !== input.entryPoint
+        );
+        return [input.entryPoint, ...others.take(MAX_OTHER_ENTRY_POINTS)]
+          .map((entryPoint) => bypassCandidates(input, destination.path, entryPoint));
       });
   }
 
   async findings(): Promise<Finding[]> {
-    const findings = [...this.leaks].map(([leak, { fate }]) => describeLeak(fate, leak));
+    const findings = [...this.leaks].map(([leak, { disposition }]) => describeLeak(disposition, leak));
     for (const [guard, ways] of this.pairs) {
       for (const pair of ways.values()) {
-        const shrunk = findings.length >= MAX_SHRUNK ? pair : await shrink(pair, async (attempts) => {
-          const [refused, open] = [await this.sight(attempts[0]!), await this.sight(attempts[1]!)];
-          return refused?.fate.guard?.node === guard && open !== null && await this.isWayRound(refused, open);
+        const shrunk = findings.length >= MAX_SHRUNK ? pair : await shrink(pair, async (inputs) => {
+          const [refused, open] = [await this.evaluate(inputs[0]!), await this.evaluate(inputs[1]!)];
+          return refused?.disposition.guard?.node === guard && open !== null && await this.isBypass(refused, open);
         });
-        findings.push(describeWayRound((await this.sight(shrunk[0]!))!.fate, (await this.sight(shrunk[1]!))!.fate));
+        findings.push(
+          describeBypass(
+            (await this.evaluate(shrunk[0]!))!.disposition,
+            (await this.evaluate(shrunk[1]!))!.disposition,
+          ),
+        );
       }
     }
     return findings;
   }
 
-  /** A listener that is bound to another address or a socket is there for other clients; another port keeps none out. */
-  private keyOf({ attempt: { entrance: { server: { listen } }, manner, files }, fate }: Sighting): string {
+  /**
+   * Equal for requests that may form a bypass. The listener's address counts, as another address or a socket may serve
+   * other clients. Its port does not, as any client can choose a port.
+   */
+  private keyOf(
+    { input: { entryPoint: { server: { listen } }, attributes, files }, disposition }: Observation,
+  ): string {
     const audience = listen.kind === "tcp" ? listen.host : listen;
-    const { method, fields, query, client } = manner;
-    return JSON.stringify([audience, method, fields, query, client, files, fate.destination.key]);
+    const { method, fields, query, client } = attributes;
+    return JSON.stringify([audience, method, fields, query, client, files, disposition.destination.key]);
   }
 
-  private noteExample(sighting: Sighting): void {
-    const { attempt: { entrance, files, path }, fate: { guard, run, destination } } = sighting;
+  private noteExample(observation: Observation): void {
+    const { input: { entryPoint, files, path }, disposition: { guard, run, destination } } = observation;
     if (cleanView(path) !== path) return;
-    const steps = [...changers(run).map(({ node }) => node), guard?.node ?? destination.by];
-    const name = JSON.stringify([run.probe.host, entrance.server.tls, files, steps.map(({ at }) => Quoter.where(at))]);
-    const way = this.examples.get(name) ?? this.examples.set(name, []).get(name)!;
-    if (way.length < MAX_EXAMPLES_PER_WAY) way.push(sighting);
+    const steps = [...targetChanges(run).map(({ node }) => node), guard?.node ?? destination.by];
+    const name = JSON.stringify([
+      run.probe.host,
+      entryPoint.server.tls,
+      files,
+      steps.map(({ at }) => Quoter.where(at)),
+    ]);
+    const group = this.examples.get(name) ?? this.examples.set(name, []).get(name)!;
+    if (group.length < MAX_EXAMPLES_PER_GROUP) group.push(observation);
   }
 
-  private noteLead(sighting: Sighting, key: string): void {
-    const { guard, run } = sighting.fate;
-    const steps = guard ? [guard] : changers(run);
+  private noteStartingPoint(observation: Observation, key: string): void {
+    const { guard, run } = observation.disposition;
+    const steps = guard ? [guard] : targetChanges(run);
     if (steps.length === 0) return;
-    const name = steps.map(({ node }) => Quoter.where(node.at)).join() + sighting.attempt.entrance.name +
-      sighting.attempt.files;
-    const way = this.leads.get(name) ?? this.leads.set(name, new Map()).get(name)!;
-    if (way.size < MAX_LEADS_PER_WAY && !way.has(key)) way.set(key, sighting);
+    const name = steps.map(({ node }) => Quoter.where(node.at)).join() + observation.input.entryPoint.name +
+      observation.input.files;
+    const group = this.startingPoints.get(name) ?? this.startingPoints.set(name, new Map()).get(name)!;
+    if (group.size < MAX_STARTS_PER_GROUP && !group.has(key)) group.set(key, observation);
   }
 
-  private async sight(attempt: Attempt): Promise<Sighting | null> {
-    const fate = await fateOf(await this.simulator.run(probeOf(this.simulator.plan, attempt)), this.simulator);
-    return fate && { attempt, fate };
+  private async evaluate(input: FuzzInput): Promise<Observation | null> {
+    const disposition = await dispositionOf(
+      await this.simulator.run(probeOf(this.simulator.plan, input)),
+      this.simulator,
+    );
+    return disposition && { input, disposition };
   }
 
-  private async consider(refused: Sighting, open: Sighting): Promise<void> {
-    const guard = refused.fate.guard!.node;
+  private async consider(refused: Observation, open: Observation): Promise<void> {
+    const guard = refused.disposition.guard!.node;
     const ways = this.pairs.get(guard) ?? new Map();
-    if (ways.has(open.fate.destination.by) || !await this.isWayRound(refused, open)) return;
-    this.pairs.set(guard, ways.set(open.fate.destination.by, [refused.attempt, open.attempt]));
+    if (ways.has(open.disposition.destination.by) || !await this.isBypass(refused, open)) return;
+    this.pairs.set(guard, ways.set(open.disposition.destination.by, [refused.input, open.input]));
   }
 
   /** A page that the error route picks is meant to be seen, even by a client that asked for that very page. */
-  private considerLeak(sighting: Sighting, leak: Node): void {
-    const { events } = sighting.fate.run;
+  private considerLeak(observation: Observation, leak: Node): void {
+    const { events } = observation.disposition.run;
     const afterError = events.slice(events.findIndex(({ kind }) => kind === "error"));
     const picksPage = afterError.some((event) => event.kind === "ran" && PICKS_PAGE.has(event.node.name));
-    if (!picksPage && !this.leaks.has(leak)) this.leaks.set(leak, sighting);
+    if (!picksPage && !this.leaks.has(leak)) this.leaks.set(leak, observation);
   }
 
-  private async isWayRound(refused: Sighting, open: Sighting): Promise<boolean> {
-    if (open.fate.guard !== null || this.keyOf(refused) !== this.keyOf(open)) return false;
-    const [shut, way] = [refused.fate.run, open.fate.run];
-    if (refused.fate.bySite && (shut.probe.host !== way.probe.host || shut.probe.server !== way.probe.server)) {
+  private async isBypass(refused: Observation, open: Observation): Promise<boolean> {
+    if (open.disposition.guard !== null || this.keyOf(refused) !== this.keyOf(open)) return false;
+    const [refusedRun, openRun] = [refused.disposition.run, open.disposition.run];
+    if (
+      refused.disposition.bySite &&
+      (refusedRun.probe.host !== openRun.probe.host || refusedRun.probe.server !== openRun.probe.server)
+    ) {
       return false;
     }
-    // A client certificate is a better credential.
-    if (shut.site !== way.site && /"clientAuth":\{/.test(planJson(way.site?.settings, { places: false }))) return false;
-    if (await this.isStray(refused) || await this.isStrictAllowance(refused, open)) return false;
+    // A site that demands a client certificate is guarded by that.
+    if (
+      refusedRun.site !== openRun.site && /"clientAuth":\{/.test(planJson(openRun.site?.settings, { places: false }))
+    ) return false;
+    if (await this.isMisrouted(refused) || await this.isStrictAllowList(refused, open)) return false;
     return !(await this.isFallback(refused) && await this.isFallback(open));
   }
 
@@ -169,28 +209,32 @@ export class GuardSearch {
    * Whether only its odd spelling sends a refused request where it was bound, as when "/V1/admin" meets the guard but
    * misses a rewrite of "/v1". The guard is there for the place that the plain spelling leads to.
    */
-  private async isStray({ attempt, fate }: Sighting): Promise<boolean> {
-    const plain = await this.sight({ ...attempt, path: escapePathValue(foldedView(attempt.path)) });
-    return plain !== null && plain.fate.guard !== null &&
-      foldCase(plain.fate.destination.key) !== foldCase(fate.destination.key);
+  private async isMisrouted({ input, disposition }: Observation): Promise<boolean> {
+    const plain = await this.evaluate({ ...input, path: escapePathValue(foldedView(input.path)) });
+    return plain !== null && plain.disposition.guard !== null &&
+      foldCase(plain.disposition.destination.key) !== foldCase(disposition.destination.key);
   }
 
   /** Whether the guard refuses all but some paths, and is merely strict about how those are spelled. */
-  private async isStrictAllowance({ attempt, fate }: Sighting, open: Sighting): Promise<boolean> {
-    const isRespelling = foldedView(attempt.path) === foldedView(open.attempt.path);
+  private async isStrictAllowList({ input, disposition }: Observation, open: Observation): Promise<boolean> {
+    const isRespelling = foldedView(input.path) === foldedView(open.input.path);
     if (
-      !isRespelling || attempt.entrance !== open.attempt.entrance || attempt.manner.host !== open.attempt.manner.host
+      !isRespelling || input.entryPoint !== open.input.entryPoint ||
+      input.attributes.host !== open.input.attributes.host
     ) return false;
-    const unknown = await this.sight({ ...attempt, path: `/${NO_SUCH_NAME}` });
-    return unknown?.fate.guard?.node === fate.guard!.node;
+    const unknown = await this.evaluate({ ...input, path: `/${NO_SUCH_NAME}` });
+    return unknown?.disposition.guard?.node === disposition.guard!.node;
   }
 
   /** Whether any unknown name ends there too, as at a single-page app's index: the guard is not there to hide that. */
-  private async isFallback({ attempt, fate }: Sighting): Promise<boolean> {
-    const folder = cleanView(attempt.path).replace(/[^/]*$/, "");
-    for (const path of new Set([folder, attempt.path.replace(/[^/]*$/, ""), "/"])) {
-      const unknown = await this.sight({ ...attempt, path: path + NO_SUCH_NAME });
-      if (unknown?.fate.destination.key === fate.destination.key && !unknown.fate.guard === !fate.guard) return true;
+  private async isFallback({ input, disposition }: Observation): Promise<boolean> {
+    const folder = cleanView(input.path).replace(/[^/]*$/, "");
+    for (const path of new Set([folder, input.path.replace(/[^/]*$/, ""), "/"])) {
+      const unknown = await this.evaluate({ ...input, path: path + NO_SUCH_NAME });
+      if (
+        unknown?.disposition.destination.key === disposition.destination.key &&
+        !unknown.disposition.guard === !disposition.guard
+      ) return true;
     }
     return false;
   }

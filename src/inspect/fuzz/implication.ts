@@ -1,4 +1,4 @@
-// Whether one matcher set takes every request that another takes. "No" means only that it could not be proved.
+// Proves that one matcher set takes every request that another takes. "No" means only that no proof was found.
 
 import { type Node, planJson } from "../../config/plan.ts";
 import { compileIpRanges, PRIVATE_RANGES } from "../../graph/ip_ranges.ts";
@@ -68,7 +68,7 @@ function coversValues(wide: Node, narrow: Node): boolean {
     );
 }
 
-function sameness(node: Node): string {
+function comparable(node: Node): string {
   return planJson(node, { places: false }).replace(/"captureName":("[^"]*"|null)/g, "");
 }
 
@@ -79,7 +79,7 @@ function coversNode(wide: Node, narrow: Node): boolean {
   return all((node) => dataOf(node, path)?.patterns, coversPattern) ||
     all((node) => dataOf(node, host)?.hosts, coversHost) ||
     all((node) => dataOf(node, method)?.methods, (outer, inner) => outer === inner) ||
-    all(rangesOf, coversRange) || coversValues(wide, narrow) || sameness(wide) === sameness(narrow);
+    all(rangesOf, coversRange) || coversValues(wide, narrow) || comparable(wide) === comparable(narrow);
 }
 
 function pathNode({ at }: Node, pattern: string): Node {

@@ -1,68 +1,72 @@
+// Generates the requests that `fuzz` starts from: a plain one for each route, and random ones.
+
 import fc from "fast-check";
 import type { Plan, Server, Site } from "../../config/plan.ts";
-import { authorityAt, type Files, type Probe, PROBE_DEFAULTS } from "../offline/probe.ts";
-import { type Manner, PLAIN_MANNER, Words } from "./dictionary.ts";
+import { type AssumedFiles, authorityAt, type Probe, PROBE_DEFAULTS } from "../offline/probe.ts";
+import { Dictionary, PLAIN_ATTRIBUTES, type RequestAttributes } from "./dictionary.ts";
 
-/** One way into a site. */
-export interface Entrance {
+/** A site on one of its listeners. */
+export interface EntryPoint {
   readonly server: Server;
   readonly site: Site;
   /** A host name that leads to it. */
   readonly name: string;
-  readonly words: Words;
+  readonly dictionary: Dictionary;
 }
 
 /** A probe, in the parts that fuzzing varies. */
-export interface Attempt {
-  readonly entrance: Entrance;
-  readonly manner: Manner;
+export interface FuzzInput {
+  readonly entryPoint: EntryPoint;
+  readonly attributes: RequestAttributes;
   readonly path: string;
-  /** A pair after the manner's query, through which a rewrite takes a path. */
-  readonly carried: string | null;
-  readonly files: Files;
+  /** An extra key=value for the query, for a rewrite that builds the path from that value. */
+  readonly pathInQuery: string | null;
+  readonly files: AssumedFiles;
 }
 
 /** Each site once for each listener that it is on. */
-export function entrancesOf(plan: Plan): Entrance[] {
-  const words = plan.sites.map((site) => new Words(plan, site));
+export function entryPointsOf(plan: Plan): EntryPoint[] {
+  const dictionary = plan.sites.map((site) => new Dictionary(plan, site));
   return plan.servers.flatMap((server) => {
     const anyName = server.hosts.some(({ host }) => host === "localhost") ? "any.example" : "localhost";
     return [...Map.groupBy(server.hosts, ({ site }) => site)].map(([index, [first]]) => ({
       server,
       site: plan.sites[index]!,
       name: first!.host.replaceAll("*", "x") || anyName,
-      words: words[index]!,
+      dictionary: dictionary[index]!,
     }));
   });
 }
 
 /** The client has no credentials, so an auth server refuses it. */
-export function probeOf(plan: Plan, { entrance, manner, path, carried, files }: Attempt): Probe {
-  const query = [manner.query, carried].filter((part) => part !== null);
+export function probeOf(plan: Plan, { entryPoint, attributes, path, pathInQuery, files }: FuzzInput): Probe {
+  const query = [attributes.query, pathInQuery].filter((part) => part !== null);
   return {
     ...PROBE_DEFAULTS,
-    server: entrance.server,
-    host: authorityAt(plan, entrance.server, manner.host ?? entrance.name),
+    server: entryPoint.server,
+    host: authorityAt(plan, entryPoint.server, attributes.host ?? entryPoint.name),
     target: query.length === 0 ? path : `${path}?${query.join("&")}`,
-    method: manner.method,
-    fields: manner.fields,
-    client: manner.client,
+    method: attributes.method,
+    fields: attributes.fields,
+    client: attributes.client,
     authStatus: 401,
     files,
   };
 }
 
-function filesFor({ words }: Entrance): readonly Files[] {
-  return words.readsFiles ? ["real", "dotted", "all"] : ["real"];
+function filesFor({ dictionary }: EntryPoint): readonly AssumedFiles[] {
+  return dictionary.readsFiles ? ["real", "dotted", "all"] : ["real"];
 }
 
 /** The plainest request for each route, and for each path that the site mentions. */
-export function* plainAttempts(entrance: Entrance): Generator<Attempt> {
-  const { sketches, paths, manners } = entrance.words;
-  for (const files of filesFor(entrance)) {
-    for (const { path, manner } of sketches) yield { entrance, manner, path, carried: null, files };
-    for (const path of paths) yield { entrance, manner: PLAIN_MANNER, path, carried: null, files };
-    for (const manner of manners.values()) yield { entrance, manner, path: "/x", carried: null, files };
+export function* plainInputs(entryPoint: EntryPoint): Generator<FuzzInput> {
+  const { routeSamples, paths, attributeSets } = entryPoint.dictionary;
+  for (const files of filesFor(entryPoint)) {
+    for (const { path, attributes } of routeSamples) yield { entryPoint, attributes, path, pathInQuery: null, files };
+    for (const path of paths) yield { entryPoint, attributes: PLAIN_ATTRIBUTES, path, pathInQuery: null, files };
+    for (const attributes of attributeSets.values()) {
+      yield { entryPoint, attributes, path: "/x", pathInQuery: null, files };
+    }
   }
 }
 
@@ -70,7 +74,7 @@ function escapeOf(character: string): string {
   return `%${character.charCodeAt(0).toString(16).padStart(2, "0")}`;
 }
 
-/** Applies a change to the `nth` match, counting round. Escapes are stepped over. */
+/** Applies a change to the `nth` match, modulo their number. Percent escapes are skipped. */
 function atMatch(
   pattern: RegExp,
   change: (match: string, offset: number) => string,
@@ -106,8 +110,8 @@ export const RESPELLINGS: readonly ((path: string, nth: number) => string)[] = [
 
 const METHODS = ["POST", "HEAD", "PUT", "DELETE", "OPTIONS"];
 
-function attemptsAt(entrance: Entrance): fc.Arbitrary<Attempt> {
-  const { paths, prefixes, suffixes, manners } = entrance.words;
+function inputsAt(entryPoint: EntryPoint): fc.Arbitrary<FuzzInput> {
+  const { paths, prefixes, suffixes, attributeSets } = entryPoint.dictionary;
   const among = <T>(values: Iterable<T>): fc.Arbitrary<T> => {
     const all = [...values];
     return fc.nat(all.length - 1).map((index) => all[index]!);
@@ -120,25 +124,28 @@ function attemptsAt(entrance: Entrance): fc.Arbitrary<Attempt> {
   ).map(([before, core, after, respellings]) =>
     respellings.reduce((path, [respell, nth]) => respell(path, nth), before.join("") + core + after.join(""))
   );
-  const known = among(manners.values());
-  const manner = fc.oneof(
-    { weight: 3, arbitrary: fc.constant(PLAIN_MANNER) },
+  const known = among(attributeSets.values());
+  const attributes = fc.oneof(
+    { weight: 3, arbitrary: fc.constant(PLAIN_ATTRIBUTES) },
     { weight: 3, arbitrary: known },
-    { weight: 1, arbitrary: fc.tuple(known, among(METHODS)).map(([manner, method]) => ({ ...manner, method })) },
-    { weight: 1, arbitrary: among(["", "a=%2f&b", "x=1;y"]).map((query) => ({ ...PLAIN_MANNER, query })) },
+    {
+      weight: 1,
+      arbitrary: fc.tuple(known, among(METHODS)).map(([attributes, method]) => ({ ...attributes, method })),
+    },
+    { weight: 1, arbitrary: among(["", "a=%2f&b", "x=1;y"]).map((query) => ({ ...PLAIN_ATTRIBUTES, query })) },
   );
-  return fc.record({ manner, path, files: among(filesFor(entrance)) }).map((parts) => ({
+  return fc.record({ attributes, path, files: among(filesFor(entryPoint)) }).map((parts) => ({
     ...parts,
-    entrance,
-    carried: null,
+    entryPoint,
+    pathInQuery: null,
   }));
 }
 
-/** The config's words, combined and respelled at random. */
-export function randomAttempts(entrances: readonly Entrance[], seed: number, runs: number): Attempt[] {
-  const made = new Map<number, fc.Arbitrary<Attempt>>();
-  const arbitrary = fc.nat(entrances.length - 1).chain((index) =>
-    made.get(index) ?? made.set(index, attemptsAt(entrances[index]!)).get(index)!
+/** The dictionary's entries, combined and respelled at random. */
+export function randomInputs(entryPoints: readonly EntryPoint[], seed: number, runs: number): FuzzInput[] {
+  const made = new Map<number, fc.Arbitrary<FuzzInput>>();
+  const arbitrary = fc.nat(entryPoints.length - 1).chain((index) =>
+    made.get(index) ?? made.set(index, inputsAt(entryPoints[index]!)).get(index)!
   );
   return fc.sample(arbitrary, { seed, numRuns: runs, unbiased: true });
 }

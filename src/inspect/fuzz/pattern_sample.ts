@@ -1,3 +1,5 @@
+// Makes up texts that a regular expression is likely to match.
+
 const FOR_CLASS: Readonly<Record<string, string>> = { d: "1", w: "x", s: " ", D: "x", W: "-", S: "x", p: "x", P: "1" };
 const ANCHORS = "AzbB";
 const TOKEN =

@@ -1,4 +1,5 @@
-// Redirects are followed as a browser follows them, so here, unlike in serving, its URL parser is the right one.
+// Looks for redirect loops and open redirects. It follows redirects as a browser does, so here, unlike in serving, the
+// WHATWG URL parser is the right one.
 
 import type { Node } from "../../config/plan.ts";
 import { redir } from "../../directives/redir.ts";
@@ -9,18 +10,18 @@ import { Quoter } from "../offline/quoter.ts";
 import type { Run, Simulator } from "../offline/simulator.ts";
 import { dataOf } from "../nodes.ts";
 import type { Finding } from "./finding.ts";
-import { type Attempt, probeOf } from "./inputs.ts";
+import { type FuzzInput, probeOf } from "./inputs.ts";
 import { shrink } from "./shrink.ts";
 
 /** Where browsers give up. */
 const MAX_HOPS = 20;
 const ELSEWHERE = "elsewhere.example";
-const LURES = ["//", "/", "/%2F", "/%5C", "/%09/", "@", ".", "/@", "/.", "/https://", "https://"].map((lead) =>
-  lead + ELSEWHERE
+const PAYLOADS = ["//", "/", "/%2F", "/%5C", "/%09/", "@", ".", "/@", "/.", "/https://", "https://"].map((before) =>
+  before + ELSEWHERE
 );
-const MAX_LEADS_PER_LINE = 4;
-/** A redirect's target whose host is settled before any placeholder. */
-const SETTLED = /^[^{]*$|^https?:\/\/[^{/]+\/|^\/\w/;
+const MAX_STARTS_PER_LINE = 4;
+/** A redirect's target whose host is complete before any placeholder. */
+const FIXED_HOST = /^[^{]*$|^https?:\/\/[^{/]+\/|^\/\w/;
 
 function nextUrl({ probe, outcome }: Run): URL | null {
   const { status } = outcome.reply;
@@ -30,39 +31,39 @@ function nextUrl({ probe, outcome }: Run): URL | null {
 }
 
 export class RedirectSearch {
-  private readonly loops = new Map<Node, Attempt>();
-  private readonly escapes = new Map<Node, Attempt>();
-  private readonly leads = new Map<Node, Attempt[]>();
+  private readonly loops = new Map<Node, FuzzInput>();
+  private readonly openRedirects = new Map<Node, FuzzInput>();
+  private readonly startingPoints = new Map<Node, FuzzInput[]>();
   private readonly hosts: ReadonlySet<string>;
 
   constructor(private readonly simulator: Simulator) {
     this.hosts = new Set(simulator.plan.servers.flatMap(({ hosts }) => hosts.map(({ host }) => host)));
   }
 
-  async see(attempt: Attempt, run: Run): Promise<void> {
+  async observe(input: FuzzInput, run: Run): Promise<void> {
     const { kind, by } = run.outcome;
     if (kind !== "redirect" || by === null) return;
-    const leads = this.leads.get(by) ?? this.leads.set(by, []).get(by)!;
-    const isNew = leads.length < MAX_LEADS_PER_LINE && !leads.some(({ path }) => path === attempt.path);
-    if (isNew && !SETTLED.test(dataOf(by, redir)?.to ?? "{}")) leads.push(attempt);
-    if (leavesTheSite(run) && !this.escapes.has(by)) this.escapes.set(by, attempt);
+    const starts = this.startingPoints.get(by) ?? this.startingPoints.set(by, []).get(by)!;
+    const isNew = starts.length < MAX_STARTS_PER_LINE && !starts.some(({ path }) => path === input.path);
+    if (isNew && !FIXED_HOST.test(dataOf(by, redir)?.to ?? "{}")) starts.push(input);
+    if (leavesTheSite(run) && !this.openRedirects.has(by)) this.openRedirects.set(by, input);
     // With files that are only assumed, the file server's own redirects would be made up too.
-    const loop = attempt.files === "real" ? await this.loopFrom(run) : null;
+    const loop = input.files === "real" ? await this.loopFrom(run) : null;
     if (loop !== null && !loop.some(({ outcome }) => this.loops.has(outcome.by!))) {
-      for (const { outcome } of loop) if (outcome.by) this.loops.set(outcome.by, attempt);
+      for (const { outcome } of loop) if (outcome.by) this.loops.set(outcome.by, input);
     }
   }
 
   /** For each redirect that was seen, paths with another host's name wherever the redirect might take it up. */
-  lures(): Iterator<Attempt>[] {
-    return [...this.leads.values()].flat().map(function* (attempt) {
-      const { path } = attempt;
+  openRedirectCandidates(): Iterator<FuzzInput>[] {
+    return [...this.startingPoints.values()].flat().map(function* (input) {
+      const { path } = input;
       const cuts = new Set([0, path.length, path.length - 1, ...[...path.matchAll(/\//g)].map(({ index }) => index)]);
       for (const cut of cuts) {
-        for (const lure of LURES) {
+        for (const payload of PAYLOADS) {
           for (const rest of new Set(["", "/", path.slice(cut), `/..${path}`, `/..%2F${path.slice(1)}`])) {
-            const lured = path.slice(0, cut) + lure + rest;
-            if (lured.startsWith("/")) yield { ...attempt, path: lured };
+            const crafted = path.slice(0, cut) + payload + rest;
+            if (crafted.startsWith("/")) yield { ...input, path: crafted };
           }
         }
       }
@@ -71,22 +72,22 @@ export class RedirectSearch {
 
   async findings(): Promise<Finding[]> {
     const findings: Finding[] = [];
-    for (const attempt of new Set(this.loops.values())) {
-      const [shrunk] = await shrink([attempt], async ([one]) => await this.loopFrom(await this.run(one!)) !== null);
+    for (const input of new Set(this.loops.values())) {
+      const [shrunk] = await shrink([input], async ([one]) => await this.loopFrom(await this.run(one!)) !== null);
       findings.push(describeLoop((await this.loopFrom(await this.run(shrunk!)))!));
     }
-    for (const [node, attempt] of this.escapes) {
-      const [shrunk] = await shrink([attempt], async ([one]) => {
+    for (const [node, input] of this.openRedirects) {
+      const [shrunk] = await shrink([input], async ([one]) => {
         const run = await this.run(one!);
         return run.outcome.by === node && leavesTheSite(run);
       });
-      findings.push(describeEscape(await this.run(shrunk!), node));
+      findings.push(describeOpenRedirect(await this.run(shrunk!), node));
     }
     return findings;
   }
 
-  private run(attempt: Attempt): Promise<Run> {
-    return this.simulator.run(probeOf(this.simulator.plan, attempt));
+  private run(input: FuzzInput): Promise<Run> {
+    return this.simulator.run(probeOf(this.simulator.plan, input));
   }
 
   /** The redirects that go round; null if they end, or lead to a host that may not be ours. */
@@ -108,7 +109,7 @@ export class RedirectSearch {
   private follow(run: Run): Probe | null {
     const url = nextUrl(run);
     const { probe, outcome: { reply } } = run;
-    // A cookie makes the next request another one.
+    // With a new cookie the next request differs, so this may not be a loop.
     if (url === null || reply.fields.has("set-cookie")) return null;
     const { plan, servers } = this.simulator;
     const sameOrigin = url.origin === URL.parse(urlOf(probe))?.origin;
@@ -123,7 +124,7 @@ export class RedirectSearch {
 
 function leavesTheSite(run: Run): boolean {
   const { target } = run.probe;
-  // Only a link that a browser would send as it stands can lead anyone astray.
+  // Only a link that a browser would send as it stands can be used against its user.
   const linkable = target.includes(ELSEWHERE) && URL.parse(`http://a${target}`)?.href === `http://a${target}`;
   return linkable && (nextUrl(run)?.hostname.endsWith(ELSEWHERE) ?? false);
 }
@@ -145,7 +146,7 @@ function describeLoop(loop: readonly Run[]): Finding {
   };
 }
 
-function describeEscape(run: Run, node: Node): Finding {
+function describeOpenRedirect(run: Run, node: Node): Finding {
   return {
     kind: "open_redirect",
     message: `a client's path can turn the redirect at ${Quoter.where(node.at)} to another host`,

@@ -1,3 +1,5 @@
+// Turns the findings of `fuzz` into JSON, and into text for a terminal.
+
 import { toText } from "../../uri/bytes.ts";
 import { type Probe, PROBE_DEFAULTS, urlOf } from "../offline/probe.ts";
 import type { QuotedLine, Quoter } from "../offline/quoter.ts";
@@ -31,7 +33,7 @@ interface ReportedRequest {
 }
 
 /** What the config depends on, so that an `explain` command needs no flag that could not matter. */
-export interface Concerns {
+export interface ExplainFlags {
   /** The flags that name the config. */
   readonly flags: readonly string[];
   readonly client: boolean;
@@ -42,15 +44,15 @@ function shellWord(word: string): string {
   return /^[\w%+,./:=@-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 }
 
-function explainCommand(probe: Probe, concerns: Concerns): string {
+function explainCommand(probe: Probe, explainFlags: ExplainFlags): string {
   return [
     "fairway",
     "explain",
-    ...concerns.flags,
+    ...explainFlags.flags,
     ...probe.method === PROBE_DEFAULTS.method ? [] : ["-X", probe.method],
     ...probe.fields.flatMap(([name, value]) => ["-H", toText(`${name}: ${value}`)]),
-    ...concerns.client ? ["--client-ip", probe.client] : [],
-    ...concerns.auth ? ["--auth-status", String(probe.authStatus)] : [],
+    ...explainFlags.client ? ["--client-ip", probe.client] : [],
+    ...explainFlags.auth ? ["--auth-status", String(probe.authStatus)] : [],
     ...probe.files === PROBE_DEFAULTS.files ? [] : ["--files", probe.files],
     toText(urlOf(probe)),
   ].map(shellWord).join(" ");
@@ -59,7 +61,7 @@ function explainCommand(probe: Probe, concerns: Concerns): string {
 export function reportOf(
   { requests, findings }: FuzzResult,
   { seed, runs }: Pick<Report, "seed" | "runs">,
-  concerns: Concerns,
+  explainFlags: ExplainFlags,
   quoter: Quoter,
 ): Report {
   const reported = ({ probe, result }: Finding["requests"][number]): ReportedRequest => ({
@@ -69,7 +71,7 @@ export function reportOf(
     fields: probe.fields.map(([name, value]) => ({ name, value: toText(value) })),
     client: probe.client,
     result,
-    explain: explainCommand(probe, concerns),
+    explain: explainCommand(probe, explainFlags),
   });
   return {
     seed,

@@ -1,14 +1,17 @@
+// Simplifies the requests of a finding, so that the report shows the plainest ones.
+
 import { escapePathValue } from "../../uri/escape.ts";
 import { cleanView } from "../../uri/view.ts";
-import type { Attempt } from "./inputs.ts";
-import { type Manner, PLAIN_MANNER } from "./dictionary.ts";
+import type { FuzzInput } from "./inputs.ts";
+import { PLAIN_ATTRIBUTES, type RequestAttributes } from "./dictionary.ts";
 
 const MAX_ROUNDS = 50;
 
-function weightOf({ path, manner, files }: Attempt): number {
-  const unusual = (["method", "client", "host"] as const).filter((key) => manner[key] !== PLAIN_MANNER[key]).length;
+function weightOf({ path, attributes, files }: FuzzInput): number {
+  const unusual =
+    (["method", "client", "host"] as const).filter((key) => attributes[key] !== PLAIN_ATTRIBUTES[key]).length;
   const marks = path.match(/[A-Z%;]/g)?.length ?? 0;
-  return path.length + marks + unusual + manner.fields.length + (manner.query === null ? 0 : 1) +
+  return path.length + marks + unusual + attributes.fields.length + (attributes.query === null ? 0 : 1) +
     ["real", "dotted", "all"].indexOf(files);
 }
 
@@ -29,39 +32,41 @@ const PATH_EDITS: readonly ((path: string) => string)[] = [
   ...[0, 1, 2, 3, 4, 5].map(withoutSegment),
 ];
 
-function* simplerThan(attempts: readonly Attempt[]): Generator<Attempt[]> {
-  const { fields } = attempts[0]!.manner;
-  const manners: Partial<Manner>[] = [
-    ...(["method", "client", "query", "host"] as const).map((key) => ({ [key]: PLAIN_MANNER[key] })),
+function* simplerThan(inputs: readonly FuzzInput[]): Generator<FuzzInput[]> {
+  const { fields } = inputs[0]!.attributes;
+  const attributeSets: Partial<RequestAttributes>[] = [
+    ...(["method", "client", "query", "host"] as const).map((key) => ({ [key]: PLAIN_ATTRIBUTES[key] })),
     ...fields.map((_, index) => ({ fields: fields.toSpliced(index, 1) })),
   ];
-  for (const change of manners) yield attempts.map((one) => ({ ...one, manner: { ...one.manner, ...change } }));
-  for (const files of ["real", "dotted"] as const) yield attempts.map((one) => ({ ...one, files }));
+  for (const change of attributeSets) {
+    yield inputs.map((one) => ({ ...one, attributes: { ...one.attributes, ...change } }));
+  }
+  for (const files of ["real", "dotted"] as const) yield inputs.map((one) => ({ ...one, files }));
   for (const edit of PATH_EDITS) {
-    const edited = attempts.map((one) => ({ ...one, path: edit(one.path) }));
+    const edited = inputs.map((one) => ({ ...one, path: edit(one.path) }));
     yield edited;
-    for (let index = 0; attempts.length > 1 && index < attempts.length; index++) {
-      yield attempts.with(index, edited[index]!);
+    for (let index = 0; inputs.length > 1 && index < inputs.length; index++) {
+      yield inputs.with(index, edited[index]!);
     }
   }
 }
 
 /**
  * Makes requests plainer for as long as they still show the finding. Those of one finding are shrunk together, since a
- * way round a guard is a pair that must keep ending at one place; `fc.check` would shrink each on its own.
+ * guard bypass is a pair that must keep the same destination; `fc.check` would shrink each on its own.
  */
 export async function shrink(
-  attempts: Attempt[],
-  shows: (attempts: Attempt[]) => Promise<boolean>,
-): Promise<Attempt[]> {
-  const weigh = (some: readonly Attempt[]): number => some.reduce((sum, one) => sum + weightOf(one), 0);
+  inputs: FuzzInput[],
+  shows: (inputs: FuzzInput[]) => Promise<boolean>,
+): Promise<FuzzInput[]> {
+  const weigh = (some: readonly FuzzInput[]): number => some.reduce((sum, one) => sum + weightOf(one), 0);
   rounds: for (let round = 0; round < MAX_ROUNDS; round++) {
-    for (const simpler of simplerThan(attempts)) {
-      if (weigh(simpler) >= weigh(attempts) || !await shows(simpler)) continue;
-      attempts = simpler;
+    for (const simpler of simplerThan(inputs)) {
+      if (weigh(simpler) >= weigh(inputs) || !await shows(simpler)) continue;
+      inputs = simpler;
       continue rounds;
     }
     break;
   }
-  return attempts;
+  return inputs;
 }

@@ -1,4 +1,4 @@
-// Routes that nothing can reach. This is proved from the matchers, never guessed from samples.
+// Finds routes that no request can reach. This is proved from the matchers, never guessed from samples.
 
 import type { Node, Plan, Route } from "../../config/plan.ts";
 import { fileServer } from "../../directives/file_server.ts";
@@ -38,7 +38,7 @@ const READ_TARGET = new Set(["path", "path_regexp", "method", "query"]);
 const PLAIN_BLOCKS = new Set(["handle", "route"]);
 const MAX_NEGATIONS = 5;
 
-/** How much of a request a step may have changed when it hands it on. Each takes in those before it. */
+/** How much of a request a step may have changed when it hands it on. Each level includes the lower ones. */
 const [NOTHING, FIELDS, ANYTHING] = [0, 1, 2];
 
 /** The greatest change that cannot alter what the set says. */
@@ -50,7 +50,7 @@ function toleranceOf(set: readonly Node[]): number {
 }
 
 /** What is known of one route of a block. */
-interface Facts {
+interface RouteSummary {
   readonly match: readonly Node[];
   readonly group: string | null;
   /** The step that never hands a request on, if it has one. */
@@ -70,7 +70,7 @@ class Shadows {
   private readonly starts: PrefixIndex;
   private readonly negations: readonly Node[];
 
-  constructor(private readonly routes: readonly Facts[]) {
+  constructor(private readonly routes: readonly RouteSummary[]) {
     this.starts = new PrefixIndex(routes.map(({ match }) => startsOf(match)));
     this.negations = routes.flatMap(({ match }) => match.filter(({ name }) => name === not.name))
       .slice(0, MAX_NEGATIONS);
@@ -90,7 +90,7 @@ class Shadows {
   private first(set: readonly Node[], at: number): number {
     const { routes, starts } = this;
     const start = startsOf(set)[0]!;
-    const inGroup = ({ group }: Facts): boolean => group !== null && group === routes[at]!.group;
+    const inGroup = ({ group }: RouteSummary): boolean => group !== null && group === routes[at]!.group;
     for (let wide = starts.next(start, 0); wide < at; wide = starts.next(start, wide + 1)) {
       const earlier = routes[wide]!;
       if (!(inGroup(earlier) || earlier.certain) || !covers(earlier.match, set)) continue;
@@ -109,7 +109,7 @@ class Prover {
 
   checkBlock(routes: readonly Route[], around: readonly Enclosure[] = []): void {
     const openGroups = new Set<string | null>();
-    const facts = routes.map(({ match, group, steps }): Facts => {
+    const facts = routes.map(({ match, group, steps }): RouteSummary => {
       const end = steps.find((step) => this.answers(step));
       const certain = end !== undefined && !openGroups.has(group);
       if (!end && group !== null) openGroups.add(group);

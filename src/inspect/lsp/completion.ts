@@ -1,10 +1,11 @@
+// Lists the completions at the cursor.
+
 import { type CompletionItem, CompletionItemKind as Kind } from "vscode-languageserver";
 import type { Form } from "../../config/schema/shape.ts";
 import { PLACEHOLDERS } from "../../graph/placeholders/catalogue.ts";
 import { asWord, type Cursor } from "./cursor.ts";
-import { helpOf, IMPORT_HELP } from "./help.ts";
 import { type Definitions, matchersAt, namedRoutes, snippets } from "./names.ts";
-import { offeredForms, readPhrase, type Terms, termsIn } from "./terms.ts";
+import { helpOf, IMPORT_HELP, offeredForms, readPartialLine, type Terms, termsIn } from "./terms.ts";
 import type { Project } from "./workspace.ts";
 
 /** `automatic` is set where the editor asks because a trigger character was typed. */
@@ -53,7 +54,7 @@ function wordsAt(cursor: Cursor, project: Project): CompletionItem[] {
   }
   if (first === "import") return before.length === 1 ? references(snippets(project)) : [];
 
-  const { term, forms, args, words } = readPhrase(terms, before.map(asWord));
+  const { term, forms, args, words } = readPartialLine(terms, before.map(asWord));
   const inline = forms.find((form) => form.block?.inline);
   const takesMatcher = words.length === 1 && term !== null && term.matcher !== "none";
   const namesMatcher = words.length === 1 && cursor.word?.text.startsWith("@");

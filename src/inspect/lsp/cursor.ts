@@ -1,9 +1,11 @@
+// Works out which block, line and word the cursor is in, and what may be written there.
+
 import type { Entry, Token } from "../../../grammar/ast.ts";
 import { snippetName } from "../../../grammar/layout.ts";
 import { skipBlanks } from "../../../grammar/tokens.ts";
 import type { Word } from "../../config/document.ts";
 import { allEntries, type ParsedFile } from "./parsed_file.ts";
-import { OPTIONS, readPhrase, ROUTES, SITE, type Terms, termsAfter, TOP } from "./terms.ts";
+import { OPTIONS, readPartialLine, ROUTES, SITE, type Terms, termsAfter, TOP } from "./terms.ts";
 import type { Project } from "./workspace.ts";
 
 /** What stands around an offset of a file. */
@@ -30,7 +32,7 @@ export function cursorAt(file: ParsedFile, offset: number, project: Project, hop
     const head = holder.words.length > 0 ? holder : headOf(holder, blocks[0]!);
     terms = terms === TOP
       ? termsOfTopBlock(head, project, hops)
-      : termsAfter(readPhrase(terms, head.words.map(asWord)));
+      : termsAfter(readPartialLine(terms, head.words.map(asWord)));
     blocks.unshift(holder.block!.entries);
   }
   const { text } = file.lines;

@@ -1,3 +1,5 @@
+// Turns the loader's errors and warnings into an editor's diagnostics.
+
 import process from "node:process";
 import { type Diagnostic as Marker, DiagnosticSeverity, type Location } from "vscode-languageserver";
 import type { Diagnostic, Place } from "../../config/document.ts";
@@ -50,7 +52,7 @@ function markerOf({ severity, message, hint, place }: Diagnostic, project: Proje
   const text = hint === undefined ? message : `${message}\n${hint}`;
   const line = project.files.get(place.file)!.lines.content(place.line);
   const unset = [...line.matchAll(/\{(?:\$|env\.)(\w+)\}/g)].some(([, name]) => process.env[name!] === undefined);
-  // The line may be right where the variable is set, but no value can mend a directive's name.
+  // The line may be right where the variable is set, but no value can fix a directive's name.
   if (unset && !message.startsWith("unknown directive")) {
     const note = "the server may have variables that the editor lacks";
     return { source: "fairway", severity: DiagnosticSeverity.Information, message: `${text}\n(${note})` };

@@ -1,10 +1,11 @@
+// Gives the help that an editor shows for the word under the pointer.
+
 import type { Hover } from "vscode-languageserver";
 import type { Span } from "../../../grammar/ast.ts";
 import { findDefinition } from "../../graph/placeholders/catalogue.ts";
 import { asWord, type Cursor } from "./cursor.ts";
-import { referent } from "./definition.ts";
-import { helpOf, IMPORT_HELP } from "./help.ts";
-import { readPhrase } from "./terms.ts";
+import { referent } from "./names.ts";
+import { helpOf, IMPORT_HELP, readPartialLine } from "./terms.ts";
 import type { Project } from "./workspace.ts";
 
 const MAX_PREVIEW_LINES = 20;
@@ -34,7 +35,7 @@ export function hoverAt(cursor: Cursor, project: Project): Hover | null {
   }
 
   if (before.length === 0 && word.text === "import") return show(IMPORT_HELP);
-  const { term, words, forms } = readPhrase(terms, [...before, word].map(asWord));
+  const { term, words, forms } = readPartialLine(terms, [...before, word].map(asWord));
   const isKeyword = forms.some(({ args }) => Object.values(args).some(({ keyword }) => keyword === word.text));
   return term !== null && (words.length === 1 || isKeyword) ? show(helpOf(term)) : null;
 }

@@ -1,4 +1,4 @@
-// The names that a config defines for itself.
+// Finds where a config defines its snippets, named routes and named matchers, for completion and go-to-definition.
 
 import { dirname, resolve } from "node:path";
 import type { Location } from "vscode-languageserver";
@@ -16,7 +16,7 @@ export interface Definition {
 
 export type Definitions = ReadonlyMap<string, Definition>;
 
-export function locationOf({ file, entry }: Definition): Location {
+function locationOf({ file, entry }: Definition): Location {
   return file.location(entry.words[0]!);
 }
 
@@ -61,7 +61,7 @@ export function matchersAt({ file, blocks }: Cursor, project: Project): Definiti
 }
 
 /** The files of the config that an import's path or pattern names. */
-export function importedFiles(importer: ParsedFile, pattern: string, project: Project): ParsedFile[] {
+function importedFiles(importer: ParsedFile, pattern: string, project: Project): ParsedFile[] {
   const folder = dirname(importer.name);
   try {
     const paths = isGlob(pattern) && !isTooWild(pattern) ? glob(folder, pattern) : [pattern];
@@ -70,4 +70,21 @@ export function importedFiles(importer: ParsedFile, pattern: string, project: Pr
     // The loader reports a folder that cannot be read.
     return [];
   }
+}
+
+/** The snippet, named route or named matcher that the word under the cursor refers to. */
+export function referent(cursor: Cursor, project: Project): Definition | undefined {
+  const { word, before } = cursor;
+  if (word === null) return undefined;
+  if (before.length === 1 && before[0]!.text === "import") return snippets(project).get(word.text);
+  if (word.text.startsWith("@")) return matchersAt(cursor, project).get(word.text);
+  return before[0]?.text === "invoke" ? namedRoutes(project).get(word.text) : undefined;
+}
+
+export function definitionsAt(cursor: Cursor, project: Project): Location[] {
+  const found = referent(cursor, project);
+  if (found !== undefined) return [locationOf(found)];
+  const { file, word, before } = cursor;
+  if (word === null || before.length !== 1 || before[0]!.text !== "import") return [];
+  return importedFiles(file, word.text, project).map((part) => part.location({ start: 0, end: 0 }));
 }

@@ -1,3 +1,5 @@
+// Builds the outline of a file that an editor shows.
+
 import { type DocumentSymbol, SymbolKind } from "vscode-languageserver";
 import type { Entry } from "../../../grammar/ast.ts";
 import type { ParsedFile } from "./parsed_file.ts";

@@ -1,3 +1,5 @@
+// Holds a file's text and syntax tree, and converts between offsets and editor positions.
+
 import { fileURLToPath, pathToFileURL } from "node:url";
 import type { Location, Position, Range } from "vscode-languageserver";
 import type { Entry, Span } from "../../../grammar/ast.ts";

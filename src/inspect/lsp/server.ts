@@ -1,3 +1,5 @@
+// The language server: connects an editor's requests to completion, hover, diagnostics and formatting.
+
 import process from "node:process";
 import {
   createConnection,
@@ -12,7 +14,7 @@ import { TextDocument } from "vscode-languageserver-textdocument";
 import { formatFile } from "../../config/read/format_file.ts";
 import { completionsAt } from "./completion.ts";
 import { type Cursor, cursorAt } from "./cursor.ts";
-import { definitionsAt } from "./definition.ts";
+import { definitionsAt } from "./names.ts";
 import { markersOf } from "./diagnostics.ts";
 import { hoverAt } from "./hover.ts";
 import { outlineOf } from "./outline.ts";

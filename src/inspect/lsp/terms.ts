@@ -1,4 +1,4 @@
-// What may be written in each kind of block, read off the schemas.
+// Reads from the schemas what may be written in each kind of block, and the help for it.
 
 import { CORE_OPTIONS, CORE_SITE_SETTINGS } from "../../config/core_settings.ts";
 import type { Word } from "../../config/document.ts";
@@ -7,6 +7,7 @@ import { matcherSet } from "../../config/schema/blocks.ts";
 import { only } from "../../config/schema/forms.ts";
 import { agrees, deal } from "../../config/schema/read_line.ts";
 import type { BlockContent, Form, Shape } from "../../config/schema/shape.ts";
+import { formUsage } from "../../config/schema/usage.ts";
 import { byName, type DirectiveSchema } from "../../config/vocabulary.ts";
 import { REGISTRY } from "../../directives/registry.ts";
 
@@ -50,7 +51,7 @@ export function offeredForms(shape: Shape<unknown>): Form<unknown>[] {
 }
 
 /** The start of a line, as far as it is written. */
-export interface Phrase {
+export interface PartialLine {
   readonly terms: Terms;
   /** Null while nothing is written, or where the name is not one of `terms`. */
   readonly term: Term | null;
@@ -61,22 +62,22 @@ export interface Phrase {
   readonly args: readonly Word[];
 }
 
-export function readPhrase(terms: Terms, words: readonly Word[]): Phrase {
-  let phrase = outerPhrase(terms, words);
+export function readPartialLine(terms: Terms, words: readonly Word[]): PartialLine {
+  let line = outerLine(terms, words);
   // Each turn takes a word at least; the bound is for a hostile line of them.
   for (let depth = 0; depth < 100; depth++) {
-    const [form] = phrase.forms;
-    const left = form?.block?.inline ? deal(form, phrase.args).left : [];
+    const [form] = line.forms;
+    const left = form?.block?.inline ? deal(form, line.args).left : [];
     if (left.length === 0) break;
-    phrase = outerPhrase(termsIn(form!.block!.content), left);
+    line = outerLine(termsIn(form!.block!.content), left);
   }
-  return phrase;
+  return line;
 }
 
-function outerPhrase(terms: Terms, words: readonly Word[]): Phrase {
+function outerLine(terms: Terms, words: readonly Word[]): PartialLine {
   const [name, ...rest] = words;
   const term = terms.named.get(name?.text ?? "") ?? null;
-  const fitting = (shape: Shape<unknown> | null, args: readonly Word[]): Phrase => {
+  const fitting = (shape: Shape<unknown> | null, args: readonly Word[]): PartialLine => {
     const forms = shape === null ? [] : offeredForms(shape).filter((form) => agrees(deal(form, args)));
     return { terms, term, words, forms, args };
   };
@@ -90,8 +91,18 @@ function outerPhrase(terms: Terms, words: readonly Word[]): Phrase {
 }
 
 /** What belongs in the block after a line. */
-export function termsAfter({ forms, args }: Phrase): Terms {
+export function termsAfter({ forms, args }: PartialLine): Terms {
   const withBlock = forms.filter((form) => form.block !== null);
   const exact = withBlock.find((form) => deal(form, args).missing === null && deal(form, args).left.length === 0);
   return termsIn((exact ?? withBlock[0])?.block?.content);
+}
+
+export const IMPORT_HELP =
+  "Pastes in a snippet, a file, or the files that match a pattern.\n\n```caddyfile\nimport <name> [<args...>] { … }\n```";
+
+/** In Markdown: what it does, and each way to write it. */
+export function helpOf({ name, help, syntax, matcher }: Term): string {
+  const head = matcher === "none" ? name : `${name} [<matcher>]`;
+  const usages = new Set(offeredForms(syntax).map((form) => formUsage(head, form)));
+  return usages.size === 0 ? help : `${help}\n\n\`\`\`caddyfile\n${[...usages].join("\n")}\n\`\`\``;
 }

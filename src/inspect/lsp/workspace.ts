@@ -1,3 +1,5 @@
+// Tracks the editor's open files, and loads the config that each belongs to.
+
 import { statSync } from "node:fs";
 import { basename, dirname, isAbsolute, join } from "node:path";
 import process from "node:process";

@@ -1,4 +1,4 @@
-// The outside world of a config that is inspected: it records what is asked of it, and makes the answers up.
+// A fake network and disk for simulated requests. They record what is asked of them, and make up the answers.
 
 import type { Disk, Entry, FileStat, Miss, OpenFile } from "../../files/disk.ts";
 import { LocalDisk } from "../../files/local_disk.ts";
@@ -10,36 +10,36 @@ import type { Network } from "../../upstream/network.ts";
 import { type Transport, UpstreamError, type UpstreamRequest } from "../../upstream/transport.ts";
 import type { Probe } from "./probe.ts";
 
-export interface Sent {
+export interface SentRequest {
   readonly transport: Transport["kind"];
   readonly request: UpstreamRequest;
   readonly answer: number | "down";
 }
 
-export interface Served {
+export interface ServedFile {
   readonly path: string;
   readonly listing: boolean;
   /** There is no such file on this disk. */
   readonly assumed: boolean;
 }
 
-/** The run that is under way. */
-export interface Witness {
+/** Where the fakes find the current probe, and report what was asked of them. */
+export interface Recorder {
   readonly probe: Probe;
-  sent(sent: Sent): void;
-  served(served: Served): void;
+  sent(sent: SentRequest): void;
+  served(served: ServedFile): void;
 }
 
-/** No file is assumed to have a name that starts so. */
+/** A file whose name starts with this is never assumed to exist. */
 export const NO_SUCH_NAME = "no-such-name";
 
-export function standInNetwork(witness: () => Witness): Network {
+export function fakeNetwork(recorder: () => Recorder): Network {
   return {
     send(transport, request, receiver) {
-      const { probe } = witness();
+      const { probe } = recorder();
       const { body, endpoint, purpose } = request;
       const answer = purpose === "auth" ? probe.authStatus : probe.upstreamStatus;
-      witness().sent({ transport: transport.kind, request: { ...request, fields: request.fields.clone() }, answer });
+      recorder().sent({ transport: transport.kind, request: { ...request, fields: request.fields.clone() }, answer });
       if (answer === "down") {
         receiver.fail(new UpstreamError(502, `${endpoint.name} refused the connection`, false));
       } else {
@@ -59,11 +59,11 @@ const FILE: FileStat = { mode: 0o100644, size: 0, mtimeMs: 0, ctimeMs: 0, dev: 0
 const FOLDER: FileStat = { ...FILE, mode: 0o040755 };
 
 /** Looks at the real disk, but opens nothing that it would serve, and writes nothing. */
-export class StandInDisk extends LocalDisk implements Disk {
+export class FakeDisk extends LocalDisk implements Disk {
   /** The disk is taken not to change meanwhile, which saves most of a fuzz run's system calls. */
   private readonly seen = new Map<string, FileStat | Miss>();
 
-  constructor(private readonly witness: () => Witness) {
+  constructor(private readonly recorder: () => Recorder) {
     super();
   }
 
@@ -71,21 +71,21 @@ export class StandInDisk extends LocalDisk implements Disk {
     if (this.seen.size >= MAX_SEEN) this.seen.clear();
     const real = this.seen.get(path) ?? super.stat(path);
     this.seen.set(path, real);
-    const files = this.witness()?.probe.files ?? "real";
+    const files = this.recorder()?.probe.files ?? "real";
     if (real !== "absent" || files === "real" || path.includes(`/${NO_SUCH_NAME}`)) return real;
     const folders = path.split("/").slice(0, -1);
-    // A script is no folder: /a.php/b is the script with a path after it.
+    // /a.php/b is the script /a.php with path info, so a script is never assumed to be a folder.
     if (folders.some((name) => /\.php$/i.test(name))) return real;
     return files === "all" || baseName(path).includes(".") ? FILE : FOLDER;
   }
 
   override open(path: string, facts: FileStat): OpenFile {
-    this.witness().served({ path, listing: false, assumed: facts === FILE });
+    this.recorder().served({ path, listing: false, assumed: facts === FILE });
     return { facts, body: () => zeros(facts.size, true), close(): void {} };
   }
 
   override list(folder: string): Promise<Entry[]> {
-    this.witness().served({ path: folder, listing: true, assumed: super.stat(folder) === "absent" });
+    this.recorder().served({ path: folder, listing: true, assumed: super.stat(folder) === "absent" });
     return Promise.resolve([]);
   }
 

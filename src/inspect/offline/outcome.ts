@@ -1,15 +1,16 @@
+// Classifies how a simulated request ended: proxied, served from a file, redirected, answered, failed or unhandled.
+
 import type { Node } from "../../config/plan.ts";
-import type { Reply } from "../../http/reply.ts";
-import { ABORTED } from "../../http/reply.ts";
-import type { Sent, Served } from "./fakes.ts";
-import type { Trail } from "./trace.ts";
+import { ABORTED, type Reply } from "../../http/reply.ts";
+import type { SentRequest, ServedFile } from "./fakes.ts";
+import type { Trace } from "./trace.ts";
 
 /** How a request ended. `by` is the directive that decided it. */
 export type Outcome =
   & { readonly reply: Reply; readonly by: Node | null }
   & (
-    | { readonly kind: "proxy"; readonly sent: Sent }
-    | { readonly kind: "file"; readonly file: Served }
+    | { readonly kind: "proxy"; readonly sent: SentRequest }
+    | { readonly kind: "file"; readonly file: ServedFile }
     | { readonly kind: "redirect"; readonly location: string }
     | { readonly kind: "respond" }
     | { readonly kind: "error"; readonly message: string }
@@ -19,15 +20,15 @@ export type Outcome =
 /** The directives that answer by themselves, whatever an upstream said before them. */
 const OWN_ANSWERS = new Set(["respond", "redir", "file_server", "metrics"]);
 
-export function outcomeOf(trail: Trail, reply: Reply): Outcome {
-  const { events, inside, file } = trail;
+export function outcomeOf(trace: Trace, reply: Reply): Outcome {
+  const { events, inside, file } = trace;
   const errorAt = events.findLastIndex((event) => event.kind === "error");
   const error = events[errorAt];
   const by = inside.at(-1)?.node ?? null;
   if (reply.status === ABORTED) {
     return { kind: "error", message: "the connection is cut without a response", reply, by };
   }
-  if (error?.kind === "error" && (by === null || trail.failedAgain)) {
+  if (error?.kind === "error" && (by === null || trace.failedAgain)) {
     return { kind: "error", message: error.message, reply, by: error.inside.at(-1)?.node ?? null };
   }
   if (file !== null && by?.name === "file_server") return { kind: "file", file, reply, by };
@@ -39,5 +40,5 @@ export function outcomeOf(trail: Trail, reply: Reply): Outcome {
   if (location !== undefined && (by?.name === "redir" || reply.status >= 300 && reply.status < 400)) {
     return { kind: "redirect", location, reply, by };
   }
-  return { kind: trail.unanswered && by === null ? "unhandled" : "respond", reply, by };
+  return { kind: trace.unanswered && by === null ? "unhandled" : "respond", reply, by };
 }

@@ -1,3 +1,5 @@
+// Describes a made-up request, and finds the listener that a URL leads to.
+
 import { httpPort, httpsPort } from "../../config/core_settings.ts";
 import { formatListenAddress, type Plan, type Server } from "../../config/plan.ts";
 import { settingOf } from "../../config/vocabulary.ts";
@@ -5,7 +7,7 @@ import { hostName, SiteTable } from "../../graph/site_table.ts";
 import { splitAuthority } from "../../uri/authority.ts";
 
 /** Which files exist: those on this disk; those and any other name; or those and any other name with an extension. */
-export type Files = "real" | "all" | "dotted";
+export type AssumedFiles = "real" | "all" | "dotted";
 
 /** A made-up request, and what the outside world answers while it runs. Its text is byte strings. */
 export interface Probe {
@@ -20,7 +22,7 @@ export interface Probe {
   readonly upstreamStatus: number | "down";
   readonly upstreamFields: readonly (readonly [name: string, value: string])[];
   readonly authStatus: number | "down";
-  readonly files: Files;
+  readonly files: AssumedFiles;
 }
 
 export const PROBE_DEFAULTS = {

@@ -1,3 +1,5 @@
+// Quotes lines of a config, with their file and line number, for reports.
+
 import { Lines } from "../../../grammar/lines.ts";
 import type { Place } from "../../config/document.ts";
 

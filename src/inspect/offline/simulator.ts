@@ -1,3 +1,5 @@
+// Runs made-up requests through a config's real handlers, with a fake network and disk.
+
 import type { Node, Plan, Server, Site } from "../../config/plan.ts";
 import { PASSWORDS } from "../../directives/basic_auth.ts";
 import { serverOptionsOf } from "../../options/servers.ts";
@@ -18,15 +20,15 @@ import { DISK } from "../../matchers/file/site_files.ts";
 import type { Passwords } from "../../passwords/checker.ts";
 import { type Outcome, outcomeOf } from "./outcome.ts";
 import type { Probe } from "./probe.ts";
-import { StandInDisk, standInNetwork, zeros } from "./fakes.ts";
-import { type Event, type Ran, Trail, TrailTracer } from "./trace.ts";
+import { FakeDisk, fakeNetwork, zeros } from "./fakes.ts";
+import { type Event, RecordingTracer, type StepEvent, Trace } from "./trace.ts";
 
 export interface Run {
   readonly probe: Probe;
   readonly site: Site | null;
   readonly events: readonly Event[];
   /** The steps that the answer came from, outermost first. */
-  readonly inside: readonly Ran[];
+  readonly inside: readonly StepEvent[];
   /** Null if the request was refused before any site saw it. */
   readonly exchange: Exchange | null;
   readonly outcome: Outcome;
@@ -46,15 +48,15 @@ export class Simulator {
   /** The config's listeners, and those that automatic HTTPS adds. */
   readonly servers: readonly Server[];
   private readonly handlers = new Map<Server, Handler>();
-  private readonly tracer: TrailTracer;
+  private readonly tracer: RecordingTracer;
 
   constructor(readonly plan: Plan, { passwords, brief = false }: SimulatorOptions = {}) {
-    this.tracer = new TrailTracer(brief);
-    const trail = (): Trail => this.tracer.trail!;
-    const world = new Services((_level, logger) => logger === "http.log.error" && trail().countFailure())
-      .provide(network, standInNetwork(trail))
+    this.tracer = new RecordingTracer(brief);
+    const trace = (): Trace => this.tracer.trace!;
+    const world = new Services((_level, logger) => logger === "http.log.error" && trace().countFailure())
+      .provide(network, fakeNetwork(trace))
       .provide(chance, () => 0)
-      .provide(DISK, new StandInDisk(trail));
+      .provide(DISK, new FakeDisk(trace));
     if (passwords) world.provide(PASSWORDS, passwords);
     const compiled = { ...plan, servers: [...plan.servers, ...redirectServers(plan)] };
     this.servers = compiled.servers;
@@ -80,18 +82,18 @@ export class Simulator {
       return { probe, site: null, events: [], inside: [], exchange: null, outcome };
     }
     const exchange = new Exchange(request, connectionOf(probe, request.host), SILENT_CALLER);
-    const trail = this.tracer.trail = new Trail(probe, exchange, without);
+    const trace = this.tracer.trace = new Trace(probe, exchange, without);
     const reply = await this.handlers.get(probe.server)!(exchange);
-    trail.noteError();
-    trail.look();
-    const outcome = outcomeOf(trail, reply);
+    trace.recordError();
+    trace.recordChanges();
+    const outcome = outcomeOf(trace, reply);
     if (reply.body?.whole === null) reply.body.cancel();
     exchange.end({ reply, complete: true, bytesRead: 0, bytesSent: 0 });
-    return { probe, site: exchange.site?.plan ?? null, events: trail.events, inside: trail.inside, exchange, outcome };
+    return { probe, site: exchange.site?.plan ?? null, events: trace.events, inside: trace.inside, exchange, outcome };
   }
 }
 
-/** By the front's own parser, so that what it would refuse is refused here too. */
+/** Builds the request with the server's own HTTP/1 parser, so that what the server would refuse is refused here too. */
 function requestOf({ method, target, host, fields, bodySize }: Probe): Request {
   const has = (key: string): boolean => fields.some(([name]) => name.toLowerCase() === key);
   const lines = [
@@ -110,7 +112,7 @@ function requestOf({ method, target, host, fields, bodySize }: Probe): Request {
 }
 
 function connectionOf({ server: { listen, tls }, client }: Probe, host: string): Connection {
-  const facts = {
+  const tlsInfo = {
     version: "tls1.3",
     cipherSuite: "TLS_AES_128_GCM_SHA256",
     serverName: hostName(host),
@@ -121,5 +123,5 @@ function connectionOf({ server: { listen, tls }, client }: Probe, host: string):
   const ends = listen.kind === "unix"
     ? { remoteAddress: "", remotePort: 0, localAddress: "", localPort: 0 }
     : { remoteAddress: client, remotePort: 50000, localAddress: listen.host || "127.0.0.1", localPort: listen.port };
-  return { ...ends, tls: tls ? facts : null };
+  return { ...ends, tls: tls ? tlsInfo : null };
 }

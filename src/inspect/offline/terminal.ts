@@ -1,3 +1,5 @@
+// Colours and escapes text for a terminal.
+
 const STYLES = { strong: "1", faint: "2", bad: "31", good: "32", note: "33" };
 
 export type Paint = (style: keyof typeof STYLES, text: string) => string;

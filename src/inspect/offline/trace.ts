@@ -1,3 +1,5 @@
+// Records which routes and directives a simulated request passes, and what each one changes.
+
 import type { ErrorRoute, Node, Route } from "../../config/plan.ts";
 import { byName } from "../../config/vocabulary.ts";
 import { rateLimit } from "../../directives/rate_limit.ts";
@@ -8,7 +10,7 @@ import type { Tracer } from "../../graph/tracer.ts";
 import { after } from "../../http/reply.ts";
 import { formatTarget } from "../../uri/target.ts";
 import type { Probe } from "./probe.ts";
-import type { Sent, Served, Witness } from "./fakes.ts";
+import type { Recorder, SentRequest, ServedFile } from "./fakes.ts";
 
 export interface Change {
   readonly part: "method" | "host" | "target";
@@ -16,7 +18,7 @@ export interface Change {
   readonly to: string;
 }
 
-export interface Ran {
+export interface StepEvent {
   readonly kind: "ran";
   readonly depth: number;
   readonly node: Node;
@@ -26,11 +28,11 @@ export interface Ran {
 }
 
 export type Event =
-  | Ran
+  | StepEvent
   | { readonly kind: "skipped"; readonly depth: number; readonly route: Route; readonly failure: Failure }
   | { readonly kind: "excluded"; readonly depth: number; readonly route: Route; readonly by: Node }
-  | { readonly kind: "sent"; readonly depth: number; readonly sent: Sent }
-  | { readonly kind: "error"; readonly status: number; readonly message: string; readonly inside: readonly Ran[] }
+  | { readonly kind: "sent"; readonly depth: number; readonly sent: SentRequest }
+  | { readonly kind: "error"; readonly status: number; readonly message: string; readonly inside: readonly StepEvent[] }
   | { readonly kind: "error_route"; readonly route: ErrorRoute };
 
 interface Failure {
@@ -44,12 +46,12 @@ function stateOf({ method, host, target }: Exchange): State {
   return { method, host, target: formatTarget(target) };
 }
 
-/** What happened to one request. Its subrequests leave no marks here. */
-export class Trail implements Witness {
+/** What happened to one request. Its subrequests are not recorded. */
+export class Trace implements Recorder {
   readonly events: Event[] = [];
   /** The steps that have begun, and have not handed the request on; outermost first. */
-  inside: Ran[] = [];
-  file: Served | null = null;
+  inside: StepEvent[] = [];
+  file: ServedFile | null = null;
   unanswered = false;
   /** The matcher that failed last. */
   failure: Failure | null = null;
@@ -62,8 +64,8 @@ export class Trail implements Witness {
     this.state = stateOf(exchange);
   }
 
-  /** Puts what has changed since the last look down to the step that is running. */
-  look(now: State = stateOf(this.exchange)): void {
+  /** Attributes any change of method, host or target since the last call to the step that is running. */
+  recordChanges(now: State = stateOf(this.exchange)): void {
     for (const part of ["method", "host", "target"] as const) {
       if (now[part] !== this.state[part]) {
         this.inside.at(-1)?.changes.push({ part, from: this.state[part], to: now[part] });
@@ -72,15 +74,15 @@ export class Trail implements Witness {
     this.state = now;
   }
 
-  sent(sent: Sent): void {
+  sent(sent: SentRequest): void {
     const { purpose, method, target } = sent.request;
-    // What is asked of the upstream alone shows as this step's change, though the exchange keeps its own target.
-    if (purpose === "proxy") this.look({ ...this.state, method, target: formatTarget(target) });
+    // A proxy's own rewrite changes only the upstream request, not the exchange, but is still shown as its change.
+    if (purpose === "proxy") this.recordChanges({ ...this.state, method, target: formatTarget(target) });
     this.state = stateOf(this.exchange);
     this.events.push({ kind: "sent", depth: this.inside.length, sent });
   }
 
-  served(served: Served): void {
+  served(served: ServedFile): void {
     this.file = served;
   }
 
@@ -93,8 +95,8 @@ export class Trail implements Witness {
     return this.failures > 1;
   }
 
-  /** An error puts the original request back, which is no step's doing. */
-  noteError(): void {
+  /** Records the exchange's error, once. An error restores the original request; no step is credited with that change. */
+  recordError(): void {
     const { error } = this.exchange;
     if (error === null || this.errorNoted) return;
     this.errorNoted = true;
@@ -106,36 +108,36 @@ export class Trail implements Witness {
 
 const matchers = byName(MATCHERS);
 
-/** A tracer that writes to the trail of the run that is under way. */
-export class TrailTracer implements Tracer {
-  trail: Trail | null = null;
-  private readonly homes = new Map<Node, { route: Route; siblings: readonly Route[] }>();
+/** A tracer that writes to the trace of the run that is under way. */
+export class RecordingTracer implements Tracer {
+  trace: Trace | null = null;
+  private readonly routeOfStep = new Map<Node, { route: Route; siblings: readonly Route[] }>();
 
-  /** A brief one notes nothing of the routes that do not run. */
+  /** With `brief`, routes that do not run are not recorded. */
   constructor(readonly brief: boolean) {}
 
   matcher(node: Node, test: Test): Test {
     if (this.brief) return test;
     return (exchange) =>
       after(test(exchange), (matched) => {
-        const trail = matched ? null : this.trailOf(exchange);
-        if (trail) {
-          trail.failure = { matcher: node, value: matchers.get(node.name)!.subject?.(node.data, exchange) ?? null };
+        const trace = matched ? null : this.traceOf(exchange);
+        if (trace) {
+          trace.failure = { matcher: node, value: matchers.get(node.name)!.subject?.(node.data, exchange) ?? null };
         }
         return matched;
       });
   }
 
   route(route: Route, siblings: readonly Route[], test: Test): Test {
-    for (const step of route.steps) this.homes.set(step, { route, siblings });
+    for (const step of route.steps) this.routeOfStep.set(step, { route, siblings });
     return (exchange) => {
-      const trail = this.trailOf(exchange);
-      if (trail === null) return test(exchange);
-      if (trail.without.size > 0 && route.steps.every((step) => trail.without.has(step))) return false;
+      const trace = this.traceOf(exchange);
+      if (trace === null) return test(exchange);
+      if (trace.without.size > 0 && route.steps.every((step) => trace.without.has(step))) return false;
       if (this.brief) return test(exchange);
       return after(test(exchange), (matched) => {
         if (!matched) {
-          trail.events.push({ kind: "skipped", depth: trail.inside.length, route, failure: trail.failure! });
+          trace.events.push({ kind: "skipped", depth: trace.inside.length, route, failure: trace.failure! });
         }
         return matched;
       });
@@ -147,18 +149,18 @@ export class TrailTracer implements Tracer {
     const own: Step = node.name === rateLimit.name ? (next) => next : step;
     return (next) => {
       const handler = own((exchange) => {
-        this.leave(node, this.trailOf(exchange));
+        this.leave(node, this.traceOf(exchange));
         return next(exchange);
       });
       return (exchange) => {
-        const trail = this.trailOf(exchange);
-        if (trail === null) return handler(exchange);
-        if (trail.without.has(node)) return next(exchange);
-        trail.look();
-        const { match } = this.homes.get(node)!.route;
-        const ran: Ran = { kind: "ran", depth: trail.inside.length, node, match, changes: [] };
-        trail.events.push(ran);
-        trail.inside = [...trail.inside, ran];
+        const trace = this.traceOf(exchange);
+        if (trace === null) return handler(exchange);
+        if (trace.without.has(node)) return next(exchange);
+        trace.recordChanges();
+        const { match } = this.routeOfStep.get(node)!.route;
+        const ran: StepEvent = { kind: "ran", depth: trace.inside.length, node, match, changes: [] };
+        trace.events.push(ran);
+        trace.inside = [...trace.inside, ran];
         return handler(exchange);
       };
     };
@@ -166,33 +168,33 @@ export class TrailTracer implements Tracer {
 
   errorRoute(route: ErrorRoute, handler: Handler): Handler {
     return (exchange) => {
-      this.trailOf(exchange)?.noteError();
-      this.trailOf(exchange)?.events.push({ kind: "error_route", route });
+      this.traceOf(exchange)?.recordError();
+      this.traceOf(exchange)?.events.push({ kind: "error_route", route });
       return handler(exchange);
     };
   }
 
   unanswered(handler: Handler): Handler {
     return (exchange) => {
-      const trail = this.trailOf(exchange);
-      if (trail) trail.unanswered = true;
+      const trace = this.traceOf(exchange);
+      if (trace) trace.unanswered = true;
       return handler(exchange);
     };
   }
 
-  private leave(node: Node, trail: Trail | null): void {
-    if (trail === null) return;
-    trail.look();
-    trail.inside = trail.inside.slice(0, Math.max(0, trail.inside.findLastIndex((ran) => ran.node === node)));
-    const { route, siblings } = this.homes.get(node)!;
+  private leave(node: Node, trace: Trace | null): void {
+    if (trace === null) return;
+    trace.recordChanges();
+    trace.inside = trace.inside.slice(0, Math.max(0, trace.inside.findLastIndex((ran) => ran.node === node)));
+    const { route, siblings } = this.routeOfStep.get(node)!;
     if (this.brief || route.group === null || route.steps.at(-1) !== node) return;
     for (const other of siblings.slice(siblings.indexOf(route) + 1)) {
       if (other.group !== route.group) continue;
-      trail.events.push({ kind: "excluded", depth: trail.inside.length, route: other, by: route.steps[0]! });
+      trace.events.push({ kind: "excluded", depth: trace.inside.length, route: other, by: route.steps[0]! });
     }
   }
 
-  private trailOf(exchange: Exchange): Trail | null {
-    return this.trail?.exchange === exchange ? this.trail : null;
+  private traceOf(exchange: Exchange): Trace | null {
+    return this.trace?.exchange === exchange ? this.trace : null;
   }
 }
