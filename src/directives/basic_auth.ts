@@ -1,13 +1,13 @@
 import { Buffer } from "node:buffer";
-import { ConfigError } from "../config/plan.ts";
+import type { Place } from "../config/document.ts";
+import { ConfigError, formatPlace } from "../config/plan.ts";
 import { oneOf, optional, placed, text } from "../config/schema/arguments.ts";
 import { rows } from "../config/schema/blocks.ts";
 import { form } from "../config/schema/forms.ts";
-import type { Place } from "../config/document.ts";
 import { defineDirective, type Directive } from "../graph/directive.ts";
 import { Exchange, SILENT_CALLER } from "../graph/exchange.ts";
 import { compileTemplate } from "../graph/placeholders/template.ts";
-import type { Service } from "../graph/services.ts";
+import type { Service, Services } from "../graph/services.ts";
 import { HttpError } from "../http/error.ts";
 import { Fields, fieldValue } from "../http/fields.ts";
 import { after } from "../http/reply.ts";
@@ -32,6 +32,10 @@ export const PASSWORDS: Service<Passwords> = {
   },
 };
 
+/** What Caddy loads as a hash, without a closer look: text that starts with "$", and base64. */
+const LIKE_A_HASH = /^\$|^(?=.)(?:[A-Za-z0-9+/]{4})*(?:[A-Za-z0-9+/]{2}==|[A-Za-z0-9+/]{3}=)?$/;
+const LOCKED_OUT = "this user cannot log in";
+
 const account = form({ user: text, hash: placed(text) }, ({ user, hash }) => ({ user, hash: hash.value, at: hash.at }));
 
 export const basicAuth: Directive<BasicAuth> = defineDirective<BasicAuth>({
@@ -47,14 +51,18 @@ export const basicAuth: Directive<BasicAuth> = defineDirective<BasicAuth>({
       for (const { user, hash, at } of block) {
         if (users.has(user)) scope.at(at).fail(`the user "${user}" is listed twice`);
         users.add(user);
-        if (!hash.includes("{") && readHash(hash, algorithm) === null) scope.at(at).fail(...notAHash(hash, algorithm));
+        if (user.includes(":") && !user.includes("{")) scope.at(at).warn(`${hasColon(user)}, so ${LOCKED_OUT}`);
+        if (hash.includes("{") || readHash(hash, algorithm) !== null) continue;
+        const [message, hint] = notAHash(hash, algorithm);
+        if (!LIKE_A_HASH.test(hash)) scope.at(at).fail(message, hint);
+        scope.at(at).warn(`${message}, so ${LOCKED_OUT}`, hint);
       }
       return { algorithm, realm, accounts: block };
     },
   ),
   build(data, { world }) {
     const passwords = world.use(PASSWORDS);
-    const accounts = readAccounts(data);
+    const accounts = readAccounts(data, world);
     const challenge = `Basic realm="${fieldValue(toBytes(data.realm)).replace(/["\\]/g, "\\$&")}"`;
 
     function refuse(exchange: Exchange): never {
@@ -74,6 +82,10 @@ export const basicAuth: Directive<BasicAuth> = defineDirective<BasicAuth>({
   },
 });
 
+function hasColon(user: string): string {
+  return `the user "${user}" has a colon, which no client can send`;
+}
+
 function notAHash(hash: string, algorithm: Algorithm): [message: string, hint: string] {
   const other = ALGORITHMS.find((other) => readHash(hash, other) !== null);
   const hint = other ? `it is one of ${other}: write basic_auth ${other}` : 'make one with "fairway hash-password"';
@@ -88,7 +100,7 @@ function renderAtLoad(text: string): string {
   return compileTemplate(text).render(new Exchange(request, connection, SILENT_CALLER));
 }
 
-function readAccounts({ accounts, algorithm }: BasicAuth): Accounts {
+function readAccounts({ accounts, algorithm }: BasicAuth, world: Services): Accounts {
   const hashes = new Map<string, string>();
   for (const { user, hash, at } of accounts) {
     const [name, written] = [user, hash].map(renderAtLoad);
@@ -99,11 +111,15 @@ function readAccounts({ accounts, algorithm }: BasicAuth): Accounts {
         "is its variable set, or its file there?",
       );
     }
-    if (name.includes(":")) throw new ConfigError(`the user "${user}" has a colon, which no client can send`, at);
     const read = readHash(written, algorithm);
     const [message, hint] = notAHash(written, algorithm);
-    if (read === null) throw new ConfigError(message, at, hint);
-    hashes.set(name, read);
+    if (read === null && !LIKE_A_HASH.test(written)) throw new ConfigError(message, at, hint);
+    if (read !== null && !name.includes(":")) hashes.set(name, read);
+    else if (name !== user || written !== hash) {
+      // What a placeholder gave was not there to warn of when the line was read.
+      const fault = read === null ? message : hasColon(user);
+      world.log("warn", "http.authentication", `${fault}, so ${LOCKED_OUT}`, { at: formatPlace(at) });
+    }
   }
   return hashes;
 }

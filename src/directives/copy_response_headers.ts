@@ -1,10 +1,11 @@
 import { text } from "../config/schema/arguments.ts";
 import { joined, subdirectives } from "../config/schema/blocks.ts";
-import { form, list } from "../config/schema/forms.ts";
+import { form } from "../config/schema/forms.ts";
+import { listOrNone } from "../config/schema/untidy.ts";
 import { defineDirective, type Directive } from "../graph/directive.ts";
 import { Fields } from "../http/fields.ts";
-import { requireHeldReply } from "./proxy/response_rules.ts";
 import { copyHeldFields } from "../proxy/responses.ts";
+import { checkHeldReply } from "./proxy/response_rules.ts";
 
 export const copyResponseHeaders: Directive<{ include: string[]; exclude: string[] }> = defineDirective({
   name: "copy_response_headers",
@@ -12,11 +13,11 @@ export const copyResponseHeaders: Directive<{ include: string[]; exclude: string
   syntax: form(
     {},
     subdirectives({
-      include: joined("The only fields to copy.", list("field", text)),
-      exclude: joined("Fields not to copy.", list("field", text)),
+      include: joined("The only fields to copy.", listOrNone("field", text)),
+      exclude: joined("Fields not to copy.", listOrNone("field", text)),
     }),
     ({ block }, scope) => {
-      requireHeldReply("copy_response_headers", scope);
+      checkHeldReply("copy_response_headers", scope);
       if (block.include.length > 0 && block.exclude.length > 0) scope.fail("include and exclude cannot both be given");
       return block;
     },

@@ -1,9 +1,10 @@
+import { type Coding, CODINGS } from "../compression/codings.ts";
+import type { Packing } from "../compression/compressor.ts";
 import { many, oneOf, optional, value } from "../config/schema/arguments.ts";
 import { single, subdirectives } from "../config/schema/blocks.ts";
 import { flag, form, one } from "../config/schema/forms.ts";
 import { integer } from "../config/schema/quantities.ts";
-import { type Coding, CODINGS } from "../compression/codings.ts";
-import type { Packing } from "../compression/compressor.ts";
+import { countFromZero, dropsRest } from "../config/schema/untidy.ts";
 import { defineDirective, type Directive } from "../graph/directive.ts";
 import { replyCondition } from "../graph/field_schema.ts";
 import { buildEncode, type Encode } from "./encode/handler.ts";
@@ -28,14 +29,14 @@ const block = subdirectives({
   gzip: single(
     "Offers gzip, at a level from 1 to 9. The default is 5.",
     // Caddy takes 0 for the default, and has levels below it that are faster than 1.
-    form({ level: optional(integer(-3, 9)) }, ({ level }, { index }): Ranked => ({
+    dropsRest(form({ level: optional(integer(-3, 9)) }, ({ level }, { index }): Ranked => ({
       ...packing("gzip", level === 0 || level === -1 ? undefined : level && Math.max(1, level)),
       rank: index,
-    })),
+    }))),
   ),
   zstd: single(
     "Offers Zstandard.",
-    form(
+    dropsRest(form(
       { level: optional(zstdLevel) },
       subdirectives({
         level: single("How hard to try.", one("level", zstdLevel)),
@@ -45,7 +46,7 @@ const block = subdirectives({
         ...packing("zstd", block.level ?? level, !block.disable_checksum),
         rank: index,
       }),
-    ),
+    )),
   ),
   br: single(
     "Offers Brotli, at a level from 0 to 11. The default is 4.",
@@ -54,7 +55,7 @@ const block = subdirectives({
       ({ level }, { index }): Ranked => ({ ...packing("br", level), rank: index }),
     ),
   ),
-  minimum_length: single("Only a longer body is compressed. The default is 512.", one("bytes", integer())),
+  minimum_length: single("Only a longer body is compressed. The default is 512.", one("bytes", countFromZero)),
   match: single("Which responses to compress. The default is text and its like.", replyCondition),
 });
 

@@ -1,17 +1,20 @@
-import { keyword, many, optional, refine, text, value } from "../config/schema/arguments.ts";
-import { oneOf } from "../config/schema/arguments.ts";
+import { CODINGS } from "../compression/codings.ts";
+import { keyword, many, oneOf, optional, refine, text, value } from "../config/schema/arguments.ts";
 import { joined, single, subdirectives } from "../config/schema/blocks.ts";
 import { flag, form, list, one } from "../config/schema/forms.ts";
-import { CODINGS } from "../compression/codings.ts";
 import { isGlob } from "../files/glob.ts";
 import { defineDirective, type Directive } from "../graph/directive.ts";
 import { otherFileSystem } from "../matchers/file/site_files.ts";
 import { browseSyntax, DEFAULT_LISTING } from "./file_server/browse.ts";
 import { buildFileServer, type FileServer, STATUS } from "./file_server/handler.ts";
+import { statusOrError } from "./status.ts";
 
 const hidePattern = refine(text, (pattern, scope) => {
   if (!isGlob(pattern)) {
-    scope.fail(`"${pattern}" is a broken glob`, "close the [, or write \\[ for the character itself");
+    scope.warn(
+      `"${pattern}" is a broken glob, so it hides only that very name`,
+      "close the [, or write \\[ for the character itself",
+    );
   }
   return pattern;
 });
@@ -27,7 +30,7 @@ const block = subdirectives({
     "Sends FILE.br, FILE.zst or FILE.gz to a client that accepts it.",
     one("codings", many(oneOf(...CODINGS))),
   ),
-  status: single("The status to send a file with, instead of 200.", one("status", status)),
+  status: single("The status to send a file with, instead of 200.", one("status", statusOrError(status))),
   pass_thru: single("Hands a request for a missing file to the next directive.", flag),
   disable_canonical_uris: single("Never redirects to add or drop a last slash.", flag),
   etag_file_extensions: single("Reads a file's ETag from a file beside it with this ending.", list("endings", text)),

@@ -1,6 +1,7 @@
 import { many, text, value } from "../config/schema/arguments.ts";
 import { joined, rows, single, subdirectives } from "../config/schema/blocks.ts";
 import { form, list, one } from "../config/schema/forms.ts";
+import { ifFaulty } from "../config/schema/untidy.ts";
 import { type Context, defineDirective, type Directive } from "../graph/directive.ts";
 import type { Exchange, Handler, Step } from "../graph/exchange.ts";
 import { compileFieldClaims } from "../graph/field_claims.ts";
@@ -33,9 +34,12 @@ const copy = value("a field's name, or From>To", (text): Copy | undefined => {
   return isToken(from) && isToken(to) && more.length === 0 ? { from, to } : undefined;
 });
 
-const copies = form({ field: many(copy) }, rows(list("field", copy)), ({ field, block }, scope) => {
+const copyIfSound = ifFaulty(copy, /^[^>]*>?[^>]*$/, "nothing is copied for it", () => undefined);
+
+const copies = form({ field: many(copyIfSound) }, rows(list("field", copyIfSound)), ({ field, block }, scope) => {
   const all = [...field, ...block.flat()];
-  return all.length > 0 ? all : scope.fail(`"copy_headers" names no field`);
+  if (all.length === 0) scope.fail(`"copy_headers" names no field`);
+  return all.filter((one) => one !== undefined);
 });
 
 /**

@@ -1,7 +1,9 @@
+import type { Line } from "../config/document.ts";
 import { optional } from "../config/schema/arguments.ts";
-import { single, subdirectives } from "../config/schema/blocks.ts";
+import { single, splitRunOn, subdirectives } from "../config/schema/blocks.ts";
 import { flag, form } from "../config/schema/forms.ts";
 import type { Scope } from "../config/schema/shape.ts";
+import { dropsRest } from "../config/schema/untidy.ts";
 import { changing } from "../graph/changing.ts";
 import { chain, defineDirective, type Directive, PASS } from "../graph/directive.ts";
 import type { Exchange, Step } from "../graph/exchange.ts";
@@ -23,10 +25,21 @@ function lowerLine(words: EditWords, scope: Scope): { edit: FieldEdit; defers: b
   return { edit: lowerFieldEdit(words, scope), defers: words.field.sign === "-" || words.field.sign === ">" };
 }
 
-const block = subdirectives({
+const editLines = subdirectives({
   defer: single("Waits until there is a response, so that the edits apply to what an upstream sent too.", flag),
   match: single("Edits only a response that fits this response matcher.", replyCondition),
 }, form(EDIT_ARGUMENTS, lowerLine));
+
+/** As in Caddy, a word after `defer`, or after a search and its replacement, names the next field. */
+function isComplete({ name, args }: Line): boolean {
+  return name.text === "defer" || (name.text !== "match" && args.length === 2);
+}
+
+const block: typeof editLines = {
+  ...editLines,
+  read: (parent, written, scope) =>
+    editLines.read(parent, written.flatMap((line) => splitRunOn(line, scope, isComplete)), scope),
+};
 
 function editAtOnce(edits: readonly FieldEdit[]): Step {
   if (edits.length === 0) return PASS;
@@ -57,14 +70,18 @@ function editReply(edits: readonly FieldEdit[], match: ReplyCondition | null): S
 export const header: Directive<Header> = defineDirective<Header>({
   name: "header",
   help: "Edits the response's fields: sets one, adds (+), deletes (-), gives a default (?), or replaces in its value.",
-  syntax: form({ ...EDIT_ARGUMENTS, field: optional(EDIT_ARGUMENTS.field) }, block, ({ field, ...rest }, scope) => {
-    const { defer = false, match = null, others } = rest.block;
-    if (field && others.length > 0) scope.fail('"header" has fields both on its line and in its block', "keep to one");
-    const lines = field ? [lowerLine({ ...rest, field }, scope)] : others;
-    if (lines.length === 0) scope.warn('"header" names no field');
-    const deferred = defer || match !== null || lines.some((line) => line.defers);
-    return { edits: lines.map((line) => line.edit), deferred, match };
-  }),
+  syntax: dropsRest(
+    form({ ...EDIT_ARGUMENTS, field: optional(EDIT_ARGUMENTS.field) }, block, ({ field, ...rest }, scope) => {
+      const { defer = false, match = null, others } = rest.block;
+      if (field && others.length > 0) {
+        scope.fail('"header" has fields both on its line and in its block', "keep to one");
+      }
+      const lines = field ? [lowerLine({ ...rest, field }, scope)] : others;
+      if (lines.length === 0) scope.warn('"header" names no field');
+      const deferred = defer || match !== null || lines.some((line) => line.defers);
+      return { edits: lines.map((line) => line.edit), deferred, match };
+    }),
+  ),
   build({ edits, deferred, match }) {
     const defaults = edits.filter((edit) => edit.op === "default");
     const others = edits.filter((edit) => edit.op !== "default");

@@ -1,5 +1,6 @@
 import { subdirectives } from "../config/schema/blocks.ts";
 import { form } from "../config/schema/forms.ts";
+import { dropsRest } from "../config/schema/untidy.ts";
 import { defineDirective, type Directive } from "../graph/directive.ts";
 import type { Exchange, Handler } from "../graph/exchange.ts";
 import { after, createReply, type Reply } from "../http/reply.ts";
@@ -53,11 +54,11 @@ async function rework(routes: Handler, held: Reply, exchange: Exchange): Promise
 export const intercept: Directive<{ responses: ResponseRule[] }> = defineDirective({
   name: "intercept",
   help: "Changes or replaces the responses of the directives after it.",
-  syntax: form(
+  syntax: dropsRest(form(
     {},
     subdirectives(RESPONSE_LINES, namedCondition),
     ({ block }, scope) => ({ responses: lowerResponseRules(block, scope) }),
-  ),
+  )),
   build(data, context) {
     const rules = buildResponseRules(data.responses, context)
       .map((rule) => ({ ...rule, routes: rule.routes?.((exchange) => exchange.reply(exchange.heldReply!.status)) }));

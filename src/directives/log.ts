@@ -1,8 +1,9 @@
 import { optional, text, value } from "../config/schema/arguments.ts";
 import { joined, single, subdirectives } from "../config/schema/blocks.ts";
 import { flag, form, lacking, list, one } from "../config/schema/forms.ts";
-import { duration, integer } from "../config/schema/quantities.ts";
+import { integer } from "../config/schema/quantities.ts";
 import type { Argument, Shape } from "../config/schema/shape.ts";
+import { dropsRest, dropsWords, durationOrNanoseconds, ifFaulty, listOrNone } from "../config/schema/untidy.ts";
 import { defineSetting, nodesOf, type Setting } from "../config/vocabulary.ts";
 import { hostName } from "../graph/site_table.ts";
 import type { FormatSettings, LogSettings, Sampling } from "../observe/log/settings.ts";
@@ -39,15 +40,17 @@ const level: Argument<LogSettings["level"]> = value("a level such as INFO", (wri
   return /^(panic|fatal)$/i.test(text) ? "off" : LEVELS.find((level) => level === text.toLowerCase());
 }, { choices: LEVELS.map((level) => level.toUpperCase()), hint: "write DEBUG, INFO, WARN or ERROR" });
 
-const sampling: Shape<Sampling> = form(
+const entryCount = ifFaulty(integer(), /^-\d+$/, "it counts as endless", () => Number.MAX_SAFE_INTEGER);
+
+const sampling: Shape<Sampling> = dropsWords(form(
   {},
   subdirectives({
-    interval: single("How long one count lasts, 1s by default.", one("duration", duration)),
-    first: single("How many entries of a kind are kept at first, 100 by default.", one("count", integer())),
-    thereafter: single("After those, one in this many is kept; 100 by default.", one("count", integer())),
+    interval: single("How long one count lasts, 1s by default.", one("duration", durationOrNanoseconds)),
+    first: single("How many entries of a kind are kept at first, 100 by default.", one("count", entryCount)),
+    thereafter: single("After those, one in this many is kept; 100 by default.", one("count", entryCount)),
   }),
   ({ block }) => ({ interval: block.interval || 1000, first: block.first || 100, thereafter: block.thereafter || 100 }),
-);
+));
 
 const SHARED = {
   output: single("Where the entries go, stderr by default.", outputSyntax),
@@ -84,8 +87,8 @@ export const globalLog: Setting<GlobalLog> = defineSetting({
     { name: optional(text) },
     subdirectives({
       ...SHARED,
-      include: joined("Takes only the loggers with these names, or below them.", list("loggers", text)),
-      exclude: joined("Leaves out the loggers with these names, or below them.", list("loggers", text)),
+      include: joined("Takes only the loggers with these names, or below them.", listOrNone("loggers", text)),
+      exclude: joined("Leaves out the loggers with these names, or below them.", listOrNone("loggers", text)),
     }),
     ({ name = "default", block: { core: _, ...lines } }, scope): GlobalLog => {
       const both = lines.include.find((logger) => lines.exclude.includes(logger));
@@ -103,5 +106,5 @@ export const globalLog: Setting<GlobalLog> = defineSetting({
 export const debug: Setting<true> = defineSetting({
   name: "debug",
   help: "Makes DEBUG the level of every log that sets none.",
-  syntax: flag,
+  syntax: dropsRest(flag),
 });

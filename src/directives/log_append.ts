@@ -1,5 +1,6 @@
 import { text } from "../config/schema/arguments.ts";
 import { form } from "../config/schema/forms.ts";
+import { dropsRest } from "../config/schema/untidy.ts";
 import { defineDirective, type Directive } from "../graph/directive.ts";
 import type { Exchange, Value } from "../graph/exchange.ts";
 import { withBodyFor } from "../graph/placeholders/body.ts";
@@ -16,13 +17,13 @@ export interface LogAppend {
 export const logAppend: Directive<LogAppend> = defineDirective({
   name: "log_append",
   help: "Adds a field to the request's access entry. With `<` before the key, the value is read now, not at the end.",
-  syntax: form({ key: text, value: text }, ({ key, value }, scope) => {
+  syntax: dropsRest(form({ key: text, value: text }, ({ key, value }, scope) => {
     if (/\{http\.response\.body(_base64)?\}/.test(value)) {
       scope.fail("logging {http.response.body} is a Caddy feature that Fairway does not have");
     }
     const early = key.length > 1 && key.startsWith("<");
     return { key: early ? key.slice(1) : key, value, early };
-  }),
+  })),
   build({ key, value, early }, { world }) {
     const notes = world.use(ACCESS_NOTES);
     const template = compileTemplate(value, { unknown: "keep" });

@@ -1,12 +1,12 @@
 import { text } from "../config/schema/arguments.ts";
-import { list } from "../config/schema/forms.ts";
+import { dropsBlock, listOrNone } from "../config/schema/untidy.ts";
 import { defineDirective, type Directive } from "../graph/directive.ts";
 import { ACCESS_NOTES } from "./log/notes.ts";
 
 export const logName: Directive<string[]> = defineDirective({
   name: "log_name",
   help: "Sends the request's access entry to these logs, in place of the site's own.",
-  syntax: list("names", text),
+  syntax: dropsBlock(listOrNone("names", text, "no log takes the request")),
   build(names, { world }) {
     const notes = world.use(ACCESS_NOTES);
     return (next) => (exchange) => {

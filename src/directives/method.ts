@@ -1,5 +1,6 @@
 import { value } from "../config/schema/arguments.ts";
 import { form } from "../config/schema/forms.ts";
+import { dropsBlock, EMPTY_WORD, ifFaulty } from "../config/schema/untidy.ts";
 import { changing } from "../graph/changing.ts";
 import { defineDirective, type Directive } from "../graph/directive.ts";
 import { compileTemplate } from "../graph/placeholders/template.ts";
@@ -16,7 +17,11 @@ const verb = value("a method", (text) => text.includes("{") || isMethod(text) ? 
 export const method: Directive<{ method: string }> = defineDirective({
   name: "method",
   help: "Changes the request's method.",
-  syntax: form({ method: verb }, ({ method }) => ({ method })),
+  syntax: dropsBlock(
+    form({
+      method: ifFaulty(verb, EMPTY_WORD, "the method stays", () => "{http.request.method}"),
+    }, ({ method }) => ({ method })),
+  ),
   build({ method }) {
     const template = compileTemplate(method);
     return changing([template], (exchange) => {

@@ -1,5 +1,6 @@
 import { optional, text, value } from "../config/schema/arguments.ts";
 import { form } from "../config/schema/forms.ts";
+import { defaultIfFaulty, dropsRest, EMPTY_WORD } from "../config/schema/untidy.ts";
 import { defineDirective, type Directive } from "../graph/directive.ts";
 import type { Exchange } from "../graph/exchange.ts";
 import { withBodyFor } from "../graph/placeholders/body.ts";
@@ -31,12 +32,14 @@ function redirectingPage(exchange: Exchange, location: string): Reply {
 export const redir: Directive<{ to: string; code: string | null }> = defineDirective({
   name: "redir",
   help: "Redirects the client, with 302 by default. The query goes along only if {uri} or {query} asks for it.",
-  syntax: form({ to: text, code: optional(code) }, ({ to, code = null }, scope) => {
-    if (code === null && /^(permanent|temporary|3\d\d)$/.test(to)) {
-      scope.warn(`this redirects to a page named "${to}"`, `a path before it is a matcher; write redir * <to> ${to}`);
-    }
-    return { to, code };
-  }),
+  syntax: dropsRest(
+    form({ to: text, code: optional(defaultIfFaulty(code, EMPTY_WORD)) }, ({ to, code = null }, scope) => {
+      if (code === null && /^(permanent|temporary|3\d\d)$/.test(to)) {
+        scope.warn(`this redirects to a page named "${to}"`, `a path before it is a matcher; write redir * <to> ${to}`);
+      }
+      return { to, code };
+    }),
+  ),
   build({ to, code }) {
     const location = compileLocation(to);
     if (code === "html") {

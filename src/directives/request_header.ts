@@ -1,3 +1,4 @@
+import { dropsBlock } from "../config/schema/untidy.ts";
 import { changing } from "../graph/changing.ts";
 import { defineDirective, type Directive } from "../graph/directive.ts";
 import { compileFieldClaims } from "../graph/field_claims.ts";
@@ -7,7 +8,7 @@ import { requestFieldEdit } from "../graph/field_schema.ts";
 export const requestHeader: Directive<FieldEdit> = defineDirective({
   name: "request_header",
   help: "Edits the request's fields: sets one, adds (+), deletes (-), or replaces in its value.",
-  syntax: requestFieldEdit,
+  syntax: dropsBlock(requestFieldEdit),
   build(edit) {
     const editor = compileFieldEdits([edit]);
     const claim = compileFieldClaims([edit]);

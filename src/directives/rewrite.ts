@@ -1,5 +1,6 @@
 import { text } from "../config/schema/arguments.ts";
 import { form } from "../config/schema/forms.ts";
+import { dropsBlock } from "../config/schema/untidy.ts";
 import { changing } from "../graph/changing.ts";
 import { defineDirective, type Directive } from "../graph/directive.ts";
 import { compileRewrite } from "../graph/rewrite.ts";
@@ -8,7 +9,7 @@ export const rewrite: Directive<{ to: string }> = defineDirective({
   name: "rewrite",
   help: "Sets the path, the query or both. Of the rewrites in one block, only the first that matches runs.",
   matcher: "unless-alone",
-  syntax: form({ to: text }, ({ to }) => ({ to })),
+  syntax: dropsBlock(form({ to: text }, ({ to }) => ({ to }))),
   build({ to }) {
     const rewrite = compileRewrite(to);
     return changing([rewrite], (exchange) => {

@@ -1,5 +1,6 @@
 import { text } from "../config/schema/arguments.ts";
 import { form } from "../config/schema/forms.ts";
+import { dropsBlock } from "../config/schema/untidy.ts";
 import { changing } from "../graph/changing.ts";
 import { defineDirective, type Directive } from "../graph/directive.ts";
 import { compileRootTemplate } from "../graph/placeholders/root_template.ts";
@@ -8,7 +9,7 @@ export const root: Directive<{ path: string }> = defineDirective({
   name: "root",
   help: "Sets the folder that files are looked for in. Of the roots in one block, only the first that matches counts.",
   matcher: "unless-alone",
-  syntax: form({ path: text }, ({ path }) => ({ path })),
+  syntax: dropsBlock(form({ path: text }, ({ path }) => ({ path }))),
   build({ path }) {
     const folder = compileRootTemplate(path);
     return changing([folder], (exchange) => exchange.define("http.vars.root", folder.render(exchange)));

@@ -2,6 +2,7 @@ import { refine, some, text } from "../config/schema/arguments.ts";
 import { single, subdirectives } from "../config/schema/blocks.ts";
 import { form, one } from "../config/schema/forms.ts";
 import type { Argument } from "../config/schema/shape.ts";
+import { dropsRest, dropsUnknownLines } from "../config/schema/untidy.ts";
 import type { Disk } from "../files/disk.ts";
 import { defineDirective, type Directive } from "../graph/directive.ts";
 import type { Step } from "../graph/exchange.ts";
@@ -39,9 +40,9 @@ export const tryFiles: Directive<TryFiles> = defineDirective<TryFiles>({
   matcher: "none",
   syntax: form(
     { files: some(attempt) },
-    subdirectives({
-      policy: single("How to choose among the files. The default is first_exist.", one("policy", policy)),
-    }),
+    dropsUnknownLines(subdirectives({
+      policy: single("How to choose among the files. The default is first_exist.", dropsRest(one("policy", policy))),
+    })),
     ({ files, block }) => ({ attempts: files, policy: block.policy ?? "first_exist" }),
   ),
   build: (data, { world }) => rewriteToFile(data, [], world.use(DISK)),

@@ -1,5 +1,6 @@
 import { keyword, optional, text, value } from "../config/schema/arguments.ts";
 import { either, form } from "../config/schema/forms.ts";
+import { defaultIfFaulty, dropsBlock, EMPTY_WORD } from "../config/schema/untidy.ts";
 import { changing } from "../graph/changing.ts";
 import { defineDirective, type Directive } from "../graph/directive.ts";
 import type { Step } from "../graph/exchange.ts";
@@ -79,11 +80,11 @@ function buildPathRegexp(regexp: string, text: string): Step {
 export const uri: Directive<UriEdit> = defineDirective<UriEdit>({
   name: "uri",
   help: "Changes a part of the path or the query, and leaves the rest as it is spelled.",
-  syntax: either(
+  syntax: dropsBlock(either(
     form({ op: keyword("strip_prefix"), prefix: text }, ({ op, prefix }) => ({ op, text: prefix })),
     form({ op: keyword("strip_suffix"), suffix: text }, ({ op, suffix }) => ({ op, text: suffix })),
     form(
-      { op: keyword("replace"), find: text, replacement: text, limit: optional(limit) },
+      { op: keyword("replace"), find: text, replacement: text, limit: optional(defaultIfFaulty(limit, EMPTY_WORD)) },
       ({ op, find, replacement, limit = 0 }) => ({ op, find, replacement, limit }),
     ),
     form(
@@ -91,7 +92,7 @@ export const uri: Directive<UriEdit> = defineDirective<UriEdit>({
       ({ op, regexp, replacement }) => ({ op, regexp, replacement }),
     ),
     queryForms,
-  ),
+  )),
   build(edit) {
     switch (edit.op) {
       case "replace":

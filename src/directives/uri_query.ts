@@ -48,9 +48,8 @@ function lowerEdit(words: { key: string; value?: string; replacement?: string },
 export const queryForms: Shape<{ op: "query"; edits: QueryEdit[] }> = either(
   form({ op: keyword("query"), ...EDIT }, (words, scope) => ({ op: words.op, edits: [lowerEdit(words, scope)] })),
   form({ op: keyword("query") }, rows(form(EDIT, lowerEdit)), ({ op, block }, scope) => {
-    return block.length > 0
-      ? { op, edits: block }
-      : scope.fail('"uri query" names no change', "write one, such as -key");
+    if (block.length === 0) scope.warn('"uri query" names no change', "write one, such as -key");
+    return { op, edits: block };
   }),
 );
 

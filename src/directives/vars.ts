@@ -24,9 +24,8 @@ export const vars: Directive<{ variables: Variable[] }> = defineDirective({
   syntax: either(
     form(ASSIGNMENT, block, ({ name, value, block }) => ({ variables: [{ variable: name, value }, ...block] })),
     form({}, block, ({ block }, scope) => {
-      return block.length > 0
-        ? { variables: block }
-        : scope.fail('"vars" names no variable', "write vars <name> <value>");
+      if (block.length === 0) scope.warn('"vars" names no variable', "write vars <name> <value>");
+      return { variables: block };
     }),
   ),
   build({ variables }) {

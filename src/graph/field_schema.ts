@@ -3,8 +3,8 @@
 import { optional, text, value, when } from "../config/schema/arguments.ts";
 import { inline, joined, repeated, subdirectives } from "../config/schema/blocks.ts";
 import { either, form, list } from "../config/schema/forms.ts";
-import { statusOrClass } from "../config/schema/quantities.ts";
 import type { Argument, Scope, Shape } from "../config/schema/shape.ts";
+import { ifFaulty, keptIfFaulty, statusToMatch } from "../config/schema/untidy.ts";
 import { isToken } from "../http/fields.ts";
 import type { FieldCondition, ReplyCondition } from "./field_conditions.ts";
 import type { FieldEdit } from "./field_edits.ts";
@@ -18,12 +18,20 @@ function readName(text: string): string | undefined {
 
 export const fieldName: Argument<string> = value("a field name", readName);
 
+export const fieldToMatch: Argument<string> = keptIfFaulty(fieldName, "no message has such a field");
+
 /** A field's name, perhaps with a sign before it and placeholders in it. A colon after it is forgiven. */
 export const signedFieldName: Argument<{ readonly sign: string; readonly name: string }> = value(
   "a field name",
-  (text) => {
+  (text, scope) => {
     const [, sign = "", name = ""] = /^([-+?>]?)(.*?):?$/s.exec(text)!;
-    return isToken(name.replace(/\{[^{}]+\}/g, "x")) ? { sign, name } : undefined;
+    if (!isToken(name.replace(/\{[^{}]+\}/g, "x"))) {
+      scope.warn(
+        `expected a field name, not "${text}", so the line has no effect`,
+        "a name has no blank, comma or colon",
+      );
+    }
+    return { sign, name };
   },
 );
 
@@ -38,10 +46,13 @@ export function lowerFieldEdit({ field: { sign, name }, value, replacement }: Ed
     if (value !== undefined) scope.warn(`"-${name}" deletes the field whatever its value`, `remove "${value}"`);
     return { op: "delete", name };
   }
-  if (replacement === undefined) {
+  if (replacement !== undefined && (sign === "+" || sign === "?")) {
+    const mended = `write ${sign}${name} "${value} ${replacement}"`;
+    scope.warn(`"${sign}${name}" takes one value, so "${replacement}" is ignored`, mended);
+  }
+  if (replacement === undefined || sign === "+" || sign === "?") {
     return { op: sign === "+" ? "add" : sign === "?" ? "default" : "set", name, value: value ?? "" };
   }
-  if (sign === "+" || sign === "?") scope.fail(`"${sign}${name}" takes one value`, "put a value with spaces in quotes");
   const hint = `two words are a search and its replacement; to set the field, write "${value} ${replacement}"`;
   tryCompiling(scope, () => compileSearchPattern(value!), hint);
   if (/^[\w=-]+[,;]$/.test(value!) && replacement !== "") scope.warn(`this line does not set ${name}`, hint);
@@ -65,14 +76,19 @@ export const requestFieldEdit: Shape<FieldEdit> = form(EDIT_ARGUMENTS, (words, s
 });
 
 const absentField: Argument<string> = when(
-  value("a field name after the !", (text) => readName(text.slice(1))),
+  ifFaulty(
+    value("a field name after the !", (text) => readName(text.slice(1))),
+    /^!./s,
+    "every message lacks it",
+    (text) => text.slice(1),
+  ),
   (word) => word.text.startsWith("!"),
 );
 
 /** The line of the `header` matcher, for requests and for responses. */
 export const fieldCondition: Shape<FieldCondition> = either(
   form(
-    { field: when(fieldName, (word) => !word.text.startsWith("!")), value: text },
+    { field: when(fieldToMatch, (word) => !word.text.startsWith("!")), value: text },
     ({ field, value }): FieldCondition => ({ name: field, value }),
   ),
   form({ "!field": absentField }, (values): FieldCondition => ({ name: values["!field"], value: null })),
@@ -82,7 +98,7 @@ export const fieldCondition: Shape<FieldCondition> = either(
 export const replyCondition: Shape<ReplyCondition> = form(
   {},
   inline(subdirectives({
-    status: joined("The status is one of these; 2xx stands for a class.", list("code", statusOrClass)),
+    status: joined("The status is one of these; 2xx stands for a class.", list("code", statusToMatch)),
     header: repeated("A field has this value, which may start or end with *; !field asks for absence.", fieldCondition),
   })),
   ({ block }) => ({ statuses: block.status, fields: block.header }),

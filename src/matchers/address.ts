@@ -1,5 +1,6 @@
 import { value } from "../config/schema/arguments.ts";
-import { convert, list } from "../config/schema/forms.ts";
+import { convert } from "../config/schema/forms.ts";
+import { listOrNone } from "../config/schema/untidy.ts";
 import { defineMatcher, type Matcher } from "../graph/directive.ts";
 import type { Exchange } from "../graph/exchange.ts";
 import { compileIpRanges } from "../graph/ip_ranges.ts";
@@ -26,7 +27,7 @@ export function addressMatcher(
   return defineMatcher({
     name,
     help,
-    syntax: convert(list("range", range), (ranges) => ({ ranges })),
+    syntax: convert(listOrNone("range", range, "it matches no address"), (ranges) => ({ ranges })),
     merge: (first, second) => ({ ranges: [...first.ranges, ...second.ranges] }),
     build({ ranges }) {
       const holds = compileIpRanges(ranges.map(resolve));

@@ -1,6 +1,7 @@
 import { many, text } from "../config/schema/arguments.ts";
 import { joined, single, subdirectives } from "../config/schema/blocks.ts";
 import { form, list, one } from "../config/schema/forms.ts";
+import { defaultIfFaulty, EMPTY_WORD } from "../config/schema/untidy.ts";
 import { defineMatcher, type Matcher } from "../graph/directive.ts";
 import { withBodyFor } from "../graph/placeholders/body.ts";
 import { cleanView } from "../uri/view.ts";
@@ -16,7 +17,10 @@ export const file: Matcher<FileSearch> = defineMatcher<FileSearch>({
     subdirectives({
       root: single("The folder to look in, instead of the site's root.", one("path", text)),
       try_files: joined("More files to try. One that ends in a slash must be a folder.", list("files", filePattern)),
-      try_policy: single("How to choose among the files. The default is first_exist.", one("policy", policy)),
+      try_policy: single(
+        "How to choose among the files. The default is first_exist.",
+        one("policy", defaultIfFaulty(policy, EMPTY_WORD)),
+      ),
       split_path: joined("Tries a path only up to the name that ends in one of these.", list("endings", text)),
     }),
     ({ files, block }) => ({

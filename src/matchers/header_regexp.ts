@@ -1,6 +1,6 @@
 import { form } from "../config/schema/forms.ts";
 import { defineMatcher, type Matcher } from "../graph/directive.ts";
-import { fieldName } from "../graph/field_schema.ts";
+import { fieldToMatch } from "../graph/field_schema.ts";
 import { requestFieldValues } from "../graph/placeholders/request.ts";
 import { regularExpression } from "../graph/value_schema.ts";
 import { captureName, type Capturing, capturing, compileCapturing } from "./captures.ts";
@@ -10,7 +10,7 @@ export const headerRegexp: Matcher<{ fields: (Capturing & { field: string })[] }
   name: "header_regexp",
   help: "A line of the field holds a match of the regular expression.",
   syntax: form(
-    { name: captureName, field: fieldName, regexp: regularExpression },
+    { name: captureName, field: fieldToMatch, regexp: regularExpression },
     ({ name, field, regexp }, scope) => ({ fields: [{ field, ...capturing(name, regexp, scope) }] }),
   ),
   merge(first, second, scope) {

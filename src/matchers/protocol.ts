@@ -1,5 +1,6 @@
 import { oneOf } from "../config/schema/arguments.ts";
 import { form } from "../config/schema/forms.ts";
+import { keptIfFaulty } from "../config/schema/untidy.ts";
 import { defineMatcher, type Matcher } from "../graph/directive.ts";
 import type { Exchange } from "../graph/exchange.ts";
 
@@ -20,12 +21,15 @@ const TESTS: Readonly<Record<string, (exchange: Exchange) => boolean>> = {
 export const protocol: Matcher<{ protocol: string }> = defineMatcher({
   name: "protocol",
   help: "The request came by this scheme, as gRPC, or in this HTTP version; a + means that version or a later one.",
-  syntax: form({ protocol: oneOf(...Object.keys(TESTS)) }, ({ protocol }) => ({ protocol })),
+  syntax: form(
+    { protocol: keptIfFaulty(oneOf(...Object.keys(TESTS)), "no request matches it") },
+    ({ protocol }) => ({ protocol }),
+  ),
   merge(_first, second, scope) {
     scope.warn('"protocol" is set again', "this line wins");
     return second;
   },
-  build: ({ protocol }) => TESTS[protocol]!,
+  build: ({ protocol }) => Object.hasOwn(TESTS, protocol) ? TESTS[protocol]! : () => false,
   subject: ({ protocol }, exchange) =>
     protocol === "grpc"
       ? exchange.fields.get("content-type") ?? ""

@@ -1,5 +1,6 @@
 import { value } from "../config/schema/arguments.ts";
-import { convert, list } from "../config/schema/forms.ts";
+import { convert } from "../config/schema/forms.ts";
+import { listOrNone } from "../config/schema/untidy.ts";
 import { defineMatcher, type Matcher } from "../graph/directive.ts";
 import { withBodyFor } from "../graph/placeholders/body.ts";
 import { compileTemplate } from "../graph/placeholders/template.ts";
@@ -19,7 +20,7 @@ const wantedPair = value("key=value", (text): WantedPair[] | undefined => {
 export const query: Matcher<{ pairs: WantedPair[] }> = defineMatcher({
   name: "query",
   help: 'Each key has one of its values in the query. A lone * is any value, and "" asks for no query.',
-  syntax: convert(list("key=value", wantedPair), (pairs) => ({ pairs: pairs.flat() })),
+  syntax: convert(listOrNone("key=value", wantedPair, "it asks for no query"), (pairs) => ({ pairs: pairs.flat() })),
   merge: (first, second) => ({ pairs: [...first.pairs, ...second.pairs] }),
   build({ pairs }) {
     if (pairs.length === 0) return ({ target }) => queryPairs(target.query).length === 0;

@@ -1,29 +1,30 @@
+import type { ChainPreference, ExternalAccount, KeyType } from "../certificates/settings.ts";
 import { keyword, oneOf, optional, text } from "../config/schema/arguments.ts";
 import { single, subdirectives } from "../config/schema/blocks.ts";
 import { either, flag, form, ignored, lacking, one } from "../config/schema/forms.ts";
-import { duration } from "../config/schema/quantities.ts";
 import type { Shape } from "../config/schema/shape.ts";
-import { defineSetting, type Setting } from "../config/vocabulary.ts";
-import type { ChainPreference, ExternalAccount, KeyType } from "../certificates/settings.ts";
-import * as argument from "../directives/tls/arguments.ts";
+import { defaultIfFaulty, dropsBlock, dropsRest, durationFromZero, EMPTY_WORD } from "../config/schema/untidy.ts";
+import { defineSetting } from "../config/vocabulary.ts";
 import { chainPreference, dnsKnob, issuer, type IssuerLine } from "../directives/tls/issuers.ts";
+import type { Setting } from "../http/h2/frames.ts";
 import { pki } from "./pki.ts";
 import { storage, storageCheck, storageCleanInterval } from "./storage.ts";
+import * as argument from "../directives/tls/arguments.ts";
 
 function option<T>(name: string, help: string, syntax: Shape<T>): Setting<T> {
   return defineSetting({ name, help, syntax });
 }
 
-export const email: Setting<string> = option(
+export const email: Setting<string | undefined> = option(
   "email",
   "The contact address of the ACME account.",
-  one("email", argument.email),
+  one("email", defaultIfFaulty(argument.email)),
 );
 
-export const acmeCa: Setting<string> = option(
+export const acmeCa: Setting<string | undefined> = option(
   "acme_ca",
   "The ACME CA's directory; Let's Encrypt by default.",
-  one("directory_url", argument.directory),
+  one("directory_url", defaultIfFaulty(argument.directory, EMPTY_WORD)),
 );
 
 export const acmeCaRoot: Setting<string> = option(
@@ -53,7 +54,7 @@ export const acmeEab: Setting<ExternalAccount> = option(
 export const localCerts: Setting<true> = option(
   "local_certs",
   "Has the local CA sign for all sites that name no CA.",
-  flag,
+  dropsRest(flag),
 );
 
 export const certIssuer: Setting<IssuerLine> = defineSetting({
@@ -63,16 +64,16 @@ export const certIssuer: Setting<IssuerLine> = defineSetting({
   repeats: true,
 });
 
-export const keyType: Setting<KeyType> = option(
+export const keyType: Setting<KeyType | undefined> = option(
   "key_type",
   "The type of new keys; p256 by default.",
-  one("type", argument.keyType),
+  one("type", defaultIfFaulty(argument.keyType, EMPTY_WORD)),
 );
 
 export const certLifetime: Setting<number> = option(
   "cert_lifetime",
   "The lifetime to ask an ACME CA for; 0 leaves it to the CA.",
-  one("duration", duration),
+  dropsRest(one("duration", durationFromZero)),
 );
 
 export const preferredChains: Setting<ChainPreference> = option(
@@ -87,22 +88,22 @@ export const renewalWindowRatio: Setting<number> = option(
   one("ratio", argument.ratio),
 );
 
-export const renewInterval: Setting<number> = option(
+export const renewInterval: Setting<number | undefined> = option(
   "renew_interval",
   "How often each certificate is compared with the storage; 10m by default.",
-  one("duration", argument.period),
+  dropsRest(one("duration", defaultIfFaulty(argument.period, /^0[a-z]*$/))),
 );
 
-export const defaultSni: Setting<string> = option(
+export const defaultSni: Setting<string | undefined> = option(
   "default_sni",
   "The name for a client that sends none in its handshake.",
-  one("name", argument.serverName),
+  one("name", defaultIfFaulty(argument.serverName)),
 );
 
-export const fallbackSni: Setting<string> = option(
+export const fallbackSni: Setting<string | undefined> = option(
   "fallback_sni",
   "Whose certificate a client gets if there is none for the name that it asked for.",
-  one("name", argument.serverName),
+  one("name", defaultIfFaulty(argument.serverName)),
 );
 
 const NO_RATE = "the ask endpoint decides which names get a certificate";
@@ -151,11 +152,15 @@ export const HTTPS_OPTIONS: readonly Setting[] = [
   storage,
   storageCleanInterval,
   storageCheck,
-  option("skip_install_trust", 'Says what holds in any case: only "fairway trust" changes the trust store.', flag),
+  option(
+    "skip_install_trust",
+    'Says what holds in any case: only "fairway trust" changes the trust store.',
+    dropsRest(flag),
+  ),
   option(
     "ocsp_stapling",
     "Says what holds in any case: no OCSP answer is fetched or stapled.",
-    one("state", oneOf("off")),
+    dropsBlock(one("state", oneOf("off"))),
   ),
   option("ocsp_interval", "How often OCSP answers are fetched.", ignored("Fairway staples no OCSP answers")),
   option("tls_resolvers", "For the DNS challenge.", dnsKnob),

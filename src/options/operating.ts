@@ -1,12 +1,13 @@
 import type { ListenAddress } from "../config/plan.ts";
 import { keyword, oneOf, optional, text, value } from "../config/schema/arguments.ts";
 import { joined, single, subdirectives } from "../config/schema/blocks.ts";
-import { either, flag, form, ignored, lacking, list, one } from "../config/schema/forms.ts";
-import { duration } from "../config/schema/quantities.ts";
+import { either, flag, form, ignored, lacking, one } from "../config/schema/forms.ts";
 import type { Scope } from "../config/schema/shape.ts";
-import { defineSetting, type Setting } from "../config/vocabulary.ts";
+import { defaultIfFaulty, dropsRest, durationFromZero, EMPTY_WORD, listOrNone } from "../config/schema/untidy.ts";
+import { defineSetting } from "../config/vocabulary.ts";
 import { debug, globalLog } from "../directives/log.ts";
 import { fixedText } from "../directives/log/fixed_text.ts";
+import type { Setting } from "../http/h2/frames.ts";
 
 export interface AdminSettings {
   /** Null is a socket in the user's runtime folder. */
@@ -42,9 +43,9 @@ export const admin: Setting<AdminSettings | "off"> = defineSetting<AdminSettings
   syntax: either(
     form({ off: keyword("off") }, () => "off" as const),
     form(
-      { address: optional(value("off, HOST:PORT or unix/PATH", readAdminAddress)) },
+      { address: optional(defaultIfFaulty(value("off, HOST:PORT or unix/PATH", readAdminAddress), EMPTY_WORD)) },
       subdirectives({
-        origins: joined("The names that Host and Origin may have, over TCP.", list("origins", text)),
+        origins: joined("The names that Host and Origin may have, over TCP.", listOrNone("origins", text)),
         enforce_origin: single("Refuses a request over TCP that has no Origin.", flag),
       }),
       ({ address, block }) => ({
@@ -59,7 +60,7 @@ export const admin: Setting<AdminSettings | "off"> = defineSetting<AdminSettings
 export const metricsOption: Setting<{ readonly perHost: boolean }> = defineSetting({
   name: "metrics",
   help: "Counts requests, for the `metrics` directive and the admin endpoint.",
-  syntax: form(
+  syntax: dropsRest(form(
     {},
     subdirectives({
       per_host: single("Adds a `host` label, with the site's address from the config.", flag),
@@ -67,19 +68,19 @@ export const metricsOption: Setting<{ readonly perHost: boolean }> = defineSetti
       otlp: single("Not available.", lacking("let the collector scrape the Prometheus endpoint")),
     }),
     ({ block }) => ({ perHost: block.per_host ?? false }),
-  ),
+  )),
 });
 
 export const gracePeriod: Setting<number> = defineSetting({
   name: "grace_period",
   help: "How long requests may take to finish when the server stops: 30s by default, and 0 for no limit.",
-  syntax: one("duration", duration),
+  syntax: dropsRest(one("duration", durationFromZero)),
 });
 
 export const shutdownDelay: Setting<number> = defineSetting({
   name: "shutdown_delay",
   help: "How long the server goes on serving after it is told to stop, with {http.shutting_down} true.",
-  syntax: one("duration", duration),
+  syntax: dropsRest(one("duration", durationFromZero)),
 });
 
 const persistConfig: Setting<"off"> = defineSetting({

@@ -1,11 +1,13 @@
+import { type AuthoritySettings, defaultAuthority, type FilePair, ROOT_LIFETIME } from "../certificates/settings.ts";
+import type { Plan } from "../config/plan.ts";
 import { oneOf, optional, text } from "../config/schema/arguments.ts";
 import { repeated, single, subdirectives } from "../config/schema/blocks.ts";
 import { convert, form, ignored, one, only } from "../config/schema/forms.ts";
 import type { Shape } from "../config/schema/shape.ts";
-import type { Plan } from "../config/plan.ts";
-import { defineSetting, type Setting, settingOf } from "../config/vocabulary.ts";
-import { type AuthoritySettings, defaultAuthority, type FilePair, ROOT_LIFETIME } from "../certificates/settings.ts";
+import { dropsRest } from "../config/schema/untidy.ts";
+import { defineSetting, settingOf } from "../config/vocabulary.ts";
 import { filled, period } from "../directives/tls/arguments.ts";
+import type { Setting } from "../http/h2/frames.ts";
 
 const pair: Shape<FilePair> = form(
   {},
@@ -55,10 +57,10 @@ const authority: Shape<AuthoritySettings> = form(
 export const pki: Setting<AuthoritySettings[]> = defineSetting({
   name: "pki",
   help: "Sets up the local CAs.",
-  syntax: convert(
+  syntax: dropsRest(convert(
     only(subdirectives({ ca: repeated('One CA; its id is "local" by default.', authority) })),
     ({ ca }) => ca,
-  ),
+  )),
 });
 
 /** With its placeholders filled in. */

@@ -1,13 +1,15 @@
 import { formatListenAddress, type Plan, type Server } from "../config/plan.ts";
 import { keyword, many, oneOf, optional, text } from "../config/schema/arguments.ts";
 import { joined, single, subdirectives } from "../config/schema/blocks.ts";
-import { either, flag, form, ignored, lacking, list, one, only } from "../config/schema/forms.ts";
+import { either, flag, form, ignored, lacking, one, only } from "../config/schema/forms.ts";
 import { size } from "../config/schema/quantities.ts";
 import type { Lowered, Scope } from "../config/schema/shape.ts";
-import { defineSetting, nodesOf, type Setting } from "../config/vocabulary.ts";
+import { dropsBlock, listOrNone } from "../config/schema/untidy.ts";
+import { defineSetting, nodesOf } from "../config/vocabulary.ts";
 import type { ProxyTrust } from "../graph/client_address.ts";
-import { fieldName } from "../graph/field_schema.ts";
+import { fieldToMatch } from "../graph/field_schema.ts";
 import { ipRange } from "../graph/value_schema.ts";
+import type { Setting } from "../http/h2/frames.ts";
 import type { Limits, Protocol } from "../http/server_settings.ts";
 import { listenerWrappers, plugin, type Wrappers } from "./servers/listener_wrappers.ts";
 import { timeouts } from "./servers/timeouts.ts";
@@ -46,17 +48,20 @@ const lines = subdirectives({
   listener_wrappers: single("What comes before HTTP on a connection.", listenerWrappers),
   timeouts: single("How long clients may take.", timeouts),
   max_header_size: single("The largest head of a request; 64KiB by default.", one("size", size)),
-  protocols: joined("The HTTP versions; h1 and h2 by default.", list("protocols", oneOf("h1", "h2", "h2c", "h3"))),
+  protocols: joined(
+    "The HTTP versions; h1 and h2 by default.",
+    listOrNone("protocols", oneOf("h1", "h2", "h2c", "h3")),
+  ),
   trusted_proxies: single(
     "Peers whose forwarded fields are believed.",
     either(
-      form({ source: keyword("static"), ranges: many(ipRange) }, ({ ranges }) => ranges),
+      dropsBlock(form({ source: keyword("static"), ranges: many(ipRange) }, ({ ranges }) => ranges)),
       plugin("the only source is static, as in `trusted_proxies static 10.0.0.0/8`", ["static"]),
     ),
   ),
   trusted_proxies_strict: single("Takes the rightmost address that is no trusted proxy for the client's.", flag),
   trusted_proxies_unix: single("Trusts every peer of a Unix socket.", flag),
-  client_ip_headers: joined("Where a trusted proxy names the client.", list("fields", fieldName)),
+  client_ip_headers: joined("Where a trusted proxy names the client.", listOrNone("fields", fieldToMatch)),
   strict_sni_host: single(
     "Refuses a request whose Host is not its TLS server name.",
     form({ mode: optional(oneOf("on", "insecure_off")) }, ({ mode }) => mode !== "insecure_off"),

@@ -36,6 +36,15 @@ export function oneOf<const T extends string>(...choices: T[]): Argument<T> {
   return value(kind, (text) => choices.find((choice) => choice === text), { choices });
 }
 
+/** Reads the word in lower case. */
+export function anyCase<T>(argument: Argument<T>): Argument<T> {
+  return {
+    ...argument,
+    take: (words: readonly Word[], scope: Scope): T =>
+      argument.take(words.map((word) => ({ ...word, text: word.text.toLowerCase() })), scope),
+  };
+}
+
 /** A fixed word, by which `either` picks the form. */
 export function keyword<const T extends string>(name: T): Argument<T> {
   return { ...oneOf(name), keyword: name, fits: (word: Word): boolean => word.text === name };

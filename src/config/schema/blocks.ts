@@ -1,5 +1,5 @@
 import { suggest } from "../diagnostics/suggest.ts";
-import type { Line } from "../document.ts";
+import type { Line, Word } from "../document.ts";
 import type { Node, Route } from "../plan.ts";
 import { chooseForm, readLine } from "./read_line.ts";
 import { readEach } from "./refusal.ts";
@@ -28,6 +28,26 @@ export function asRow(parent: Line, line: Line): Line {
   return { name: { ...parent.name, place: line.name.place }, args: [line.name, ...line.args], block: line.block };
 }
 
+/**
+ * Caddy reads a block word by word, so that one line may hold several subdirectives. `isEnd` says whether the first
+ * line ends before the word.
+ */
+export function splitRunOn(line: Line, scope: Scope, isEnd: (head: Line, next: Word) => boolean): Line[] {
+  const lines: Line[] = [];
+  let head: Line = { name: line.name, args: [], block: null };
+  for (const word of line.args) {
+    if (isEnd(head, word)) {
+      scope.at(word.place).warn(
+        `too many arguments for "${head.name.text}": "${word.text}" is read as the start of another line`,
+        "put it on a line of its own, or put an argument with spaces in quotes",
+      );
+      lines.push(head);
+      head = { name: word, args: [], block: null };
+    } else (head.args as Word[]).push(word);
+  }
+  return [...lines, { ...head, block: line.block }];
+}
+
 /** A block of named lines. Lines of other names go to `others` if it has a form for them, and are errors if not. */
 export function subdirectives<S extends Table>(table: S): Block<Results<S>>;
 export function subdirectives<S extends Table, O>(table: S, others: Shape<O>): Block<Results<S> & { others: O[] }>;
@@ -35,7 +55,7 @@ export function subdirectives(table: Table, others: Shape<unknown> | null = null
   function read(parent: Line, lines: readonly Line[], outer: Scope): Record<string, unknown> {
     const found = new Map<string, unknown[]>();
     const rows: unknown[] = [];
-    readEach(lines, (line, index) => {
+    readEach(lines.flatMap((line) => separate(line, outer)), (line, index) => {
       const scope = outer.inside(parent, line, index);
       const name = line.name.text;
       if (!Object.hasOwn(table, name)) return rows.push(readOther(parent, line, scope));
@@ -47,6 +67,20 @@ export function subdirectives(table: Table, others: Shape<unknown> | null = null
     const results: Record<string, unknown> = others ? { others: rows } : {};
     for (const name in table) results[name] = table[name]!.collect(found.get(name) ?? []);
     return results;
+  }
+
+  /** Splits a line that has too many words, where the first of those names a subdirective. */
+  function separate(line: Line, scope: Scope): Line[] {
+    if (!line.args.some((word) => Object.hasOwn(table, word.text))) return [line];
+    const syntaxOf = ({ name }: Line): Shape<unknown> | null =>
+      Object.hasOwn(table, name.text) ? table[name.text]!.syntax : null;
+    const syntax = syntaxOf(line);
+    if (syntax === null || chooseForm(syntax, line) || syntax.forms.some((form) => form.drops)) return [line];
+    return splitRunOn(line, scope, (head, next) => {
+      if (!Object.hasOwn(table, next.text)) return false;
+      const own = syntaxOf(head)!;
+      return chooseForm(own, head) !== undefined && !chooseForm(own, { ...head, args: [...head.args, next] });
+    });
   }
 
   function readOther(parent: Line, line: Line, scope: Scope): unknown {
@@ -87,7 +121,10 @@ export const matcherSet: Block<Node[]> = {
   content: { kind: "matchers" },
   inline: true,
   read(parent: Line, lines: readonly Line[], scope: Scope): Node[] {
-    if (lines.length === 0) scope.fail(`"${parent.name.text}" names no matcher`, "write one after it, or in a block");
+    if (lines.length === 0) {
+      const effect = `it matches ${parent.name.text === "not" ? "no" : "every"} request`;
+      scope.warn(`"${parent.name.text}" names no matcher, so ${effect}`, "write one after it, or in a block");
+    }
     return scope.matchers(lines);
   },
 };

@@ -38,24 +38,62 @@ function complete(form: Form<unknown>, dealt: Deal): boolean {
 }
 
 export function chooseForm<T>(shape: Shape<T>, line: Line): { form: Form<T>; dealt: Deal } | undefined {
-  const hasBlock = line.block !== null && line.block.length > 0;
   for (const form of shape.forms) {
-    if (hasBlock && form.block === null) continue;
+    if (hasBlock(line) && form.block === null) continue;
     const dealt = deal(form, line.args);
     if (agrees(dealt) && complete(form, dealt)) return { form, dealt };
   }
   return undefined;
 }
 
+function hasBlock(line: Line): boolean {
+  return line.block !== null && line.block.length > 0;
+}
+
+/** The first form that takes the line once what Caddy passes over is dropped, or what it does without is filled in. */
+function chooseUntidyForm<T>(shape: Shape<T>, line: Line): { form: Form<T>; dealt: Deal } | undefined {
+  return shape.forms.map((form) => ({ form, dealt: deal(form, line.args) })).find(({ form, dealt }) =>
+    agrees(dealt) && dealt.shares.every(({ argument, words }) => words.length >= argument.min || argument.missing) &&
+    (dealt.left.length === 0 || form.drops === "words" || form.drops === "rest") &&
+    (!hasBlock(line) || form.block !== null || form.drops === "block" || form.drops === "rest")
+  );
+}
+
+/** Warns of what the form drops from an untidy line, and gives the lines of the block that still count. */
+function dropSurplus(form: Form<unknown>, left: readonly Word[], line: Line, scope: Scope): readonly Line[] {
+  const name = line.name.text;
+  const keepsBlock = form.block !== null && (left.length === 0 || form.drops === "words");
+  if (left[0]) {
+    const surplus = left.map((word) => word.raw).join(" ");
+    const mended = line.args.slice(0, -left.length).map((word) => word.raw).join(" ");
+    const hint = mended === ""
+      ? `write ${name} alone`
+      : `end it with ${mended}, or put an argument with spaces in quotes`;
+    scope.at(left[0].place).warn(`too many arguments for "${name}": "${surplus}" is ignored`, hint);
+  }
+  if (hasBlock(line) && !keepsBlock) {
+    const hint = form.block ? `write ${formUsage(name, form)}` : "remove it";
+    scope.warn(`"${name}" takes no block${form.block ? " with these arguments" : ""}, so the block is ignored`, hint);
+  }
+  return keepsBlock ? line.block ?? [] : [];
+}
+
 /** Lowers a line by its shape. `slip` replaces the hint for a missing argument, where the caller knows the cause. */
 export function readLine<T>(shape: Shape<T>, line: Line, scope: Scope, slip?: string): T {
-  const { form, dealt: { shares, left } } = chooseForm(shape, line) ?? explainMisfit(shape, line, scope, slip);
+  const tidy = chooseForm(shape, line);
+  const { form, dealt: { shares, left } } = tidy ?? chooseUntidyForm(shape, line) ??
+    explainMisfit(shape, line, scope, slip);
   const values: Record<string, unknown> = {};
   let sound = true;
   for (const { name, argument, words } of shares) {
-    sound = attempt(() => values[name] = argument.take(words, scope)) && sound;
+    if (words.length < argument.min && argument.missing) {
+      const message = `"${line.name.text}" lacks its <${name}>, so ${argument.missing.effect}`;
+      scope.warn(message, slip ?? `write ${formUsage(line.name.text, form)}`);
+      values[name] = argument.missing.instead;
+    } else sound = attempt(() => values[name] = argument.take(words, scope)) && sound;
   }
-  const lines = left[0] ? [{ name: left[0], args: left.slice(1), block: line.block }] : line.block ?? [];
+  const written = left[0] ? [{ name: left[0], args: left.slice(1), block: line.block }] : line.block ?? [];
+  const lines = tidy ? written : dropSurplus(form, left, line, scope);
   if (form.block) values.block = form.block.read(line, lines, scope);
   if (!sound) throw REFUSED;
   return form.lower(values, scope, line);

@@ -46,6 +46,8 @@ export interface Argument<T> {
   readonly choices?: readonly string[];
   /** Lets `either` pass over a form whose word is of another sort. */
   readonly fits?: (word: Word) => boolean;
+  /** Set where Caddy loads a line that lacks the argument: what follows from that, and the value that stands in. */
+  readonly missing?: { readonly effect: string; readonly instead: unknown };
   take(words: readonly Word[], scope: Scope): T;
 }
 
@@ -81,6 +83,8 @@ export interface Form<T> {
   readonly block: Block<unknown> | null;
   /** Set where the form is known only to be refused or warned of; completion and the reference leave it out. */
   readonly support?: "lacking" | "ignored";
+  /** What Caddy passes over after the arguments. It counts only for a line that fits no form as it is. */
+  readonly drops?: "block" | "words" | "rest";
   lower(values: Readonly<Record<string, unknown>>, scope: Scope, line: Line): T;
 }
 

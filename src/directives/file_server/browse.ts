@@ -3,6 +3,7 @@ import { single, subdirectives } from "../../config/schema/blocks.ts";
 import { either, flag, form, lacking, one } from "../../config/schema/forms.ts";
 import { integer } from "../../config/schema/quantities.ts";
 import type { Shape } from "../../config/schema/shape.ts";
+import { defaultIfFaulty, ifMissing } from "../../config/schema/untidy.ts";
 import type { Disk, Miss } from "../../files/disk.ts";
 import type { Hiding } from "../../files/hiding.ts";
 import { EntryAllowance } from "../../files/listing/allowance.ts";
@@ -29,9 +30,15 @@ const block = subdirectives({
   collation: single("How names compare. The default is natural.", one("collation", oneOf(...COLLATIONS))),
   sort: single(
     "The order until a visitor picks another. The default is namedirfirst asc.",
-    form({ column: oneOf(...SORTS), direction: optional(oneOf(...DIRECTIONS)) }, (values) => values),
+    form({
+      column: ifMissing(oneOf(...SORTS), "the default applies", DEFAULT_LISTING.sort),
+      direction: optional(oneOf(...DIRECTIONS)),
+    }, (values) => values),
   ),
-  file_limit: single("The most entries on one page. The default is 10000; -1 is all.", one("count", integer(-1))),
+  file_limit: single(
+    "The most entries on one page. The default is 10000; -1 is all.",
+    one("count", defaultIfFaulty(integer(-1))),
+  ),
   reveal_symlinks: single("Shows where symbolic links point.", flag),
 });
 

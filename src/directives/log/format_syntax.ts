@@ -3,6 +3,7 @@ import { joined, repeated, rows, single, subdirectives } from "../../config/sche
 import { either, flag, form, ignored, lacking, lazy, one, only } from "../../config/schema/forms.ts";
 import { integer } from "../../config/schema/quantities.ts";
 import type { Argument, Block, Shape } from "../../config/schema/shape.ts";
+import { defaultIfFaulty, dropsRest, ifMissing } from "../../config/schema/untidy.ts";
 import { regularExpression } from "../../graph/value_schema.ts";
 import type { FieldFilter, FormatSettings, PairAction, Style } from "../../observe/log/settings.ts";
 
@@ -24,8 +25,14 @@ function styled(kind: "json" | "console"): Shape<FormatSettings> {
       line_ending: single("What ends an entry, a line feed by default.", one("text", text)),
       time_format: single("A name such as `rfc3339` or `unix_nano`, or a Go time layout.", one("format", text)),
       time_local: single("Writes the local time, not UTC.", flag),
-      duration_format: single("The unit of durations, seconds by default.", one("unit", durationFormat)),
-      level_format: single("How the level is spelled.", one("format", oneOf("lower", "upper", "color"))),
+      duration_format: single(
+        "The unit of durations, seconds by default.",
+        one("unit", defaultIfFaulty(durationFormat)),
+      ),
+      level_format: single(
+        "How the level is spelled.",
+        one("format", defaultIfFaulty(oneOf("lower", "upper", "color"))),
+      ),
     }),
     ({ block }) => ({
       kind,
@@ -58,19 +65,24 @@ const field: Argument<string[]> = refine(text, (name, scope) => {
 });
 
 function onPairs(kind: "query" | "cookie" | "set_cookie"): Shape<FieldFilter> {
-  return form({ field, kind: keyword(kind) }, pairActions, ({ field, block }) => ({
+  return dropsRest(form({ field, kind: keyword(kind) }, pairActions, ({ field, block }) => ({
     path: field,
     filter: { kind, actions: block },
-  }));
+  })));
 }
 
+const textOrEmpty = ifMissing(text, "it counts as empty", "");
 const edit = { pattern: regularExpression, replacement: text };
 
 const fieldFilter: Shape<FieldFilter> = either(
-  form({ field, kind: keyword("delete") }, ({ field, ...filter }) => ({ path: field, filter })),
-  form({ field, kind: keyword("hash") }, ({ field, ...filter }) => ({ path: field, filter })),
-  form({ field, kind: keyword("rename"), key: text }, ({ field, ...filter }) => ({ path: field, filter })),
-  form({ field, kind: keyword("replace"), value: text }, ({ field, ...filter }) => ({ path: field, filter })),
+  dropsRest(form({ field, kind: keyword("delete") }, ({ field, ...filter }) => ({ path: field, filter }))),
+  dropsRest(form({ field, kind: keyword("hash") }, ({ field, ...filter }) => ({ path: field, filter }))),
+  dropsRest(
+    form({ field, kind: keyword("rename"), key: textOrEmpty }, ({ field, ...filter }) => ({ path: field, filter })),
+  ),
+  dropsRest(
+    form({ field, kind: keyword("replace"), value: textOrEmpty }, ({ field, ...filter }) => ({ path: field, filter })),
+  ),
   form(
     { field, kind: keyword("ip_mask"), ipv4: optional(integer(0, 32)), ipv6: optional(integer(0, 128)) },
     subdirectives({
@@ -85,10 +97,10 @@ const fieldFilter: Shape<FieldFilter> = either(
   onPairs("query"),
   onPairs("cookie"),
   onPairs("set_cookie"),
-  form({ field, kind: keyword("regexp"), ...edit }, ({ field, kind, ...one }) => ({
+  dropsRest(form({ field, kind: keyword("regexp"), ...edit, replacement: textOrEmpty }, ({ field, kind, ...one }) => ({
     path: field,
     filter: { kind, edits: [one] },
-  })),
+  }))),
   form(
     { field, kind: keyword("multi_regexp") },
     subdirectives({ regexp: repeated("One replacement; they apply in turn.", form(edit, (one) => one)) }),
@@ -103,12 +115,12 @@ export const formatSyntax: Shape<FormatSettings> = lazy(() => {
   return either(
     styled("json"),
     styled("console"),
-    form(
+    dropsRest(form(
       { kind: keyword("filter") },
       subdirectives({ wrap, fields: joined("Filters, as outside this block.", only(rows(fieldFilter))) }, fieldFilter),
       ({ kind, block }) => ({ kind, filters: [...block.fields, ...block.others], wrap: block.wrap ?? null }),
-    ),
-    form(
+    )),
+    dropsRest(form(
       { kind: keyword("append") },
       subdirectives({ wrap, fields: joined("Fields, as outside this block.", only(rows(addedField))) }, addedField),
       ({ kind, block }) => ({
@@ -116,7 +128,7 @@ export const formatSyntax: Shape<FormatSettings> = lazy(() => {
         fields: Object.fromEntries([...block.fields, ...block.others]),
         wrap: block.wrap ?? null,
       }),
-    ),
+    )),
     form({ kind: keyword("journald") }, subdirectives({ wrap }), ({ kind, block }) => ({
       kind,
       wrap: block.wrap ?? null,

@@ -1,8 +1,17 @@
-import { keyword, oneOf, refine, text, value } from "../../config/schema/arguments.ts";
+import { anyCase, keyword, oneOf, refine, text, value } from "../../config/schema/arguments.ts";
 import { joined, single, subdirectives } from "../../config/schema/blocks.ts";
 import { convert, either, flag, form, list, one } from "../../config/schema/forms.ts";
 import { duration, integer, size } from "../../config/schema/quantities.ts";
 import type { Argument, Shape } from "../../config/schema/shape.ts";
+import {
+  ANY_WORD,
+  defaultIfFaulty,
+  durationFromZero,
+  EMPTY_WORD,
+  ifFaulty,
+  WHOLE_NUMBER,
+  type WordTest,
+} from "../../config/schema/untidy.ts";
 import type { FileSettings, NetSettings, OutputSettings } from "../../observe/output/settings.ts";
 import { fixedText } from "./fixed_text.ts";
 
@@ -16,7 +25,7 @@ const fileMode: Argument<number> = value("an octal mode such as 0640", readMode)
 
 const folderMode: Argument<FileSettings["folderMode"]> = value(
   "an octal mode, inherit or from_file",
-  (text) => text === "inherit" || text === "from_file" ? text : readMode(text),
+  (text) => (["inherit", "from_file"] as const).find((name) => name === text.toLowerCase()) ?? readMode(text),
   { choices: ["inherit", "from_file"] },
 );
 
@@ -30,27 +39,31 @@ const nameLayout: Argument<string> = refine(text, (layout, scope) => {
 });
 
 /** Words that may each hold several values, between commas. */
-function commaList<T>(name: string, argument: Argument<T>): Shape<T[]> {
+function commaList<T>(name: string, argument: Argument<T>, loaded: WordTest): Shape<T[]> {
+  const entry = ifFaulty(argument, loaded, "it is left out", () => undefined);
   const several = value(argument.kind, (text, scope, word) => {
-    return text.split(",").filter(Boolean).map((part) => argument.take([{ ...word, text: part }], scope));
+    return text.split(",").filter(Boolean).map((part) => entry.take([{ ...word, text: part }], scope));
   });
-  return convert(list(name, several), (lists) => lists.flat());
+  return convert(list(name, several), (lists) => lists.flat().filter((one) => one !== undefined));
 }
 
 const file: Shape<FileSettings> = form(
   { kind: keyword("file"), path: value("a file's path", (text) => text || undefined) },
   subdirectives({
-    mode: single("The file's permissions, 0600 by default.", one("mode", fileMode)),
-    dir_mode: single("The permissions of folders that have to be made, 0700 by default.", one("mode", folderMode)),
+    mode: single("The file's permissions, 0600 by default.", one("mode", defaultIfFaulty(fileMode, EMPTY_WORD))),
+    dir_mode: single(
+      "The permissions of folders that have to be made, 0700 by default.",
+      one("mode", defaultIfFaulty(folderMode, EMPTY_WORD)),
+    ),
     roll_disabled: single("Lets the file grow without bound.", flag),
     roll_size: single("Rolls at this size, 100MiB by default.", one("size", size)),
-    roll_interval: single("Rolls this long after the last time.", one("interval", duration)),
-    roll_minutes: joined("Rolls at these minutes of every hour.", commaList("minutes", integer(0, 59))),
-    roll_at: joined("Rolls at these times of day.", commaList("times", timeOfDay)),
+    roll_interval: single("Rolls this long after the last time.", one("interval", durationFromZero)),
+    roll_minutes: joined("Rolls at these minutes of every hour.", commaList("minutes", integer(0, 59), WHOLE_NUMBER)),
+    roll_at: joined("Rolls at these times of day.", commaList("times", timeOfDay, ANY_WORD)),
     roll_uncompressed: single("Leaves rolled files as they are.", flag),
     roll_compression: single(
       "How rolled files are packed, gzip by default.",
-      one("way", oneOf("none", "gzip", "zstd")),
+      one("way", anyCase(oneOf("none", "gzip", "zstd"))),
     ),
     roll_local_time: single("Uses the local time, not UTC, for names and for `roll_at`.", flag),
     roll_keep: single("How many rolled files stay, 10 by default; 0 keeps all.", one("count", integer(-1))),

@@ -3,7 +3,8 @@ import { keyword, optional, some, text } from "../../config/schema/arguments.ts"
 import { matcherSet, repeated, single, subdirectives } from "../../config/schema/blocks.ts";
 import { either, form, lazy, one, only } from "../../config/schema/forms.ts";
 import { duration, integer } from "../../config/schema/quantities.ts";
-import type { Shape } from "../../config/schema/shape.ts";
+import type { Scope, Shape } from "../../config/schema/shape.ts";
+import { countFromZero, defaultIfFaulty, dropsBlock, dropsRest, durationFromZero } from "../../config/schema/untidy.ts";
 import { isToken } from "../../http/fields.ts";
 import type { PolicySettings } from "../../upstream/policies.ts";
 import type { Results } from "./results.ts";
@@ -22,21 +23,21 @@ const PLAIN_POLICIES = [
 const policy: Shape<PolicySettings> = lazy((): Shape<PolicySettings> => {
   const fallback = single("The policy for requests that this one has no key for. The default is random.", policy);
   const keyed = (name: "header" | "query"): Shape<PolicySettings> =>
-    form({ policy: keyword(name), key: text }, subdirectives({ fallback }), ({ key, block }) => ({
+    dropsRest(form({ policy: keyword(name), key: text }, subdirectives({ fallback }), ({ key, block }) => ({
       policy: name,
       key,
       fallback: block.fallback ?? RANDOM,
-    }));
+    })));
   return either(
-    ...PLAIN_POLICIES.map((name) => form({ policy: keyword(name) }, (values) => values)),
-    form(
-      { policy: keyword("random_choose"), count: optional(integer(2)) },
+    ...PLAIN_POLICIES.map((name) => dropsBlock(form({ policy: keyword(name) }, (values) => values))),
+    dropsRest(form(
+      { policy: keyword("random_choose"), count: optional(defaultIfFaulty(integer(2), /^0$/)) },
       ({ policy, count = 2 }) => ({ policy, count }),
-    ),
-    form({ policy: keyword("weighted_round_robin"), weights: some(integer()) }, (values, scope) => {
-      if (values.weights.every((weight) => weight === 0)) scope.fail("at least one weight must be above 0");
+    )),
+    dropsBlock(form({ policy: keyword("weighted_round_robin"), weights: some(integer()) }, (values, scope) => {
+      if (values.weights.length > 1 && !values.weights.some(Boolean)) scope.fail("at least one weight must be above 0");
       return values;
-    }),
+    })),
     keyed("header"),
     keyed("query"),
     form(
@@ -52,9 +53,9 @@ const policy: Shape<PolicySettings> = lazy((): Shape<PolicySettings> => {
 
 export const BALANCING_LINES = {
   lb_policy: single("How an upstream is chosen. The default is random.", policy),
-  lb_retries: single("How many times a failed request is tried again.", one("count", integer())),
-  lb_try_duration: single("How long a failed request is tried again.", one("duration", duration)),
-  lb_try_interval: single("The pause between two tries.", one("interval", duration)),
+  lb_retries: single("How many times a failed request is tried again.", one("count", countFromZero)),
+  lb_try_duration: single("How long a failed request is tried again.", one("duration", durationFromZero)),
+  lb_try_interval: single("The pause between two tries.", one("interval", durationFromZero)),
   lb_retry_match: repeated("Which requests may be sent twice. The default is GET alone.", only(matcherSet)),
 };
 
@@ -65,6 +66,24 @@ export interface RetrySettings {
   readonly interval: number;
   /** Matcher sets, of which one must hold. */
   readonly match: readonly (readonly Node[])[];
+}
+
+/** One weight for each of `count` upstreams, which shares the requests out as Caddy does with those that are written. */
+export function fitWeights(written: readonly number[], count: number, scope: Scope): readonly number[] {
+  if (written.length === count && written.some(Boolean)) return written;
+  const weights = Array.from({ length: count }, (_, index) => written[index] ?? 0);
+  if (written.length === 1) weights.fill(1, 0, 1);
+  else {
+    // The weights beyond the last upstream go round those that have one.
+    const used = weights.flatMap((weight, index) => weight > 0 ? [index] : []);
+    const surplus = used.length === 0 ? [] : written.slice(count).filter(Boolean);
+    surplus.forEach((weight, index) => weights[used[index % used.length]!]! += weight);
+  }
+  scope.warn(
+    `there are ${written.length} weights for ${count} upstreams, so they count as ${weights.join(" ") || "none"}`,
+    "write one weight for each upstream",
+  );
+  return weights;
 }
 
 export function lowerBalancing(

@@ -2,8 +2,8 @@ import { isIP } from "node:net";
 import { keyword, oneOf, optional, text, value } from "../../config/schema/arguments.ts";
 import { joined, rows, single, subdirectives } from "../../config/schema/blocks.ts";
 import { either, form, ignored, lazy, list, one } from "../../config/schema/forms.ts";
-import { duration } from "../../config/schema/quantities.ts";
 import type { Argument, Shape } from "../../config/schema/shape.ts";
+import { defaultIfFaulty, durationFromZero, EMPTY_WORD, ifFaulty } from "../../config/schema/untidy.ts";
 import type { Exchange } from "../../graph/exchange.ts";
 import { compileTemplate } from "../../graph/placeholders/template.ts";
 import type { Services } from "../../graph/services.ts";
@@ -27,13 +27,17 @@ export const resolver: Argument<string> = value("the IP address of a DNS server"
   return endpoint?.network === "tcp" && isIP(endpoint.host) !== 0 ? endpoint.name : undefined;
 });
 
-const portOrPlaceholder = value("a port", (text) => text.includes("{") || readPort(text) ? text : undefined);
+const soundPort = value("a port", (text) => text.includes("{") || readPort(text) ? text : undefined);
+const portOrPlaceholder = defaultIfFaulty(
+  ifFaulty(soundPort, /./s, "no upstream is found", (text) => text),
+  EMPTY_WORD,
+);
 
 const SHARED_LINES = {
   name: single("The name to look up.", one("name", text)),
-  refresh: single("How long an answer is used. The default is 1m.", one("interval", duration)),
+  refresh: single("How long an answer is used. The default is 1m.", one("interval", durationFromZero)),
   resolvers: joined("DNS servers to ask instead of the system's.", list("ip", resolver)),
-  dial_timeout: single("How long a look-up may take. The default is 5s.", one("duration", duration)),
+  dial_timeout: single("How long a look-up may take. The default is 5s.", one("duration", durationFromZero)),
   dial_fallback_delay: single("Has no effect.", ignored("resolvers are given by address, and asked in turn")),
 };
 
@@ -66,10 +70,13 @@ const serviceRecords: Shape<DynamicSource[]> = form(
     ...SHARED_LINES,
     service: single("The service in _service._proto.name.", one("service", text)),
     proto: single("The protocol in _service._proto.name.", one("proto", text)),
-    grace_period: single("How long the last answer is used after a look-up fails.", one("duration", duration)),
+    grace_period: single("How long the last answer is used after a look-up fails.", one("duration", durationFromZero)),
   }),
   ({ name: argument, block }, scope) => {
-    const name = block.name ?? argument ?? scope.fail(`"dynamic srv" lacks the name to look up`);
+    const name = block.name ?? argument ?? "";
+    if (name === "") {
+      scope.warn(`"dynamic srv" lacks the name to look up, so no upstream is found`, "write dynamic srv <name>");
+    }
     const { service, proto } = block;
     if ((service === undefined) !== (proto === undefined)) scope.fail("service and proto must be given together");
     return [{

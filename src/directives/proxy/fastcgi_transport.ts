@@ -1,8 +1,9 @@
 import { text } from "../../config/schema/arguments.ts";
 import { repeated, single, subdirectives } from "../../config/schema/blocks.ts";
 import { flag, form, list, one } from "../../config/schema/forms.ts";
-import { duration, size } from "../../config/schema/quantities.ts";
+import { size } from "../../config/schema/quantities.ts";
 import type { Block, Lowered } from "../../config/schema/shape.ts";
+import { durationFromZero } from "../../config/schema/untidy.ts";
 import { type Disk, isFolder } from "../../files/disk.ts";
 import { confine } from "../../files/paths.ts";
 import type { Context } from "../../graph/directive.ts";
@@ -42,9 +43,15 @@ export const FASTCGI_LINES = {
   resolve_root_symlink: single("Sends the root with its symbolic links resolved.", flag),
   capture_stderr: single("Logs the application's stderr, which is always done.", flag),
   spool_limit: single("The largest request body, as each is read first. The default is 1GiB.", one("size", size)),
-  dial_timeout: single("How long to wait for a connection. The default is 3s.", one("duration", duration)),
-  read_timeout: single("How long the application may be silent. The default is no limit.", one("duration", duration)),
-  write_timeout: single("How long it may take none of a body. The default is no limit.", one("duration", duration)),
+  dial_timeout: single("How long to wait for a connection. The default is 3s.", one("duration", durationFromZero)),
+  read_timeout: single(
+    "How long the application may be silent. The default is no limit.",
+    one("duration", durationFromZero),
+  ),
+  write_timeout: single(
+    "How long it may take none of a body. The default is no limit.",
+    one("duration", durationFromZero),
+  ),
 };
 
 type Lines = { readonly [Name in keyof typeof FASTCGI_LINES]: Lowered<typeof FASTCGI_LINES[Name]> };

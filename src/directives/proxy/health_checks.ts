@@ -1,8 +1,9 @@
 import { many, text, value } from "../../config/schema/arguments.ts";
 import { joined, rows, single } from "../../config/schema/blocks.ts";
 import { flag, form, list, one, only } from "../../config/schema/forms.ts";
-import { duration, integer, statusFits, statusOrClass } from "../../config/schema/quantities.ts";
+import { duration, integer, statusFits } from "../../config/schema/quantities.ts";
 import type { Scope } from "../../config/schema/shape.ts";
+import { countFromZero, defaultIfFaulty, durationFromZero, statusToMatch } from "../../config/schema/untidy.ts";
 import { Exchange, SILENT_CALLER } from "../../graph/exchange.ts";
 import { compileFieldEdits } from "../../graph/field_edits.ts";
 import { compilePattern } from "../../graph/pattern.ts";
@@ -31,22 +32,34 @@ export const HEALTH_LINES = {
   health_uri: single("The path and query that active checks ask for. It turns them on.", one("uri", text)),
   health_path: single("The older name of health_uri.", one("path", text)),
   health_upstream: single("Where checks go instead of the upstream.", one("address", hostAndPort)),
-  health_port: single("The port that checks go to. It turns them on.", one("port", integer(1, 65535))),
+  health_port: single(
+    "The port that checks go to. It turns them on.",
+    one("port", defaultIfFaulty(integer(1, 65535), /^0$/)),
+  ),
   health_interval: single("The time between checks. The default is 30s.", one("interval", duration)),
-  health_passes: single("How many good checks in a row bring an upstream back.", one("count", integer())),
-  health_fails: single("How many bad checks in a row take an upstream out.", one("count", integer())),
-  health_timeout: single("How long a check may take. The default is 5s.", one("duration", duration)),
-  health_method: single("The method of a check. The default is GET.", one("method", method)),
-  health_status: single("The status of a healthy upstream. The default is 2xx.", one("status", statusOrClass)),
+  health_passes: single("How many good checks in a row bring an upstream back.", one("count", countFromZero)),
+  health_fails: single("How many bad checks in a row take an upstream out.", one("count", countFromZero)),
+  health_timeout: single("How long a check may take. The default is 5s.", one("duration", durationFromZero)),
+  health_method: single(
+    "The method of a check. The default is GET.",
+    one("method", defaultIfFaulty(method)),
+  ),
+  health_status: single("The status of a healthy upstream. The default is 2xx.", one("status", statusToMatch)),
   health_request_body: single("The body that a check sends.", one("body", text)),
   health_body: single("What the body of a healthy upstream must match.", one("regexp", regularExpression)),
   health_follow_redirects: single("Lets a check follow redirects.", flag),
   health_headers: single("Fields that a check sends.", only(rows(fieldRow))),
-  fail_duration: single("How long a failure is remembered. It turns passive checks on.", one("duration", duration)),
-  max_fails: single("How many remembered failures take an upstream out. The default is 1.", one("count", integer())),
-  unhealthy_status: joined("Statuses that count as failures.", list("status", statusOrClass)),
-  unhealthy_latency: single("An answer this slow counts as a failure.", one("duration", duration)),
-  unhealthy_request_count: single("The most requests that one upstream gets at once.", one("count", integer())),
+  fail_duration: single(
+    "How long a failure is remembered. It turns passive checks on.",
+    one("duration", durationFromZero),
+  ),
+  max_fails: single(
+    "How many remembered failures take an upstream out. The default is 1.",
+    one("count", countFromZero),
+  ),
+  unhealthy_status: joined("Statuses that count as failures.", list("status", statusToMatch)),
+  unhealthy_latency: single("An answer this slow counts as a failure.", one("duration", durationFromZero)),
+  unhealthy_request_count: single("The most requests that one upstream gets at once.", one("count", countFromZero)),
 };
 
 export interface ActiveSettings extends Omit<CheckRules, "acceptsStatus" | "acceptsBody"> {
@@ -88,7 +101,7 @@ export function lowerActiveChecks(lines: Lines, scope: Scope): ActiveSettings | 
     fields: lines.health_headers?.flat() ?? [],
     requestBody: lines.health_request_body ?? "",
     followRedirects: lines.health_follow_redirects ?? false,
-    status: lines.health_status ?? 2,
+    status: Math.max(0, lines.health_status ?? 0) || 2,
     body: lines.health_body ?? null,
   };
 }

@@ -2,8 +2,9 @@ import { isIP } from "node:net";
 import { keyword, oneOf, value } from "../../config/schema/arguments.ts";
 import { joined, single, subdirectives } from "../../config/schema/blocks.ts";
 import { either, form, ignored, lacking, list, one } from "../../config/schema/forms.ts";
-import { duration, integer, signedDuration, size } from "../../config/schema/quantities.ts";
+import { integer, signedDuration, size } from "../../config/schema/quantities.ts";
 import type { Shape } from "../../config/schema/shape.ts";
+import { defaultIfFaulty, dropsRest, durationFromZero, EMPTY_WORD, ifMissing } from "../../config/schema/untidy.ts";
 import type { Context } from "../../graph/directive.ts";
 import type { Exchange } from "../../graph/exchange.ts";
 import { compileTemplate } from "../../graph/placeholders/template.ts";
@@ -42,7 +43,7 @@ export const DEFAULT_HTTP: HttpTransportSettings = {
 };
 
 const NO_NETWORK_PROXY = "upstreams are always dialled directly";
-const wait = one("duration", duration);
+const wait = one("duration", durationFromZero);
 const count = one("count", integer(-1));
 const buffer = single("Has no effect.", ignored("the runtime sizes its own buffers"));
 const ownAddress = value("an IP address", (text) => {
@@ -57,7 +58,7 @@ export const HTTP_LINES = {
     one("duration", signedDuration),
   ),
   resolvers: joined("DNS servers to ask instead of the system's.", list("ip", resolver)),
-  local_address: single("The address to connect from.", one("ip", ownAddress)),
+  local_address: single("The address to connect from.", one("ip", defaultIfFaulty(ownAddress, EMPTY_WORD))),
   proxy_protocol: single("Names the client at the start of each connection.", one("version", oneOf("v1", "v2"))),
   versions: single(
     "The versions of HTTP to speak. The default is 1.1 2.",
@@ -79,18 +80,21 @@ export const HTTP_LINES = {
     count,
   ),
   max_conns_per_host: single("The most connections to one upstream. Further requests wait.", count),
-  compression: single("Accepted; Fairway never asks for compression on its own.", one("off", keyword("off"))),
+  compression: single(
+    "Accepted; Fairway never asks for compression on its own.",
+    one("off", ifMissing(defaultIfFaulty(oneOf("off")), "the default applies", undefined)),
+  ),
   read_buffer: buffer,
   write_buffer: buffer,
   network_proxy: single(
     "Only none is accepted.",
-    either(one("none", keyword("none")), lacking(NO_NETWORK_PROXY, { module: keyword("url") })),
+    either(dropsRest(one("none", keyword("none"))), lacking(NO_NETWORK_PROXY, { module: keyword("url") })),
   ),
   forward_proxy_url: single("Not supported.", lacking(NO_NETWORK_PROXY)),
   ...TLS_LINES,
 };
 
-export const httpTransport: Shape<HttpTransportSettings> = form(
+export const httpTransport: Shape<HttpTransportSettings> = dropsRest(form(
   { protocol: keyword("http") },
   subdirectives(HTTP_LINES),
   ({ block }, scope) => {
@@ -124,7 +128,7 @@ export const httpTransport: Shape<HttpTransportSettings> = form(
       maxConnectionsPerHost: Math.max(0, block.max_conns_per_host ?? 0),
     };
   },
-);
+));
 
 /** For a connection that carries one request, as every one under the PROXY protocol does. */
 function prepareSingleUse({ connection, clientAddress }: Exchange, request: UpstreamRequest): void {

@@ -7,6 +7,7 @@ import { optional, value, when } from "../../config/schema/arguments.ts";
 import { repeated, routes } from "../../config/schema/blocks.ts";
 import { form } from "../../config/schema/forms.ts";
 import type { Argument, Scope, Shape } from "../../config/schema/shape.ts";
+import { keptIfFaulty } from "../../config/schema/untidy.ts";
 import type { Context } from "../../graph/directive.ts";
 import type { Exchange, Step } from "../../graph/exchange.ts";
 import { compileReplyCondition, type ReplyCondition, type ReplyMatcher } from "../../graph/field_conditions.ts";
@@ -53,7 +54,10 @@ export const namedCondition: Shape<NamedCondition> = {
 export const RESPONSE_LINES = {
   replace_status: repeated(
     "Gives a matching response another status.",
-    form({ matcher: optional(matcherName), status: finalStatus }, (values) => values),
+    form({
+      matcher: optional(matcherName),
+      status: keptIfFaulty(finalStatus, "each response that matches becomes a 500"),
+    }, (values) => values),
   ),
   handle_response: repeated(
     "Runs directives in place of a matching response.",
@@ -97,8 +101,8 @@ export function buildResponseRules(rules: readonly ResponseRule[], context: Cont
   }));
 }
 
-/** Refuses a directive that stands where no upstream's reply can be held. A named route may be invoked from anywhere. */
-export function requireHeldReply(name: string, scope: Scope): void {
+/** Warns of a directive that stands where no upstream's reply can be held. A named route may be invoked from anywhere. */
+export function checkHeldReply(name: string, scope: Scope): void {
   const held = scope.within.some((parent, index) =>
     parent === "handle_response" && scope.within[index - 1] !== "intercept"
   );
@@ -106,7 +110,7 @@ export function requireHeldReply(name: string, scope: Scope): void {
   if (held) return;
   scope.later((plan) => {
     if (![...nodesIn(plan.namedRoutes)].some((node) => node.name === name && node.at.line === place.line)) {
-      scope.fail(`"${name}" works only inside a proxy's handle_response`);
+      scope.warn(`"${name}" works only inside a proxy's handle_response, so each request gets 500`, "move it there");
     }
   });
 }

@@ -3,12 +3,13 @@
 import { keyword, many, text, value } from "../../config/schema/arguments.ts";
 import { joined, repeated, single } from "../../config/schema/blocks.ts";
 import { either, form, ignored, list, one } from "../../config/schema/forms.ts";
-import { duration, parseDuration, size } from "../../config/schema/quantities.ts";
+import { parseDuration, size } from "../../config/schema/quantities.ts";
 import type { Scope, Shape } from "../../config/schema/shape.ts";
+import { dropsRest, durationOrNanoseconds } from "../../config/schema/untidy.ts";
 import type { FieldEdit } from "../../graph/field_edits.ts";
 import type { Scheme } from "../../upstream/address.ts";
 import type { PolicySettings } from "../../upstream/policies.ts";
-import { BALANCING_LINES, lowerBalancing, type RetrySettings } from "./balancing.ts";
+import { BALANCING_LINES, fitWeights, lowerBalancing, type RetrySettings } from "./balancing.ts";
 import { type DynamicSource, dynamicSources } from "./dynamic.ts";
 import {
   type ActiveSettings,
@@ -79,7 +80,10 @@ export const UPSTREAM_LINES = {
   flush_interval: single("Accepted; every chunk is sent on as it comes.", one("duration", interval)),
   request_buffers: single("Reads this much of a request's body before it is sent on.", bufferSize),
   response_buffers: single("Reads this much of an answer's body before it is sent on.", bufferSize),
-  stream_timeout: single("How long a WebSocket or another tunnel may stay open.", one("duration", duration)),
+  stream_timeout: single(
+    "How long a WebSocket or another tunnel may stay open.",
+    one("duration", durationOrNanoseconds),
+  ),
   stream_close_delay: single("Has no effect.", ignored("tunnels stay up through a reload")),
   stream_buffer_size: single("Has no effect.", ignored("the runtime sizes its own buffers")),
   verbose_logs: single("Has no effect.", ignored("the debug option logs each attempt")),
@@ -89,7 +93,9 @@ export const UPSTREAM_LINES = {
   max_buffer_size: single("The size for buffer_requests and buffer_responses.", bufferSize),
 };
 
-const fastcgiTransport = form({ protocol: keyword("fastcgi") }, fastcgiBlock, ({ block }) => lowerFastcgi(block));
+const fastcgiTransport = dropsRest(
+  form({ protocol: keyword("fastcgi") }, fastcgiBlock, ({ block }) => lowerFastcgi(block)),
+);
 
 export const PROXY_LINES = {
   ...UPSTREAM_LINES,
@@ -108,19 +114,29 @@ export type ProxyLines = Results<typeof UPSTREAM_LINES> & {
 /** The upstreams share one transport, so they must agree on a scheme. */
 function commonScheme(written: readonly WrittenUpstream[], scope: Scope): Scheme | null {
   const common = written.map(({ addresses }) => addresses[0]!.scheme).find((scheme) => scheme !== null) ?? null;
-  // An address without one is plain HTTP, which must not turn into TLS on the quiet.
-  const odd = written.find(({ addresses }) => (addresses[0]!.scheme ?? "http") !== (common ?? "http"));
-  if (odd) scope.at(odd.place).fail(`all upstreams of one proxy must have the same scheme, here ${common}://`);
+  const first = written.findIndex(({ addresses }) => addresses[0]!.scheme !== null);
+  written.forEach(({ addresses, place }, index) => {
+    if ((addresses[0]!.scheme ?? "http") === (common ?? "http")) return;
+    const message = `all upstreams of one proxy must have the same scheme, here ${common}://`;
+    // Caddy lets a bare address pass only before the first that has a scheme.
+    if (index > first) scope.at(place).fail(message);
+    scope.at(place).warn(`${message}, so this one gets it too`, `write ${common}://${addresses[0]!.dial}`);
+  });
   return common;
 }
 
 function withScheme(transport: TransportSettings, scheme: Scheme | null, scope: Scope): TransportSettings {
   if (transport.protocol === "fastcgi") {
-    return scheme === null || scheme === "http" ? transport : scope.fail(`FastCGI cannot be spoken over ${scheme}://`);
+    if (scheme === "https") scope.fail("FastCGI cannot be spoken over https://");
+    if (scheme === "h2c") scope.warn("FastCGI cannot be spoken over h2c://, so the scheme is ignored", "remove it");
+    return transport;
   }
   if (scheme === "https") return { ...transport, tls: transport.tls ?? DEFAULT_TLS };
   if (scheme !== null && transport.tls !== null) {
-    scope.fail(`the upstream's scheme is ${scheme}://, but its transport asks for TLS`, "write https://, or no scheme");
+    const message = `the upstream's scheme is ${scheme}://, but its transport asks for TLS`;
+    if (scheme === "http") scope.fail(message, "write https://, or no scheme");
+    scope.warn(`${message}, so TLS is spoken`, "write https://, or no scheme");
+    return transport;
   }
   return scheme === "h2c" ? { ...transport, h2c: true } : transport;
 }
@@ -140,10 +156,10 @@ export function lowerProxy(
       "give an address such as localhost:9000; a first word that starts with / is a path",
     );
   }
-  const { policy, retry } = lowerBalancing(lines);
-  if (policy.policy === "weighted_round_robin" && dynamic.length === 0 && policy.weights.length !== upstreams.length) {
-    scope.fail(`there are ${policy.weights.length} weights for ${upstreams.length} upstreams`);
-  }
+  const { policy: chosen, retry } = lowerBalancing(lines);
+  const policy = chosen.policy === "weighted_round_robin" && dynamic.length === 0
+    ? { ...chosen, weights: fitWeights(chosen.weights, upstreams.length, scope) }
+    : chosen;
   const olderSize = lines.max_buffer_size || MAX_BUFFERS;
   return {
     upstreams,

@@ -2,8 +2,9 @@ import { ConfigError } from "../../config/plan.ts";
 import { keyword, oneOf, text } from "../../config/schema/arguments.ts";
 import { joined, single } from "../../config/schema/blocks.ts";
 import { convert, either, flag, form, ignored, list, one } from "../../config/schema/forms.ts";
-import { duration, port } from "../../config/schema/quantities.ts";
+import { port } from "../../config/schema/quantities.ts";
 import type { Scope } from "../../config/schema/shape.ts";
+import { durationFromZero, listWithoutFaulty } from "../../config/schema/untidy.ts";
 import type { Context } from "../../graph/directive.ts";
 import { messageOf } from "../../http/error.ts";
 import { IS_RUSTLS } from "../../certificates/runtime.ts";
@@ -50,9 +51,9 @@ export const TLS_LINES = {
   tls_trusted_ca_certs: joined("The older form of tls_trust_pool file.", list("pem_file", text)),
   tls_client_auth: single("A certificate to show the upstream.", clientCertificate),
   tls_insecure_skip_verify: single("Accepts any certificate, and so any impostor.", flag),
-  tls_timeout: single("How long the handshake may take. The default is 10s.", one("duration", duration)),
-  tls_curves: joined("The key exchange groups to offer.", list("curve", oneOf(...Object.keys(CURVES)))),
-  tls_except_ports: joined("Upstreams on these ports get plain HTTP.", list("port", port)),
+  tls_timeout: single("How long the handshake may take. The default is 10s.", one("duration", durationFromZero)),
+  tls_curves: joined("The key exchange groups to offer.", listWithoutFaulty("curve", oneOf(...Object.keys(CURVES)))),
+  tls_except_ports: joined("Upstreams on these ports get plain HTTP.", listWithoutFaulty("port", port)),
   tls_renegotiation: single(
     "Only never is accepted in silence.",
     either(one("never", keyword("never")), ignored("whether TLS 1.2 may renegotiate is the runtime's choice")),

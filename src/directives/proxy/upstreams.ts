@@ -15,12 +15,18 @@ export interface WrittenUpstream {
   readonly addresses: readonly UpstreamAddress[];
 }
 
+/** Caddy takes any such word for a host, and fails only when it dials. */
+const BARE_HOST = /^[^:/{]*$/;
+
 export const upstreamAddress: Argument<WrittenUpstream> = value("an upstream's address", (text, scope) => {
   try {
     return { place: scope.place, addresses: readUpstreamAddress(text) };
   } catch (error) {
     if (!(error instanceof AddressError)) throw error;
-    return scope.fail(`"${text}" is not an upstream's address`, error.message);
+    const message = `"${text}" is not an upstream's address`;
+    if (!BARE_HOST.test(text)) return scope.fail(message, error.message);
+    scope.warn(`${message}, so a request that goes to it gets 502`, error.message);
+    return { place: scope.place, addresses: [{ scheme: null, dial: text, base: "" }] };
   }
 });
 

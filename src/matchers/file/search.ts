@@ -32,9 +32,16 @@ const STATUS = /^=[1-9]\d\d$/;
 export const filePattern: Argument<string> = refine(text, checkPattern);
 
 export function checkPattern(pattern: string, scope: Scope): string {
-  if (/^=\d+$/.test(pattern) && !STATUS.test(pattern)) scope.fail(`"${pattern}" is no status`, "write it as =404");
+  if (/^=\d+$/.test(pattern) && !STATUS.test(pattern)) {
+    scope.warn(`"${pattern}" is no status, so it names a file`, "write it as =404");
+  }
   const own = parseTemplate(pattern, "empty").map((part) => typeof part === "string" ? part : "x").join("");
-  if (!isGlob(own)) scope.fail(`"${pattern}" is a broken glob`, "close the [, or write \\[ for the character itself");
+  if (!isGlob(own)) {
+    scope.warn(
+      `"${pattern}" is a broken glob, so no file matches it`,
+      "close the [, or write \\[ for the character itself",
+    );
+  }
   return pattern;
 }
 

@@ -1,8 +1,8 @@
-import { oneOf, text, when } from "../../config/schema/arguments.ts";
+import { anyCase, oneOf, text, when } from "../../config/schema/arguments.ts";
 import { joined, single, subdirectives } from "../../config/schema/blocks.ts";
-import { convert, flag, form, lacking, list, one } from "../../config/schema/forms.ts";
-import { duration } from "../../config/schema/quantities.ts";
+import { convert, flag, form, lacking, one } from "../../config/schema/forms.ts";
 import type { Scope, Shape } from "../../config/schema/shape.ts";
+import { dropsRest, durationFromZero, listOrNone } from "../../config/schema/untidy.ts";
 import { ipRange } from "../../graph/value_schema.ts";
 import type { ProxyProtocol } from "../../http/server_settings.ts";
 
@@ -22,19 +22,15 @@ export function plugin(advice: string, known: readonly string[]): Shape<never> {
   };
 }
 
-const policy = oneOf("ignore", "use", "reject", "require", "skip");
-const anyCase: typeof policy = {
-  ...policy,
-  take: (words, scope) => policy.take(words.map((word) => ({ ...word, text: word.text.toLowerCase() })), scope),
-};
+const policy = anyCase(oneOf("ignore", "use", "reject", "require", "skip"));
 
 const proxyProtocol: Shape<ProxyProtocol> = form(
   {},
   subdirectives({
-    timeout: single("How long the header may take; 5s by default.", one("duration", duration)),
-    allow: joined("Peers whose header is believed.", list("ranges", ipRange)),
-    deny: joined("Peers that are dropped if they send a header.", list("ranges", ipRange)),
-    fallback_policy: single("What to do with other peers; ignore their header by default.", one("policy", anyCase)),
+    timeout: single("How long the header may take; 5s by default.", one("duration", durationFromZero)),
+    allow: joined("Peers whose header is believed.", listOrNone("ranges", ipRange)),
+    deny: joined("Peers that are dropped if they send a header.", listOrNone("ranges", ipRange)),
+    fallback_policy: single("What to do with other peers; ignore their header by default.", one("policy", policy)),
   }),
   ({ block }) => ({
     timeout: block.timeout || 5_000,
@@ -52,7 +48,7 @@ export const listenerWrappers: Shape<Wrappers> = form(
   {},
   subdirectives({
     proxy_protocol: single("Takes the client's address from a PROXY protocol header.", positioned(proxyProtocol)),
-    http_redirect: single("Redirects plain HTTP on a TLS port to HTTPS.", positioned(flag)),
+    http_redirect: single("Redirects plain HTTP on a TLS port to HTTPS.", positioned(dropsRest(flag))),
     tls: single("Marks the place of the TLS handshake, after the others.", positioned(flag)),
   }, plugin("the listener wrappers are proxy_protocol, http_redirect and tls", [])),
   ({ block: { proxy_protocol, http_redirect, tls } }) => {
