@@ -1,5 +1,6 @@
 // The lines that shape the plan itself, and that the loader therefore knows.
 
+import { dropsBlock } from "schema/untidy.ts";
 import { type Interface, parseInterface } from "./addresses.ts";
 import type { Place } from "./document.ts";
 import type { ErrorRoute } from "./plan.ts";
@@ -68,7 +69,7 @@ export type AutoHttpsMode = "off" | "disable_redirects" | "disable_certs" | "ign
 export const autoHttps: Setting<AutoHttpsMode[]> = defineSetting({
   name: "auto_https",
   help: "Turns automatic HTTPS, or a part of it, off.",
-  syntax: list("modes", oneOf("off", "disable_redirects", "disable_certs", "ignore_loaded_certs")),
+  syntax: dropsBlock(list("modes", oneOf("off", "disable_redirects", "disable_certs", "ignore_loaded_certs"))),
 });
 
 type Name = { readonly value: string; readonly at: Place };
@@ -81,13 +82,13 @@ export interface Move {
 export const order: Setting<Move> = defineSetting<Move>({
   name: "order",
   help: "Moves a directive in the order that directives run in.",
-  syntax: either(
+  syntax: dropsBlock(either(
     form({
       directive: placed(text),
       position: when(oneOf("first", "last"), (word) => word.text === "first" || word.text === "last"),
     }, (move) => move),
     form({ directive: placed(text), position: oneOf("before", "after"), other: placed(text) }, (move) => move),
-  ),
+  )),
   repeats: true,
 });
 

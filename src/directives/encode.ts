@@ -4,7 +4,7 @@ import { many, oneOf, optional, value } from "../config/schema/arguments.ts";
 import { single, subdirectives } from "../config/schema/blocks.ts";
 import { flag, form, one } from "../config/schema/forms.ts";
 import { integer } from "../config/schema/quantities.ts";
-import { countFromZero, dropsRest } from "../config/schema/untidy.ts";
+import { countFromZero, dropsRest, dropsUnknownLines } from "../config/schema/untidy.ts";
 import { defineDirective, type Directive } from "../graph/directive.ts";
 import { replyCondition } from "../graph/field_schema.ts";
 import { buildEncode, type Encode } from "./encode/handler.ts";
@@ -38,10 +38,10 @@ const block = subdirectives({
     "Offers Zstandard.",
     dropsRest(form(
       { level: optional(zstdLevel) },
-      subdirectives({
+      dropsUnknownLines(subdirectives({
         level: single("How hard to try.", one("level", zstdLevel)),
         disable_checksum: single("Leaves out the four bytes of checksum.", flag),
-      }),
+      })),
       ({ level, block }, { index }): Ranked => ({
         ...packing("zstd", block.level ?? level, !block.disable_checksum),
         rank: index,

@@ -1,6 +1,7 @@
 import { many, text } from "../config/schema/arguments.ts";
 import { single, subdirectives } from "../config/schema/blocks.ts";
 import { form, list, one } from "../config/schema/forms.ts";
+import { dropsRest } from "../config/schema/untidy.ts";
 import type { Disk } from "../files/disk.ts";
 import { chain, defineDirective, type Directive, PASS } from "../graph/directive.ts";
 import type { Step } from "../graph/exchange.ts";
@@ -29,6 +30,12 @@ const block = subdirectives({
   try_files: single("The default is {path} {path}/index.php index.php.", list("files", attempt)),
   ...FASTCGI_LINES,
   ...PROXY_LINES,
+  // Caddy lets a word follow these two here, though not in `transport fastcgi`.
+  capture_stderr: { ...FASTCGI_LINES.capture_stderr, syntax: dropsRest(FASTCGI_LINES.capture_stderr.syntax) },
+  resolve_root_symlink: {
+    ...FASTCGI_LINES.resolve_root_symlink,
+    syntax: dropsRest(FASTCGI_LINES.resolve_root_symlink.syntax),
+  },
 }, namedCondition);
 
 export const phpFastcgi: Directive<PhpFastcgi> = defineDirective<PhpFastcgi>({

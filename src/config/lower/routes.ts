@@ -26,18 +26,19 @@ export function lowerRoutes(lines: readonly Line[], order: "sorted" | "written",
   lines.forEach((line, index) => {
     if (isMatcherDefinition(line)) return;
     const earlier = scope.loading.diagnostics.length;
-    if (!attempt(() => entries.push(lowerDirective(line, scope.with({ place: line.name.place, index }))))) {
-      addCause(line, earlier, scope.loading);
-    }
+    attempt(() => entries.push(lowerDirective(line, scope.with({ place: line.name.place, index }))));
+    addCause(line, earlier, scope.loading);
   });
   return arrange(entries, scope.loading.unsorted ? "written" : order);
 }
 
-/** Gives the first error about a refused line's own words the hint of a likely slip, if there is one. */
+/** Gives the first complaint about a line's own words the hint of a likely slip, if there is one. */
 function addCause(line: Line, from: number, { directives, diagnostics }: Loading): void {
   const schema = directives.get(line.name.text);
   const first = diagnostics[from];
-  if (!schema || first?.severity !== "error" || !line.args.some((word) => word.place === first.place)) return;
+  // Other warnings know their cause.
+  const misread = first !== undefined && (first.severity === "error" || /^(expected|too many) /.test(first.message));
+  if (!schema || !misread || !line.args.some((word) => word.place === first.place)) return;
   const hint = likelyCause(line, schema.matcher !== "none");
   if (hint !== undefined) diagnostics[from] = { ...first, hint };
 }

@@ -66,7 +66,10 @@ const file: Shape<FileSettings> = form(
       one("way", anyCase(oneOf("none", "gzip", "zstd"))),
     ),
     roll_local_time: single("Uses the local time, not UTC, for names and for `roll_at`.", flag),
-    roll_keep: single("How many rolled files stay, 10 by default; 0 keeps all.", one("count", integer(-1))),
+    roll_keep: single(
+      "How many rolled files stay, 10 by default; 0 keeps all.",
+      one("count", ifFaulty(integer(-1), /^-\d+$/, "all stay", () => 0)),
+    ),
     roll_keep_for: single("How long rolled files stay, 90d by default; 0 is for ever.", one("age", duration)),
     backup_time_format: single("The Go time layout in a rolled file's name.", one("layout", nameLayout)),
   }),

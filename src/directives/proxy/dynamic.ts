@@ -2,7 +2,7 @@ import { isIP } from "node:net";
 import { keyword, oneOf, optional, text, value } from "../../config/schema/arguments.ts";
 import { joined, rows, single, subdirectives } from "../../config/schema/blocks.ts";
 import { either, form, ignored, lazy, list, one } from "../../config/schema/forms.ts";
-import type { Argument, Shape } from "../../config/schema/shape.ts";
+import type { Argument, Scope, Shape } from "../../config/schema/shape.ts";
 import { defaultIfFaulty, durationFromZero, EMPTY_WORD, ifFaulty } from "../../config/schema/untidy.ts";
 import type { Exchange } from "../../graph/exchange.ts";
 import { compileTemplate } from "../../graph/placeholders/template.ts";
@@ -45,6 +45,14 @@ function lowerShared(lines: Results<typeof SHARED_LINES>): Pick<DynamicSource, "
   return { refresh: lines.refresh || 60_000, resolvers: lines.resolvers, timeout: lines.dial_timeout || 5000 };
 }
 
+function noName(source: string, scope: Scope): string {
+  scope.warn(
+    `"dynamic ${source}" lacks the name to look up, so no upstream is found`,
+    `write dynamic ${source} <name>`,
+  );
+  return "";
+}
+
 const addressRecords: Shape<DynamicSource[]> = form(
   { source: keyword("a"), name: optional(text), port: optional(portOrPlaceholder) },
   subdirectives({
@@ -56,7 +64,7 @@ const addressRecords: Shape<DynamicSource[]> = form(
     const versions = new Set(block.versions);
     return [{
       type: versions.size !== 1 ? "IP" : versions.has("ipv4") ? "A" : "AAAA",
-      name: block.name ?? name ?? scope.fail(`"dynamic a" lacks the name to look up`),
+      name: block.name ?? name ?? noName("a", scope),
       port: block.port ?? port ?? "80",
       gracePeriod: 0,
       ...lowerShared(block),
@@ -73,15 +81,14 @@ const serviceRecords: Shape<DynamicSource[]> = form(
     grace_period: single("How long the last answer is used after a look-up fails.", one("duration", durationFromZero)),
   }),
   ({ name: argument, block }, scope) => {
-    const name = block.name ?? argument ?? "";
-    if (name === "") {
-      scope.warn(`"dynamic srv" lacks the name to look up, so no upstream is found`, "write dynamic srv <name>");
-    }
+    const name = block.name ?? argument ?? noName("srv", scope);
     const { service, proto } = block;
-    if ((service === undefined) !== (proto === undefined)) scope.fail("service and proto must be given together");
+    if ((service === undefined) !== (proto === undefined)) {
+      scope.warn("service and proto must be given together, so no upstream is found", "add the missing line");
+    }
     return [{
       type: "SRV",
-      name: service === undefined ? name : `_${service}._${proto}.${name}`,
+      name: (service ?? proto) === undefined ? name : `_${service ?? ""}._${proto ?? ""}.${name}`,
       port: "0",
       gracePeriod: block.grace_period ?? 0,
       ...lowerShared(block),

@@ -4,7 +4,14 @@ import { joined, single, subdirectives } from "../../config/schema/blocks.ts";
 import { either, form, ignored, lacking, list, one } from "../../config/schema/forms.ts";
 import { integer, signedDuration, size } from "../../config/schema/quantities.ts";
 import type { Shape } from "../../config/schema/shape.ts";
-import { defaultIfFaulty, dropsRest, durationFromZero, EMPTY_WORD, ifMissing } from "../../config/schema/untidy.ts";
+import {
+  defaultIfFaulty,
+  dropsRest,
+  durationFromZero,
+  EMPTY_WORD,
+  ifFaulty,
+  ifMissing,
+} from "../../config/schema/untidy.ts";
 import type { Context } from "../../graph/directive.ts";
 import type { Exchange } from "../../graph/exchange.ts";
 import { compileTemplate } from "../../graph/placeholders/template.ts";
@@ -44,7 +51,7 @@ export const DEFAULT_HTTP: HttpTransportSettings = {
 
 const NO_NETWORK_PROXY = "upstreams are always dialled directly";
 const wait = one("duration", durationFromZero);
-const count = one("count", integer(-1));
+const count = one("count", ifFaulty(integer(-1), /^-\d+$/, "it counts as -1", () => -1));
 const buffer = single("Has no effect.", ignored("the runtime sizes its own buffers"));
 const ownAddress = value("an IP address", (text) => {
   const address = text.replace(/^tcp[46]?\//, "").replace(/^\[(.*)\](?::0)?$|^([\d.]+):0$/, "$1$2");

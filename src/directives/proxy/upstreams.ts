@@ -1,6 +1,7 @@
+import { isIPv6 } from "node:net";
 import type { Place } from "../../config/document.ts";
 import { value } from "../../config/schema/arguments.ts";
-import type { Argument } from "../../config/schema/shape.ts";
+import type { Argument, Scope } from "../../config/schema/shape.ts";
 import type { Exchange } from "../../graph/exchange.ts";
 import { compileTemplate, type Template } from "../../graph/placeholders/template.ts";
 import { HttpError } from "../../http/error.ts";
@@ -15,19 +16,30 @@ export interface WrittenUpstream {
   readonly addresses: readonly UpstreamAddress[];
 }
 
-/** Caddy takes any such word for a host, and fails only when it dials. */
-const BARE_HOST = /^[^:/{]*$/;
+/** Caddy loads any such word, which has no host or a faulty one, and fails only when it dials. */
+const UNDIALABLE = /^(?:https?:\/\/|[^:/{]*(?::0|:[1-9]\d{0,3})?)$/;
+/** Caddy reads past a user name, and a "?" with nothing after it. */
+const UNREAD_PARTS = /(?<=^\w+:\/\/)[^/@{]*@|(?<=^\w+:\/\/[^/]*)\?$/g;
 
-export const upstreamAddress: Argument<WrittenUpstream> = value("an upstream's address", (text, scope) => {
+function readWritten(text: string, scope: Scope): readonly UpstreamAddress[] {
   try {
-    return { place: scope.place, addresses: readUpstreamAddress(text) };
+    return readUpstreamAddress(text);
   } catch (error) {
     if (!(error instanceof AddressError)) throw error;
+    const mended = isIPv6(text) ? `[${text}]` : text.replace(UNREAD_PARTS, "");
+    if (mended !== text) {
+      scope.warn(`this upstream's address counts as "${mended}"`, error.message);
+      return readWritten(mended, scope);
+    }
     const message = `"${text}" is not an upstream's address`;
-    if (!BARE_HOST.test(text)) return scope.fail(message, error.message);
+    if (!UNDIALABLE.test(text)) return scope.fail(message, error.message);
     scope.warn(`${message}, so a request that goes to it gets 502`, error.message);
-    return { place: scope.place, addresses: [{ scheme: null, dial: text, base: "" }] };
+    return [{ scheme: null, dial: text, base: "" }];
   }
+}
+
+export const upstreamAddress: Argument<WrittenUpstream> = value("an upstream's address", (text, scope) => {
+  return { place: scope.place, addresses: readWritten(text, scope) };
 });
 
 export type StaticUpstream = Omit<UpstreamAddress, "scheme">;
