@@ -1,6 +1,5 @@
 // The lines that shape the plan itself, and that the loader therefore knows.
 
-import { dropsBlock } from "schema/untidy.ts";
 import { type Interface, parseInterface } from "./addresses.ts";
 import type { Place } from "./document.ts";
 import type { ErrorRoute } from "./plan.ts";
@@ -9,6 +8,7 @@ import { joined, routes, subdirectives } from "./schema/blocks.ts";
 import { either, form, list, one } from "./schema/forms.ts";
 import { port, statusOrClass } from "./schema/quantities.ts";
 import type { Shape } from "./schema/shape.ts";
+import { dropsBlock } from "./schema/untidy.ts";
 import { defineSetting, type Setting } from "./vocabulary.ts";
 
 export interface Binding {
