@@ -4,10 +4,9 @@ import { joined, single, subdirectives } from "../config/schema/blocks.ts";
 import { either, flag, form, ignored, lacking, one } from "../config/schema/forms.ts";
 import type { Scope } from "../config/schema/shape.ts";
 import { defaultIfFaulty, dropsRest, durationFromZero, EMPTY_WORD, listOrNone } from "../config/schema/untidy.ts";
-import { defineSetting } from "../config/vocabulary.ts";
+import { defineSetting, type Setting } from "../config/vocabulary.ts";
 import { debug, globalLog } from "../directives/log.ts";
 import { fixedText } from "../directives/log/fixed_text.ts";
-import type { Setting } from "../http/h2/frames.ts";
 
 export interface AdminSettings {
   /** Null is a socket in the user's runtime folder. */

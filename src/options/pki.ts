@@ -5,9 +5,8 @@ import { repeated, single, subdirectives } from "../config/schema/blocks.ts";
 import { convert, form, ignored, one, only } from "../config/schema/forms.ts";
 import type { Shape } from "../config/schema/shape.ts";
 import { dropsRest } from "../config/schema/untidy.ts";
-import { defineSetting, settingOf } from "../config/vocabulary.ts";
+import { defineSetting, type Setting, settingOf } from "../config/vocabulary.ts";
 import { filled, period } from "../directives/tls/arguments.ts";
-import type { Setting } from "../http/h2/frames.ts";
 
 const pair: Shape<FilePair> = form(
   {},

@@ -5,11 +5,10 @@ import { either, flag, form, ignored, lacking, one, only } from "../config/schem
 import { size } from "../config/schema/quantities.ts";
 import type { Lowered, Scope } from "../config/schema/shape.ts";
 import { dropsBlock, listOrNone } from "../config/schema/untidy.ts";
-import { defineSetting, nodesOf } from "../config/vocabulary.ts";
+import { defineSetting, nodesOf, type Setting } from "../config/vocabulary.ts";
 import type { ProxyTrust } from "../graph/client_address.ts";
 import { fieldToMatch } from "../graph/field_schema.ts";
 import { ipRange } from "../graph/value_schema.ts";
-import type { Setting } from "../http/h2/frames.ts";
 import type { Limits, Protocol } from "../http/server_settings.ts";
 import { listenerWrappers, plugin, type Wrappers } from "./servers/listener_wrappers.ts";
 import { timeouts } from "./servers/timeouts.ts";
