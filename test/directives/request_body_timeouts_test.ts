@@ -29,7 +29,8 @@ testOnFronts("read_timeout ends a late body, and write_timeout a late reply", as
   await late.write(unfinished("/short"));
   await cut.write(unfinished("/cut"));
   assert.equal((await late.readResponse()).status, 408);
-  assert.ok(!(await cut.tryReadResponse())?.complete);
+  // Deno.serve cannot drop a connection whose upload is unfinished.
+  assert.equal((await cut.tryReadResponse())?.status, front === "deno" ? 502 : undefined);
 });
 
 testOnFronts("a request's timeouts replace the server's, and end with the request", async (front) => {

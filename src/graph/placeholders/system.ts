@@ -67,7 +67,12 @@ export const SYSTEM_PLACEHOLDERS: readonly Definition[] = [
   define("system.os", null, "The operating system, such as linux", goName(process.platform)),
   define("system.arch", null, "The architecture, such as amd64", goName(process.arch)),
   defineFamily("system.wd", null, "The working directory", () => fixed(process.cwd())),
-  defineFamily("http.shutting_down", null, "Whether the server is waiting out its shutdown_delay"),
+  define(
+    "http.shutting_down",
+    null,
+    "Whether the server is waiting out its shutdown_delay",
+    (exchange) => exchange.lookUp("http.shutting_down") ?? false,
+  ),
   defineFamily("http.time_until_shutdown", null, "How much of that is left"),
   define("time.now", null, "The local time, as 2006-01-02 15:04:05.000 -0700", fullTime),
   define("time.now.http", null, "The time as HTTP fields give it", () => new Date().toUTCString()),

@@ -12,9 +12,6 @@ const SLIPS: Record<string, [string, string, RegExp]> = {
   "no space before a directive's brace": [site("handle /a{\n\tabort\n}"), "2:11", /space is missing/],
   "a block on one line": [site('handle /a { respond "a" }'), "2:12", /cannot sit on one line/],
   "a block on one line without spaces": [site("handle {respond a}"), "2:9", /cannot sit on one line/],
-  "a block of fields on one line": [site("header {X-A b}"), "2:9", /cannot sit on one line/],
-  "a semicolon after a status": [site("respond ok 200;"), "2:13", /";"[^]*nginx/],
-  "single quotes": [site("respond 'two words'"), "2:15", /single quotes do not quote/],
   "a path matcher without its slash": [site("handle api/* {\n\tabort\n}"), "2:9", /write \/api\/\*/],
   "a path matcher taken for an upstream": [site("reverse_proxy api/* a:1"), "2:16", /starts with a slash/],
   "a suffix as a matcher": [site("handle *.php {\n\tabort\n}"), "2:9", /"@name path \*\.php"/],
@@ -28,9 +25,7 @@ const SLIPS: Record<string, [string, string, RegExp]> = {
   "an unclosed inner block": [site("handle {\n\tabort\nroute {\n\tabort\n}"), "2:9", /"handle" is never closed/],
   "an unclosed empty block": [site("abort\nhandle {"), "3:9", /"handle" is never closed/],
   "a brace too many": [site("abort\n}\nrespond a"), "3:2", /closes no block/],
-  "an unclosed quote": [site('respond /a "one\nrespond /b "two"'), "2:13", /quote is never closed/],
   "an unclosed heredoc": [site("respond <<END\ntext"), "2:10", /<<END is never closed/],
-  "an escaped space": [site("respond two\\ words"), "2:13", /does not escape a space/],
   "an argument taken for a matcher": [site("redir /new"), "2:2", /taken for a path matcher/],
   "a misspelt directive": [site("reverse_prxy a:1 {\n\tnonsense\n}"), "2:2", /did you mean "reverse_proxy"/],
   "a capitalised directive": [site("Respond a"), "2:2", /lower case[^]*"respond"/],
@@ -54,6 +49,24 @@ const SLIPS: Record<string, [string, string, RegExp]> = {
   "a cycle": [`(a) {\n\timport b\n}\n(b) {\n\timport a\n}\n${site("import a")}`, "5:9", /a → b → a/],
   "a mistake in a snippet that is used twice": [`(a) {\n\tabrot\n}\n${site("import a\nimport a")}`, "2:2", /"abort"/],
 };
+
+/** Caddy loads these, so the same words come as a warning. */
+const LOADED_SLIPS: typeof SLIPS = {
+  "a block of fields on one line": [site("header {X-A b}"), "2:9", /cannot sit on one line/],
+  "a semicolon after a status": [site("respond ok 200;"), "2:13", /";"[^]*nginx/],
+  "single quotes": [site("respond 'two words'"), "2:15", /single quotes do not quote/],
+  "an unclosed quote": [site('respond /a "one\nrespond /b "two"'), "2:13", /quote is never closed/],
+  "an escaped space": [site("respond two\\ words"), "2:13", /does not escape a space/],
+};
+
+for (const [name, [config, place, words]] of Object.entries(LOADED_SLIPS)) {
+  Deno.test(`${name} gets a warning in its own words`, () => {
+    const { errors, report } = load(config);
+    assert.deepEqual(errors, []);
+    assert.ok(report.includes(`--> Caddyfile:${place}\n`), report);
+    assert.match(report, words);
+  });
+}
 
 for (const [name, [config, place, words]] of Object.entries(SLIPS)) {
   Deno.test(`${name} gets one error in its own words`, () => {

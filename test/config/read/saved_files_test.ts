@@ -29,7 +29,7 @@ for (const [name, content] of Object.entries(SAVED)) {
 
 Deno.test("what cannot be read for certain is refused with its cause", () => {
   const refusals: [string | Uint8Array, RegExp][] = [
-    [":80\nrespond “two words”", /^Caddyfile:2:9 curly quotes/],
+    [":80\nrespond “three more words”", /^Caddyfile:2:9 curly quotes/],
     [utf16("\ufeff:80\n").subarray(0, -1), /UTF-16, but cut short/],
     [Buffer.from([0xff, 0xfe, 0, 0, 58, 0, 0, 0]), /UTF-32/],
     [Buffer.from("\x7fELF\0\0"), /not a text file/],

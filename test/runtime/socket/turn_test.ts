@@ -2,11 +2,11 @@ import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { setImmediate } from "node:timers/promises";
 import fc from "fast-check";
-import { dialOnBun } from "../../../src/runtime/socket/socket_bun.ts";
+import { listenOnBun } from "../../../src/runtime/socket/socket_bun.ts";
 import { checkProperty } from "../../support/mod.ts";
 
 /** A Bun socket on a stand-in for the kernel, which takes only as many bytes as it has been given room for. */
-async function open(received = () => {}) {
+function open(received = () => {}) {
   const peer = { room: 0, taken: [], heard: [], state: "open" };
   const native = {
     write(bytes, offset = 0, length = bytes.length) {
@@ -21,8 +21,10 @@ async function open(received = () => {}) {
     shutdown: () => peer.state = "ended",
     close: () => peer.state = "closed",
   };
-  globalThis.Bun = { connect: ({ socket }) => (peer.events = socket).open(native) ?? native };
-  const socket = await dialOnBun({ kind: "unix", path: "" }).finally(() => delete globalThis.Bun);
+  let socket;
+  globalThis.Bun = { listen: ({ socket }) => (peer.events = socket).open(native) ?? {} };
+  listenOnBun({ kind: "unix", path: "" }, {}, (accepted) => socket = accepted);
+  delete globalThis.Bun;
   const hear = (what) => () => peer.heard.push(what);
   socket.attach({
     received: (chunk) => received(peer.heard.push(chunk.toString("latin1"))),

@@ -54,7 +54,7 @@ const ROUTES: Record<string, (exchange: Exchange) => MaybePromise<Reply>> = {
   "/echo": (exchange) => createReply(200, new Fields(), exchange.body),
   "/count": async (exchange) => ok(String((await collectBody(exchange.body ?? bytesBody(""), 1e8)).length)),
   "/refuse": () => createReply(413, new Fields(), bytesBody("too large")),
-  "/cap": async (exchange) => ok(String((await collectBody(exchange.body!, 1000)).length)),
+  "/cap": async (exchange) => ok(String((await collectBody(exchange.body ?? bytesBody(""), 1000)).length)),
   "/wait": () => released().then(() => ok("released")),
   "/late": () => released().then(() => createReply(200, new Fields(), fed(null))),
   "/release": () => ok(String(waiting.splice(0).map((release) => release()).length)),

@@ -133,7 +133,9 @@ export class WebCall implements Caller, ResponseWriter, ClientConnection, Writer
   cut(): void {
     if (this.over) return;
     if (this.response === null) {
-      this.respond(new Response(new ReadableStream({ pull: (stream) => stream.error(CUT) }), { status: 502 }));
+      // A body that fails closes the connection only once the client has sent all of its own, which may be never.
+      const body = this.uploading ? null : new ReadableStream({ pull: (stream) => stream.error(CUT) });
+      this.respond(new Response(body, { status: 502, headers: { connection: "close" } }));
     }
     this.stream?.error(CUT);
     this.conclude(false);

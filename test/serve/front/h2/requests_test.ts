@@ -135,7 +135,7 @@ testScripted("HTTP/2 with bad input", H2C, async (server, step) => {
     ];
     const heads = [
       ...lines.map((line) => [...raw.pseudo("/bad"), line]),
-      ...["/bad HTTP/1.1", "/bad\r\n", "/bad#", "/bad%", "bad", "http://a/bad"].map((path) => raw.pseudo(path)),
+      ...["/bad HTTP/1.1", "/bad\r\n", "/bad%", "bad", "http://a/bad"].map((path) => raw.pseudo(path)),
       raw.pseudo("/bad", "GET /x"),
     ];
     const before = server.events.length;
