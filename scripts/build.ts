@@ -28,7 +28,7 @@ export function build(outfile: string = EXECUTABLE, target?: string): void {
     "--format=esm",
     // Otherwise the Node modules of every lazy import (http, tls, v8) are hoisted, and load at each start.
     "--splitting",
-    // src/cli/jit_bun.ts undoes this after start-up.
+    // src/runtime/jit_bun.ts undoes this after start-up.
     "--compile-jit-policy=16",
     // A server must not change its ways because of a file that happens to lie in its working directory.
     "--no-compile-autoload-dotenv",

@@ -1,6 +1,6 @@
 import process from "node:process";
 import { CommandFailure } from "./cli/failure.ts";
-import { releaseCompilerSoon } from "./cli/jit_bun.ts";
+import { releaseCompilerSoon } from "./runtime/jit_bun.ts";
 import { createProgram } from "./cli/program.ts";
 
 // A reader that has seen enough, such as `head`, closes the pipe. That is no fault, and must not stop a server.

@@ -3,7 +3,7 @@ import type { Log } from "../runtime/log.ts";
 import type { Store } from "../storage/store.ts";
 import type { Certificate } from "./certificate.ts";
 import { type AutomationPolicy, Renewer } from "./renewer.ts";
-import { waitIfRoom } from "./waiting_room.ts";
+import { waitIfRoom } from "./handshake_wait.ts";
 
 /** While another process holds the name's lock. */
 const BUSY_POLL = 300;

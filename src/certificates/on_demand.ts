@@ -5,7 +5,7 @@ import type { Certificate } from "./certificate.ts";
 import { ManagedCertificate } from "./managed_certificate.ts";
 import { isCertifiable } from "./names.ts";
 import type { AutomationPolicy } from "./renewer.ts";
-import { waitIfRoom } from "./waiting_room.ts";
+import { waitIfRoom } from "./handshake_wait.ts";
 import { webRequest } from "./web_request.ts";
 
 const ASK_TIMEOUT = 10_000;

@@ -4,7 +4,7 @@ import process from "node:process";
 import { renderDiagnostics, wantsColor } from "../config/diagnostics/render.ts";
 import type { ConfigSource } from "../config/load.ts";
 import { lowerDocument } from "../config/lower/document.ts";
-import type { Environment } from "../config/lower/loading.ts";
+import type { Environment } from "../config/lower/load_scope.ts";
 import { formatListenAddress } from "../config/plan.ts";
 import { readDocument } from "../config/read/read_document.ts";
 import { settingOf } from "../config/vocabulary.ts";

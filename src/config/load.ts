@@ -3,7 +3,7 @@ import type { Mode } from "../../grammar/ast.ts";
 import { distinct } from "./diagnostics/render.ts";
 import type { Diagnostic } from "./document.ts";
 import { lowerDocument } from "./lower/document.ts";
-import type { Environment } from "./lower/loading.ts";
+import type { Environment } from "./lower/load_scope.ts";
 import type { Plan } from "./plan.ts";
 import { readDocument } from "./read/read_document.ts";
 import type { Slip } from "./read/source.ts";

@@ -4,7 +4,7 @@ import { routes } from "../config/schema/blocks.ts";
 import { form } from "../config/schema/forms.ts";
 import { changing } from "../graph/changing.ts";
 import { chain, defineDirective, type Directive } from "../graph/directive.ts";
-import { compileNeedle } from "../graph/placeholders/needle.ts";
+import { compileNeedle } from "../graph/placeholders/search_text.ts";
 import { HttpError } from "../http/error.ts";
 import { compilePathPattern } from "../matchers/path_pattern.ts";
 import { compileAffix, stripPrefix, takeMatchedPrefix } from "../uri/strip.ts";

@@ -5,7 +5,7 @@ import { defineDirective, type Directive } from "../graph/directive.ts";
 import type { Exchange, Value } from "../graph/exchange.ts";
 import { withBodyFor } from "../graph/placeholders/body.ts";
 import { compileTemplate, type Template } from "../graph/placeholders/template.ts";
-import { ACCESS_NOTES } from "./log/notes.ts";
+import { ACCESS_NOTES } from "./log/access_overrides.ts";
 
 export interface LogAppend {
   readonly key: string;

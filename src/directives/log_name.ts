@@ -1,7 +1,7 @@
 import { text } from "../config/schema/arguments.ts";
 import { dropsBlock, listOrNone } from "../config/schema/untidy.ts";
 import { defineDirective, type Directive } from "../graph/directive.ts";
-import { ACCESS_NOTES } from "./log/notes.ts";
+import { ACCESS_NOTES } from "./log/access_overrides.ts";
 
 export const logName: Directive<string[]> = defineDirective({
   name: "log_name",

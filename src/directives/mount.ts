@@ -9,7 +9,7 @@ import { toBytes } from "../uri/bytes.ts";
 import { escapePathText } from "../uri/escape.ts";
 import { compileAffix, takeMatchedPrefix } from "../uri/strip.ts";
 import { withPath } from "../uri/target.ts";
-import { buildProxy } from "./proxy/build.ts";
+import { buildProxy } from "../proxy/handler.ts";
 import type { Mounting } from "../proxy/mounting.ts";
 import { compileOuterPrefix } from "../proxy/outer_prefix.ts";
 import { lowerProxy, otherLines, PROXY_LINES, type ProxySettings } from "./proxy/settings.ts";

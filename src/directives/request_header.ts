@@ -1,7 +1,7 @@
 import { dropsBlock } from "../config/schema/untidy.ts";
 import { changing } from "../graph/changing.ts";
 import { defineDirective, type Directive } from "../graph/directive.ts";
-import { compileFieldClaims } from "../graph/field_claims.ts";
+import { compileFieldClaims } from "../graph/field_protection.ts";
 import { compileFieldEdits, type FieldEdit } from "../graph/field_edits.ts";
 import { requestFieldEdit } from "../graph/field_schema.ts";
 

@@ -2,7 +2,7 @@ import { many } from "../config/schema/arguments.ts";
 import { subdirectives } from "../config/schema/blocks.ts";
 import { form } from "../config/schema/forms.ts";
 import { defineDirective, type Directive } from "../graph/directive.ts";
-import { buildProxy } from "./proxy/build.ts";
+import { buildProxy } from "../proxy/handler.ts";
 import { lowerProxy, otherLines, PROXY_LINES, type ProxySettings } from "./proxy/settings.ts";
 import { upstreamAddress } from "./proxy/upstreams.ts";
 

@@ -7,9 +7,9 @@ import { defineDirective, type Directive } from "../graph/directive.ts";
 import type { Exchange, Step } from "../graph/exchange.ts";
 import type { Fields } from "../http/fields.ts";
 import type { Reply } from "../http/reply.ts";
-import { decode } from "./ssi/decoded_body.ts";
-import { ExpandedBody } from "./ssi/expanded_body.ts";
-import { type IncludeLimits, nestingOf, wholeRequest } from "./ssi/page.ts";
+import { decode } from "../graph/ssi/decoded_body.ts";
+import { ExpandedBody } from "../graph/ssi/expanded_body.ts";
+import { type IncludeLimits, nestingOf, wholeRequest } from "../graph/ssi/page.ts";
 
 export interface Ssi extends IncludeLimits {
   readonly types: readonly string[];

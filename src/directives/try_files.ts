@@ -9,7 +9,7 @@ import type { Step } from "../graph/exchange.ts";
 import { withBodyFor } from "../graph/placeholders/body.ts";
 import { compileRewrite } from "../graph/rewrite.ts";
 import { checkPattern, compileSearch, type Policy, policy } from "../matchers/file/search.ts";
-import { DISK } from "../matchers/file/site_files.ts";
+import { DISK } from "../graph/site_files.ts";
 import { escapePathValue } from "../uri/escape.ts";
 import { withPath } from "../uri/target.ts";
 import { decodePath } from "../uri/view.ts";

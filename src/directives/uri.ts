@@ -5,7 +5,7 @@ import { changing } from "../graph/changing.ts";
 import { defineDirective, type Directive } from "../graph/directive.ts";
 import type { Step } from "../graph/exchange.ts";
 import { checkReplaced, compilePattern } from "../graph/pattern.ts";
-import { compileNeedle } from "../graph/placeholders/needle.ts";
+import { compileNeedle } from "../graph/placeholders/search_text.ts";
 import { compileReplacement } from "../graph/placeholders/replacement.ts";
 import { parseTemplate, type Template } from "../graph/placeholders/template.ts";
 import { pairTemplate, pathTemplate } from "../graph/placeholders/uri_template.ts";

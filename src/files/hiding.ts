@@ -1,5 +1,5 @@
 import { posix } from "node:path";
-import { compileGlob, escapeGlob, literalOf, type NameTest } from "./glob.ts";
+import { compileGlob, escapeGlob, literalOf, type NameTest } from "../uri/name_glob.ts";
 import { absolute } from "./paths.ts";
 
 /** Whether a clean, absolute path is hidden. What lies below a hidden folder is hidden too. */

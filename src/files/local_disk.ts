@@ -8,7 +8,7 @@ import { type Disk, type Entry, type FileStat, isRegular, type Miss, type OpenFi
 import { FileBody } from "./file_body.ts";
 import { FileCache, LoadedFile, SMALL_FILE_BYTES } from "./file_cache.ts";
 import { namesOnDeno } from "./folder_deno.ts";
-import { Pace } from "./pace.ts";
+import { Pace } from "./time_slicer.ts";
 import { Spooler } from "./spooler.ts";
 
 const ON_DENO = process.versions.deno !== undefined;

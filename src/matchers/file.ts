@@ -6,7 +6,7 @@ import { defineMatcher, type Matcher } from "../graph/directive.ts";
 import { withBodyFor } from "../graph/placeholders/body.ts";
 import { cleanView } from "../uri/view.ts";
 import { compileSearch, filePattern, type FileSearch, policy } from "./file/search.ts";
-import { DISK } from "./file/site_files.ts";
+import { DISK } from "../graph/site_files.ts";
 
 /** Without `files`, the request's own path is tried. */
 export const file: Matcher<FileSearch> = defineMatcher<FileSearch>({

@@ -1,7 +1,7 @@
 // RFC 9110 7.6.1: which fields stop at a proxy, and which it writes itself.
 
 import type { Exchange } from "../graph/exchange.ts";
-import { isOddlySpelled, plainSpelling } from "../graph/field_claims.ts";
+import { isOddlySpelled, plainSpelling } from "../graph/field_protection.ts";
 import type { IpRanges } from "../graph/ip_ranges.ts";
 import { FieldLine } from "../http/field_line.ts";
 import { Fields } from "../http/fields.ts";

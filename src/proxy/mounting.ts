@@ -1,6 +1,6 @@
 // What a mount adds to a proxy: it tells the upstream of the prefix, and maps the upstream's paths back to the site's.
 
-import { plainSpelling } from "../graph/field_claims.ts";
+import { plainSpelling } from "../graph/field_protection.ts";
 import type { Fields } from "../http/fields.ts";
 
 /** How one request came through a mount. The paths are URI text without a last slash, and empty for the root. */

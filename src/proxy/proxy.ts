@@ -1,7 +1,7 @@
 import { settingOf } from "../config/vocabulary.ts";
 import type { Context } from "../graph/directive.ts";
 import type { Exchange } from "../graph/exchange.ts";
-import { compileFieldClaims } from "../graph/field_claims.ts";
+import { compileFieldClaims } from "../graph/field_protection.ts";
 import { compileFieldEdits, type FieldEditor } from "../graph/field_edits.ts";
 import { compileIpRanges, type IpRanges } from "../graph/ip_ranges.ts";
 import { compileTemplate, type Template } from "../graph/placeholders/template.ts";

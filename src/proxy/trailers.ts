@@ -2,10 +2,10 @@
 
 import type { Node, Plan } from "../config/plan.ts";
 import type { Exchange } from "../graph/exchange.ts";
-import { compileFieldClaims } from "../graph/field_claims.ts";
+import { compileFieldClaims } from "../graph/field_protection.ts";
 import { compileFieldEdits, type FieldEdit } from "../graph/field_edits.ts";
 import type { Body } from "../http/body.ts";
-import { amendEnding } from "../upstream/ending.ts";
+import { amendEnding } from "../http/amend_ending.ts";
 import { perSite } from "./per_site.ts";
 
 const WRITTEN_BY_PROXY = ["X-Forwarded-*", "Via", "Proxy-Authorization"];

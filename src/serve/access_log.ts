@@ -1,5 +1,5 @@
 import type { Plan, Server, Site } from "../config/plan.ts";
-import type { Note, Notes } from "../directives/log/notes.ts";
+import type { Note, Notes } from "../directives/log/access_overrides.ts";
 import { SKIP_VARIABLE } from "../directives/log_skip.ts";
 import type { Ending, Exchange, Handler } from "../graph/exchange.ts";
 import { formatDuration, formatValue } from "../graph/placeholders/placeholder.ts";

@@ -1,6 +1,6 @@
 import { formatListenAddress, type Plan, type Server } from "../config/plan.ts";
 import { settingOf } from "../config/vocabulary.ts";
-import { ACCESS_NOTES } from "../directives/log/notes.ts";
+import { ACCESS_NOTES } from "../directives/log/access_overrides.ts";
 import { METRICS } from "../directives/metrics.ts";
 import { metricsOption, shutdownDelay } from "../options/operating.ts";
 import { serverOptionsOf } from "../options/servers.ts";

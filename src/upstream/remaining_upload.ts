@@ -4,7 +4,7 @@ import type { Body } from "../http/body.ts";
 import { Deadline } from "../runtime/clock.ts";
 import type { HttpError } from "../http/error.ts";
 import { type Writer, WriteTimer } from "../runtime/socket/write_timer.ts";
-import { amendEnding } from "./ending.ts";
+import { amendEnding } from "../http/amend_ending.ts";
 
 /** A client may wait for the answer before it sends more, so a pause of this many ms lets a held answer go. */
 const PAUSE = 1000;

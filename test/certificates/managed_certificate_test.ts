@@ -11,7 +11,7 @@ import { LocalAuthority } from "../../src/certificates/local_authority.ts";
 import { ManagedCertificate } from "../../src/certificates/managed_certificate.ts";
 import { defaultAuthority } from "../../src/certificates/settings.ts";
 import { type AutomationPolicy, Renewer } from "../../src/certificates/renewer.ts";
-import { MAX_WAITING } from "../../src/certificates/waiting_room.ts";
+import { MAX_WAITING } from "../../src/certificates/handshake_wait.ts";
 import { TempFolder, waitUntil, within } from "../support/mod.ts";
 
 const HOUR = 3_600_000;

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { EntryAllowance } from "../../src/files/listing/allowance.ts";
+import { EntryAllowance } from "../../src/files/listing/entry_budget.ts";
 
 Deno.test("long listings that wait to be read are bounded together, and short ones always pass", () => {
   const allowance = new EntryAllowance(1000);

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { posix } from "node:path";
 import process from "node:process";
 import fc from "fast-check";
-import { compileGlob, escapeGlob, isGlob } from "../../src/files/glob.ts";
+import { compileGlob, escapeGlob, isGlob } from "../../src/uri/name_glob.ts";
 import { compileHiding } from "../../src/files/hiding.ts";
 import { confine, splitPoint } from "../../src/files/paths.ts";
 import { toBytes } from "../../src/uri/bytes.ts";

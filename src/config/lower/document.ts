@@ -6,7 +6,7 @@ import { type ErrorRoute, formatPlace, type NamedRoute, type Node, type Plan, ty
 import { readLine } from "../schema/read_line.ts";
 import { attempt } from "../schema/refusal.ts";
 import { byName, nodesOf, type Setting, type Vocabulary } from "../vocabulary.ts";
-import { type Environment, type Loading, LoadScope } from "./loading.ts";
+import { type Environment, type Loading, LoadScope } from "./load_scope.ts";
 import { defineMatchers, impliedLine, lowerMatchers } from "./matchers.ts";
 import { isMatcherDefinition, lowerRoutes } from "./routes.ts";
 import { type AddressedSite, lowerServers } from "./servers.ts";

@@ -7,7 +7,7 @@ import { only } from "../schema/forms.ts";
 import { readLine } from "../schema/read_line.ts";
 import { attempt, readEach, REFUSED } from "../schema/refusal.ts";
 import type { MatcherSet } from "./arrange.ts";
-import type { LoadScope, Names } from "./loading.ts";
+import type { LoadScope, Names } from "./load_scope.ts";
 
 export const ANY_REQUEST: MatcherSet = { nodes: [], lonePath: null };
 const DEFINITION = only(matcherSet);

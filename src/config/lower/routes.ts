@@ -6,7 +6,7 @@ import { readLine } from "../schema/read_line.ts";
 import { attempt, REFUSED } from "../schema/refusal.ts";
 import type { DirectiveSchema } from "../vocabulary.ts";
 import { arrange, type Entry, type MatcherSet } from "./arrange.ts";
-import type { Loading, LoadScope } from "./loading.ts";
+import type { Loading, LoadScope } from "./load_scope.ts";
 import { ANY_REQUEST, defineMatchers, isMatcherToken, pathSet, resolveToken } from "./matchers.ts";
 
 export function isMatcherDefinition(line: Line): boolean {

@@ -4,7 +4,7 @@ import type { Word } from "../document.ts";
 import { formatListenAddress, formatPlace, type ListenAddress, type Node, type Server } from "../plan.ts";
 import { attempt } from "../schema/refusal.ts";
 import { nodesOf, settingOf } from "../vocabulary.ts";
-import type { LoadScope } from "./loading.ts";
+import type { LoadScope } from "./load_scope.ts";
 import { pathSet } from "./matchers.ts";
 import { type Claim, resolveClaims } from "./shared_hosts.ts";
 

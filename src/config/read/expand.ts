@@ -4,7 +4,7 @@ import { straySemicolon } from "../diagnostics/semicolon.ts";
 import { suggest } from "../diagnostics/suggest.ts";
 import type { Line, Place, Word } from "../document.ts";
 import { fillArguments } from "./arguments.ts";
-import { Forecast } from "./forecast.ts";
+import { Forecast } from "./import_counter.ts";
 import type { ImportedFiles } from "./imported_files.ts";
 import { MAX_IMPORT_DEPTH, OverLimit } from "./limits.ts";
 import { type Reading, reportSlip, type Source } from "./source.ts";

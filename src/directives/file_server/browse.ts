@@ -6,7 +6,7 @@ import type { Shape } from "../../config/schema/shape.ts";
 import { defaultIfFaulty, ifMissing } from "../../config/schema/untidy.ts";
 import type { Disk, Miss } from "../../files/disk.ts";
 import type { Hiding } from "../../files/hiding.ts";
-import { EntryAllowance } from "../../files/listing/allowance.ts";
+import { EntryAllowance } from "../../files/listing/entry_budget.ts";
 import { COLLATIONS } from "../../files/listing/collation.ts";
 import { type ListingOptions, readListing, readView } from "../../files/listing/listing.ts";
 import { DIRECTIONS, SORTS } from "../../files/listing/order.ts";

@@ -11,7 +11,7 @@ import { compileTemplate } from "../../graph/placeholders/template.ts";
 import { HttpError } from "../../http/error.ts";
 import { Fields, fieldValue } from "../../http/fields.ts";
 import type { MaybePromise, Reply } from "../../http/reply.ts";
-import { compileRoot, DISK } from "../../matchers/file/site_files.ts";
+import { compileRoot, DISK } from "../../graph/site_files.ts";
 import { toBytes } from "../../uri/bytes.ts";
 import { decodePath } from "../../uri/view.ts";
 import { compileBrowse, LISTINGS } from "./browse.ts";

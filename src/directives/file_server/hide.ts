@@ -1,5 +1,5 @@
 import type { Disk } from "../../files/disk.ts";
-import { escapeGlob } from "../../files/glob.ts";
+import { escapeGlob } from "../../uri/name_glob.ts";
 import { compileHiding, type Hiding } from "../../files/hiding.ts";
 import { baseName } from "../../files/paths.ts";
 import type { Exchange } from "../../graph/exchange.ts";

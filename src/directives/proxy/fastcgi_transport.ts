@@ -12,7 +12,7 @@ import { formatValue } from "../../graph/placeholders/placeholder.ts";
 import { compileTemplate } from "../../graph/placeholders/template.ts";
 import { HttpError } from "../../http/error.ts";
 import { after } from "../../http/reply.ts";
-import { compileRoot, DISK } from "../../matchers/file/site_files.ts";
+import { compileRoot, DISK } from "../../graph/site_files.ts";
 import { DEFAULT_DIAL } from "../../upstream/dial.ts";
 import type { Timeouts } from "../../upstream/fastcgi/call.ts";
 import { createFastcgiTransport } from "../../upstream/fastcgi/transport.ts";

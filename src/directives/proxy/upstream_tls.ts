@@ -7,7 +7,7 @@ import type { Scope } from "../../config/schema/shape.ts";
 import { durationFromZero, listWithoutFaulty } from "../../config/schema/untidy.ts";
 import type { Context } from "../../graph/directive.ts";
 import { messageOf } from "../../http/error.ts";
-import { IS_RUSTLS } from "../../certificates/runtime.ts";
+import { IS_RUSTLS } from "../../certificates/runtime_limits.ts";
 import type { CertificateSource, FilePair } from "../../certificates/settings.ts";
 import { CURVES, DEFAULT_CURVES } from "../../certificates/suites.ts";
 import type { Credentials, TlsSettings } from "../../upstream/http/settings.ts";

@@ -1,6 +1,6 @@
 import { toText } from "../../uri/bytes.ts";
 import { type Entry, isFolder } from "../disk.ts";
-import { Pace } from "../pace.ts";
+import { Pace } from "../time_slicer.ts";
 import { type Collation, sortKey } from "./collation.ts";
 
 export const SORTS = ["name", "namedirfirst", "size", "time"] as const;

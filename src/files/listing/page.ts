@@ -3,7 +3,7 @@ import { type Entry, isFolder } from "../disk.ts";
 import { type Collation, COLLATIONS } from "./collation.ts";
 import { type Listing, pageSize, type View } from "./listing.ts";
 import { SCRIPT, STYLE } from "./page_assets.ts";
-import { isoTime, linkOf, nameOf, printable, readableSize, readableTime } from "./wording.ts";
+import { isoTime, linkOf, nameOf, printable, readableSize, readableTime } from "./display_text.ts";
 
 /** The folder's path as the client knows it, and how many of its last names lie below the top that it can browse. */
 export interface Trail {

@@ -1,7 +1,7 @@
 import { toText } from "../../uri/bytes.ts";
 import { isFolder } from "../disk.ts";
 import type { Listing } from "./listing.ts";
-import { isoTime, linkOf, nameOf, printable, readableSize, readableTime } from "./wording.ts";
+import { isoTime, linkOf, nameOf, printable, readableSize, readableTime } from "./display_text.ts";
 
 // Scripts written for Caddy read `mode` as Go's FileMode.
 const GO_FOLDER = 2 ** 31;

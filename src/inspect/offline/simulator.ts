@@ -16,7 +16,7 @@ import { HttpError } from "../../http/error.ts";
 import { CHUNKED } from "../../http/h1/framing.ts";
 import { parseRequestHead } from "../../http/h1/request_head.ts";
 import { createReply } from "../../http/reply.ts";
-import { DISK } from "../../matchers/file/site_files.ts";
+import { DISK } from "../../graph/site_files.ts";
 import type { Passwords } from "../../passwords/checker.ts";
 import { type Outcome, outcomeOf } from "./outcome.ts";
 import type { Probe } from "./probe.ts";

@@ -1,5 +1,5 @@
 import type { Disk } from "../../files/disk.ts";
-import { compileGlob, escapeGlob, literalOf } from "../../files/glob.ts";
+import { compileGlob, escapeGlob, literalOf } from "../../uri/name_glob.ts";
 import { confine, splitPoint } from "../../files/paths.ts";
 import type { Exchange } from "../../graph/exchange.ts";
 import { formatValue } from "../../graph/placeholders/placeholder.ts";

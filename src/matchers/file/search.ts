@@ -1,13 +1,13 @@
 import { oneOf, refine, text } from "../../config/schema/arguments.ts";
 import type { Argument, Scope } from "../../config/schema/shape.ts";
 import { type Disk, type FileStat, isFolder } from "../../files/disk.ts";
-import { isGlob } from "../../files/glob.ts";
+import { isGlob } from "../../uri/name_glob.ts";
 import type { Exchange } from "../../graph/exchange.ts";
 import { parseTemplate } from "../../graph/placeholders/template.ts";
 import { HttpError } from "../../http/error.ts";
 import { toBytes } from "../../uri/bytes.ts";
 import { compilePattern } from "./candidates.ts";
-import { compileRoot } from "./site_files.ts";
+import { compileRoot } from "../../graph/site_files.ts";
 
 /** How good a file is under each policy that compares. The first of the best wins. */
 const MERITS = {

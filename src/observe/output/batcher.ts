@@ -1,7 +1,7 @@
 import { Buffer } from "node:buffer";
 import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf } from "../../http/error.ts";
-import type { Outlet } from "./outlet.ts";
+import type { Outlet } from "./byte_writer.ts";
 
 const PAGE_SIZE = 256 * 1024;
 const BATCH_DELAY = 25;

@@ -1,7 +1,7 @@
 import { constants, type Stats } from "node:fs";
 import { chmod, mkdir, open, rename, stat } from "node:fs/promises";
 import { dirname } from "node:path";
-import { appendingOutlet, type Outlet } from "./outlet.ts";
+import { appendingOutlet, type Outlet } from "./byte_writer.ts";
 import { backupPath, tidyBackups } from "./backups.ts";
 import type { FileSettings, RollSettings } from "./settings.ts";
 

@@ -1,6 +1,6 @@
 import { once } from "node:events";
 import { connect, isIPv6 } from "node:net";
-import type { Outlet } from "./outlet.ts";
+import type { Outlet } from "./byte_writer.ts";
 import type { NetSettings } from "./settings.ts";
 
 const REDIAL_PAUSE = 1000;

@@ -6,7 +6,7 @@ import type { Log } from "../../runtime/log.ts";
 import type { Family } from "../metrics/family.ts";
 import { Batcher } from "./batcher.ts";
 import { droppedLines, type LineSink, type Outputs } from "./line_sink.ts";
-import { type Outlet, standardOutlet } from "./outlet.ts";
+import { type Outlet, standardOutlet } from "./byte_writer.ts";
 import { type Destination, destinationName } from "./settings.ts";
 
 /** The least time between two reports of one output's trouble. */

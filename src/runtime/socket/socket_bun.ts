@@ -13,7 +13,7 @@ import {
   type Socket,
   type SocketAddress,
 } from "./socket.ts";
-import { deliverLater, outgoing, sendLater, TURN_LIMIT, type Waiter } from "./turn.ts";
+import { deliverLater, outgoing, sendLater, TURN_LIMIT, type Waiter } from "./io_batch.ts";
 
 interface NativeSocket extends Partial<Endpoints> {
   data: BunSocket | undefined;

@@ -3,7 +3,7 @@ import { createHash, X509Certificate } from "node:crypto";
 import type { TLSSocket } from "node:tls";
 import { messageOf } from "../../http/error.ts";
 import { readSource } from "../../certificates/certificate_files.ts";
-import { IS_RUSTLS } from "../../certificates/runtime.ts";
+import { IS_RUSTLS } from "../../certificates/runtime_limits.ts";
 import type { ClientAuth } from "../../certificates/settings.ts";
 
 const MAX_REMEMBERED = 10_000;

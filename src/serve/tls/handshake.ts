@@ -6,10 +6,10 @@ import { messageOf } from "../../http/error.ts";
 import type { Log } from "../../runtime/log.ts";
 import type { MaybePromise } from "../../http/reply.ts";
 import type { Certificate } from "../../certificates/certificate.ts";
-import { IS_RUSTLS } from "../../certificates/runtime.ts";
+import { IS_RUSTLS } from "../../certificates/runtime_limits.ts";
 import { DEFAULT_HANDSHAKE } from "../../certificates/settings.ts";
 import type { Handshake, Secured } from "../front/listener_config.ts";
-import { ACME_PROTOCOL, challengeFlight } from "./challenge_flight.ts";
+import { ACME_PROTOCOL, challengeFlight } from "./alpn_challenge_handshake.ts";
 import { type ClientHello, type HelloResult, parseClientHello } from "./client_hello.ts";
 import { Policy } from "./policy.ts";
 

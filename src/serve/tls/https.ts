@@ -19,5 +19,5 @@ const NO_HTTPS: Https = {
 /** Reads the files that the config names, and throws a ConfigError if one will not do. It contacts no one. */
 export async function secure(plan: Plan, log: Log): Promise<Https> {
   if (!plan.servers.some((server) => server.tls)) return NO_HTTPS;
-  return await (await import("./assembly.ts")).assemble(plan, log);
+  return await (await import("./open_https.ts")).assemble(plan, log);
 }

@@ -1,6 +1,6 @@
 import { createSecureContext, type SecureContext, type TLSSocketOptions } from "node:tls";
 import type { Certificate } from "../../certificates/certificate.ts";
-import { unhonoured } from "../../certificates/runtime.ts";
+import { unhonoured } from "../../certificates/runtime_limits.ts";
 import type { HandshakeSettings } from "../../certificates/settings.ts";
 import { CURVES, DEFAULT_CURVES, DEFAULT_SUITES, TLS12_SUITES } from "../../certificates/suites.ts";
 import { ClientCheck } from "./client_check.ts";

@@ -9,7 +9,7 @@ import { Fields } from "../../http/fields.ts";
 import { canonicalName } from "../../certificates/names.ts";
 import { DEFAULT_HANDSHAKE, type HandshakeSettings } from "../../certificates/settings.ts";
 import type { Protocol } from "../front/listener_config.ts";
-import { atPlace, type Certificates, type TlsSite } from "./certificates.ts";
+import { atPlace, type Certificates, type TlsSite } from "../../certificates/site_certificates.ts";
 import { type Choice, clientRulesOf } from "./handshake.ts";
 import { Policy } from "./policy.ts";
 

@@ -4,7 +4,7 @@ import { Batcher } from "../../observe/output/batcher.ts";
 import { droppedLines, type LineSink, type Outputs } from "../../observe/output/line_sink.ts";
 import type { Destination } from "../../observe/output/settings.ts";
 import type { PrimaryCalls } from "./calls.ts";
-import type { Channel } from "./channel.ts";
+import type { Channel } from "./rpc_channel.ts";
 
 /** A worker's log outputs. The primary does the writing, so lines never mix and one process rolls the files. */
 export class RemoteOutputs implements Outputs {

@@ -6,7 +6,7 @@ import { compactKey } from "../../rate_limit/sliding_window.ts";
 import { surviveFaults } from "../faults.ts";
 import { Instance } from "../instance.ts";
 import type { PrimaryCalls, WorkerCalls } from "./calls.ts";
-import { Channel } from "./channel.ts";
+import { Channel } from "./rpc_channel.ts";
 import { RemoteOutputs } from "./remote_outputs.ts";
 
 /** Serves what the primary sends. Logs, rate limits and metrics go through the primary. */

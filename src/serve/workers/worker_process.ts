@@ -5,7 +5,7 @@ import type { Family } from "../../observe/metrics/family.ts";
 import type { LineSink } from "../../observe/output/line_sink.ts";
 import type { Shared } from "../engine.ts";
 import type { PrimaryCalls, WorkerCalls } from "./calls.ts";
-import { Channel } from "./channel.ts";
+import { Channel } from "./rpc_channel.ts";
 
 /** The arguments that make this runtime start Fairway again. */
 function ownArguments(): string[] {

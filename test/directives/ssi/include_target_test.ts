@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import fc from "fast-check";
-import { includeTarget } from "../../../src/directives/ssi/include_target.ts";
+import { includeTarget } from "../../../src/graph/ssi/include_target.ts";
 import { formatTarget, isValidTarget, splitTarget } from "../../../src/uri/target.ts";
 import { checkProperty } from "../../support/mod.ts";
 

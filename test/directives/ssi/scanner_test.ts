@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import fc from "fast-check";
-import { Scanner } from "../../../src/directives/ssi/scanner.ts";
+import { Scanner } from "../../../src/graph/ssi/scanner.ts";
 import { checkProperty } from "../../support/mod.ts";
 
 /** The page with each include as «reference». */

@@ -4,7 +4,7 @@ import { type Feeder, IncomingBody } from "../../../http/h1/incoming_body.ts";
 import type { RequestHead } from "../../../http/h1/request_head.ts";
 import type { Socket } from "../../../runtime/socket/socket.ts";
 import { DISCARD_LIMIT, type Limits } from "../limits.ts";
-import { UploadWatch } from "../upload_watch.ts";
+import { UploadWatch } from "../upload_timeouts.ts";
 
 /** A request's body that is still on its way. */
 export class Upload implements Feeder {

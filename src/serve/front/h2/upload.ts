@@ -3,7 +3,7 @@ import { HttpError } from "../../../http/error.ts";
 import { type Feeder, PushBody } from "../../../http/push_body.ts";
 import type { Fields } from "../../../http/fields.ts";
 import { H2_LIMITS, type Limits } from "../limits.ts";
-import { UploadWatch } from "../upload_watch.ts";
+import { UploadWatch } from "../upload_timeouts.ts";
 
 const NOTHING = Buffer.alloc(0);
 

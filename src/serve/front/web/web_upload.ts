@@ -1,7 +1,7 @@
 import { HttpError } from "../../../http/error.ts";
 import { type Feeder, PushBody } from "../../../http/push_body.ts";
 import { type Limits, LINGER } from "../limits.ts";
-import { UploadWatch } from "../upload_watch.ts";
+import { UploadWatch } from "../upload_timeouts.ts";
 
 /** The body of a `Request`. Nothing is read before it is wanted. */
 export class WebUpload implements Feeder {

@@ -1,5 +1,5 @@
-import type { Exchange } from "../../graph/exchange.ts";
-import { subrequest } from "../../graph/subrequest.ts";
+import type { Exchange } from "../exchange.ts";
+import { subrequest } from "../subrequest.ts";
 import { isConnectionField } from "../../http/field_rules.ts";
 import type { Log } from "../../runtime/log.ts";
 import type { Target } from "../../uri/target.ts";

@@ -1,14 +1,14 @@
 // What all that read a site's files share.
 
-import { lacking } from "../../config/schema/forms.ts";
-import { single } from "../../config/schema/blocks.ts";
-import type { Subdirective } from "../../config/schema/shape.ts";
-import type { Disk } from "../../files/disk.ts";
-import { LocalDisk } from "../../files/local_disk.ts";
-import { absolute } from "../../files/paths.ts";
-import type { Exchange } from "../../graph/exchange.ts";
-import { compileRootTemplate } from "../../graph/placeholders/root_template.ts";
-import type { Service } from "../../graph/services.ts";
+import { lacking } from "../config/schema/forms.ts";
+import { single } from "../config/schema/blocks.ts";
+import type { Subdirective } from "../config/schema/shape.ts";
+import type { Disk } from "../files/disk.ts";
+import { LocalDisk } from "../files/local_disk.ts";
+import { absolute } from "../files/paths.ts";
+import type { Exchange } from "./exchange.ts";
+import { compileRootTemplate } from "./placeholders/root_template.ts";
+import type { Service } from "./services.ts";
 
 /** Lasting, so that its bounds hold for the process and its cache outlives a reload. */
 export const DISK: Service<Disk> = { name: "disk", lasting: true, open: () => new LocalDisk() };

@@ -1,21 +1,21 @@
 import { createHash } from "node:crypto";
-import type { Server } from "../../config/plan.ts";
-import { Semaphore } from "../../runtime/semaphore.ts";
-import type { Log } from "../../runtime/log.ts";
-import type { StorageSettings } from "../../storage/storage.ts";
-import { openStore, type Store } from "../../storage/store.ts";
-import { AcmeIssuer, type Outage } from "../../certificates/acme/issuer.ts";
-import { readPair } from "../../certificates/certificate_files.ts";
-import { Challenges } from "../../certificates/challenges.ts";
-import { scheduleCleaning } from "../../certificates/cleaning.ts";
-import type { Issuer } from "../../certificates/issuer.ts";
-import { LocalAuthority } from "../../certificates/local_authority.ts";
-import { ManagedCertificate } from "../../certificates/managed_certificate.ts";
-import { OnDemand } from "../../certificates/on_demand.ts";
-import type { Automation, IssuerSettings } from "../../certificates/settings.ts";
-import type { AutomationPolicy } from "../../certificates/renewer.ts";
-import { challengePorts } from "./challenge_answers.ts";
-import { UsagePool } from "../../runtime/usage_pool.ts";
+import type { Server } from "../config/plan.ts";
+import { Semaphore } from "../runtime/semaphore.ts";
+import type { Log } from "../runtime/log.ts";
+import type { StorageSettings } from "../storage/storage.ts";
+import { openStore, type Store } from "../storage/store.ts";
+import { AcmeIssuer, type Outage } from "./acme/issuer.ts";
+import { readPair } from "./certificate_files.ts";
+import { Challenges } from "./challenges.ts";
+import { scheduleCleaning } from "./cleaning.ts";
+import type { Issuer } from "./issuer.ts";
+import { LocalAuthority } from "./local_authority.ts";
+import { ManagedCertificate } from "./managed_certificate.ts";
+import { OnDemand } from "./on_demand.ts";
+import type { Automation, IssuerSettings } from "./settings.ts";
+import type { AutomationPolicy } from "./renewer.ts";
+import { challengePorts } from "../serve/tls/challenge_answers.ts";
+import { UsagePool } from "../runtime/usage_pool.ts";
 
 /** At once, in one process: names being read from the storage, and orders with one issuer. A name waits only once. */
 const MAX_READS = 16;

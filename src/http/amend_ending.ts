@@ -1,4 +1,4 @@
-import type { Body, Sink } from "../http/body.ts";
+import type { Body, Sink } from "./body.ts";
 
 /** A body with the same content, whose ending is passed on by what `amend` makes for the sink. */
 export function amendEnding(source: Body, amend: (sink: Sink) => Pick<Sink, "end" | "fail">): Body {

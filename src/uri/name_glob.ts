@@ -1,7 +1,7 @@
 // Go's filepath.Match, one name at a time: `*`, `?`, `[a-z]`, `[^a-z]` and `\` to escape. Patterns and names are byte
 // strings, compared by character.
 
-import { toText } from "../uri/bytes.ts";
+import { toText } from "./bytes.ts";
 
 export type NameTest = (name: string) => boolean;
 

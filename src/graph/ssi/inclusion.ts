@@ -1,4 +1,4 @@
-import type { Exchange } from "../../graph/exchange.ts";
+import type { Exchange } from "../exchange.ts";
 import type { Sink } from "../../http/body.ts";
 import { Deadline } from "../../runtime/clock.ts";
 import { type HttpError, messageOf } from "../../http/error.ts";

@@ -1,17 +1,17 @@
-import type { Context } from "../../graph/directive.ts";
-import type { Exchange, Handler, Step } from "../../graph/exchange.ts";
-import { withBodyFor } from "../../graph/placeholders/body.ts";
-import type { Body } from "../../http/body.ts";
-import type { Reply } from "../../http/reply.ts";
-import { readAhead } from "../../upstream/read_ahead.ts";
-import { Forwarding, type Respond } from "../../proxy/forwarding.ts";
-import type { Mounting } from "../../proxy/mounting.ts";
-import { Proxy } from "../../proxy/proxy.ts";
-import { buildResponseRules } from "./response_rules.ts";
-import { respondByRules } from "../../proxy/responses.ts";
-import { REPEATABLE_BODY } from "../../proxy/retries.ts";
-import type { ProxySettings } from "./settings.ts";
-import { SPENT_BODY } from "../../proxy/spent_body.ts";
+import type { Context } from "../graph/directive.ts";
+import type { Exchange, Handler, Step } from "../graph/exchange.ts";
+import { withBodyFor } from "../graph/placeholders/body.ts";
+import type { Body } from "../http/body.ts";
+import type { Reply } from "../http/reply.ts";
+import { readAhead } from "../upstream/read_ahead.ts";
+import { Forwarding, type Respond } from "./forwarding.ts";
+import type { Mounting } from "./mounting.ts";
+import { Proxy } from "./proxy.ts";
+import { buildResponseRules } from "../directives/proxy/response_rules.ts";
+import { respondByRules } from "./responses.ts";
+import { REPEATABLE_BODY } from "./retries.ts";
+import type { ProxySettings } from "../directives/proxy/settings.ts";
+import { SPENT_BODY } from "./spent_body.ts";
 
 /** What a directive that stands on reverse_proxy adds to it. */
 export interface ProxyRole {

@@ -1,21 +1,21 @@
-import type { Place } from "../../config/document.ts";
-import { ConfigError, type Plan, type ServedHost } from "../../config/plan.ts";
-import { nodesOf } from "../../config/vocabulary.ts";
-import { fallbackSni, onDemandTls } from "../../options/https.ts";
-import { tls, type TlsLine } from "../../directives/tls.ts";
-import { automationOf, optionOf, setsAutomation, tlsOf } from "../../directives/tls/site.ts";
-import { ADD_ASK, openSites } from "../../directives/tls/site_checks.ts";
-import { messageOf } from "../../http/error.ts";
-import type { Log } from "../../runtime/log.ts";
-import type { Certificate } from "../../certificates/certificate.ts";
-import { bundlesIn, type CertificateFiles } from "../../certificates/certificate_files.ts";
-import type { ManagedCertificate } from "../../certificates/managed_certificate.ts";
-import { canonicalName, isCertifiable, isLocalName, wildcardOver } from "../../certificates/names.ts";
-import type { OnDemand } from "../../certificates/on_demand.ts";
-import type { Automation } from "../../certificates/settings.ts";
-import { FileCertificates, firstCovering } from "../../certificates/file_certificates.ts";
-import { hasMode, turnsOff } from "../../directives/tls/redirects.ts";
-import type { CertificateManager } from "./supplies.ts";
+import type { Place } from "../config/document.ts";
+import { ConfigError, type Plan, type ServedHost } from "../config/plan.ts";
+import { nodesOf } from "../config/vocabulary.ts";
+import { fallbackSni, onDemandTls } from "../options/https.ts";
+import { tls, type TlsLine } from "../directives/tls.ts";
+import { automationOf, optionOf, setsAutomation, tlsOf } from "../directives/tls/site.ts";
+import { ADD_ASK, openSites } from "../directives/tls/site_checks.ts";
+import { messageOf } from "../http/error.ts";
+import type { Log } from "../runtime/log.ts";
+import type { Certificate } from "./certificate.ts";
+import { bundlesIn, type CertificateFiles } from "./certificate_files.ts";
+import type { ManagedCertificate } from "./managed_certificate.ts";
+import { canonicalName, isCertifiable, isLocalName, wildcardOver } from "./names.ts";
+import type { OnDemand } from "./on_demand.ts";
+import type { Automation } from "./settings.ts";
+import { FileCertificates, firstCovering } from "./file_certificates.ts";
+import { hasMode, turnsOff } from "../directives/tls/redirects.ts";
+import type { CertificateManager } from "./manager.ts";
 
 /** A site that is served over TLS. */
 export interface TlsSite {

@@ -5,12 +5,12 @@ import { storage, storageCleanInterval, storageOf } from "../../options/storage.
 import type { Handler } from "../../graph/exchange.ts";
 import { messageOf } from "../../http/error.ts";
 import type { Log } from "../../runtime/log.ts";
-import { Certificates } from "./certificates.ts";
+import { Certificates } from "../../certificates/site_certificates.ts";
 import { withChallenges } from "./challenge_answers.ts";
 import { createHandshake } from "./handshake.ts";
 import type { Https } from "./https_shape.ts";
 import { redirectServers, withRedirects } from "../../directives/tls/redirects.ts";
-import { CertificateManager } from "./supplies.ts";
+import { CertificateManager } from "../../certificates/manager.ts";
 import { TlsServer } from "./tls_server.ts";
 
 const DAY = 86_400_000;

@@ -2,7 +2,7 @@ import { fstatSync, write } from "node:fs";
 import { open } from "node:fs/promises";
 import process from "node:process";
 import { promisify } from "node:util";
-import { appendUnderDeno, standardUnderDeno } from "./outlet_deno.ts";
+import { appendUnderDeno, standardUnderDeno } from "./byte_writer_deno.ts";
 
 /** Where bytes go. However long a write takes, the event loop goes on. One call is made at a time. */
 export interface Outlet {
