@@ -27,7 +27,7 @@ export interface Traffic {
   readonly fields?: readonly string[];
 }
 
-export interface Tally {
+export interface IncludeCounts {
   readonly requests: number;
   readonly failures: number;
   readonly bytes: number;
@@ -54,7 +54,7 @@ export function startWrk(folder: TempFolder, port: number, traffic: Traffic, sec
   );
 }
 
-export function wrkTally(output: string): Tally {
+export function wrkTally(output: string): IncludeCounts {
   const report = output.split("\n").find((line) => line.startsWith("{"));
   if (report === undefined) throw new Error(`wrk gave no report:\n${output}`);
   return JSON.parse(report);
@@ -62,14 +62,24 @@ export function wrkTally(output: string): Tally {
 
 const GRACE_SECONDS = 30;
 
-export async function runWrk(folder: TempFolder, port: number, traffic: Traffic, seconds: number): Promise<Tally> {
+export async function runWrk(
+  folder: TempFolder,
+  port: number,
+  traffic: Traffic,
+  seconds: number,
+): Promise<IncludeCounts> {
   await using wrk = startWrk(folder, port, traffic, seconds);
   await wrk.exited((seconds + GRACE_SECONDS) * 1000);
   return wrkTally(wrk.output);
 }
 
 /** h2load on 16 connections of 4 streams, with one cipher for every server. */
-export async function runH2load(folder: TempFolder, port: number, traffic: Traffic, seconds: number): Promise<Tally> {
+export async function runH2load(
+  folder: TempFolder,
+  port: number,
+  traffic: Traffic,
+  seconds: number,
+): Promise<IncludeCounts> {
   // h2load appends to its log.
   folder.write({ "h2load.log": "" });
   const log = folder.join("h2load.log");

@@ -7,13 +7,13 @@ import {
   request,
   TempFolder,
 } from "../../test/support/mod.ts";
-import { runH2load, runWrk, type Tally } from "./clients.ts";
+import { type IncludeCounts, runH2load, runWrk } from "./clients.ts";
 import { figure, median } from "./figures.ts";
 import { prepare, type ServerName, SERVERS, startOrigin, startPinned } from "./servers.ts";
 import { cpuMicroseconds, peakMegabytes } from "./usage.ts";
 import type { Site, Workload } from "./workloads.ts";
 
-export interface Pace {
+export interface TimeSlicer {
   readonly rounds: number;
   readonly seconds: number;
   /** The longest warm-up, in seconds. */
@@ -37,7 +37,7 @@ export interface Result extends Entrant {
 export interface Running extends Entrant {
   readonly child: Child;
   /** Sends the workload's traffic. Null if a request failed, or got less than its body. */
-  load(seconds: number): Promise<Tally | null>;
+  load(seconds: number): Promise<IncludeCounts | null>;
 }
 
 async function openIdle(stack: AsyncDisposableStack, port: number, workload: Workload): Promise<RawConnection[]> {
@@ -69,11 +69,13 @@ export async function start(
   const child = stack.use(startPinned(await prepare(server, workload, { ...origin, port }, folder), folder));
   await child.waitForListeners(port);
   const idle = await openIdle(stack, port, workload);
-  async function load(seconds: number): Promise<Tally | null> {
-    const tally = await (workload.http2 ? runH2load : runWrk)(folder, port, workload, seconds);
-    const whole = tally.requests > 0 && tally.failures === 0 && tally.bytes >= tally.requests * workload.size;
-    if (whole && idle.every(({ socket }) => socket.readable) && await answersRightly(port, workload)) return tally;
-    console.error(`${nameOf(entrant)}: this run does not count: ${JSON.stringify(tally)}\n${child.output.slice(-500)}`);
+  async function load(seconds: number): Promise<IncludeCounts | null> {
+    const counts = await (workload.http2 ? runH2load : runWrk)(folder, port, workload, seconds);
+    const whole = counts.requests > 0 && counts.failures === 0 && counts.bytes >= counts.requests * workload.size;
+    if (whole && idle.every(({ socket }) => socket.readable) && await answersRightly(port, workload)) return counts;
+    console.error(
+      `${nameOf(entrant)}: this run does not count: ${JSON.stringify(counts)}\n${child.output.slice(-500)}`,
+    );
     return null;
   }
   return { ...entrant, child, load };
@@ -82,9 +84,9 @@ export async function start(
 /** A JavaScript engine's compiler threads are at work until about here. The peers only have pools to fill. */
 const WARM_AFTER = 100_000;
 
-export async function warmUp({ server, load }: Running, pace: Pace): Promise<void> {
+export async function warmUp({ server, load }: Running, rateTimer: TimeSlicer): Promise<void> {
   let left = server === "fairway" || server === "deno" ? WARM_AFTER : 1;
-  for (let second = 0; second < pace.warmUp && left > 0; second++) left -= (await load(1))?.requests ?? 0;
+  for (let second = 0; second < rateTimer.warmUp && left > 0; second++) left -= (await load(1))?.requests ?? 0;
 }
 
 function nameOf({ server, workload }: Entrant): string {
@@ -92,18 +94,18 @@ function nameOf({ server, workload }: Entrant): string {
 }
 
 /** Gives each entrant a turn in every round, so that a slow spell of the machine falls on all alike. */
-export async function measure(entrants: readonly Entrant[], pace: Pace): Promise<Result[]> {
-  const { rounds, seconds } = pace;
+export async function measure(entrants: readonly Entrant[], rateTimer: TimeSlicer): Promise<Result[]> {
+  const { rounds, seconds } = rateTimer;
   await using stack = new AsyncDisposableStack();
   const origin = await startOrigin(stack);
-  const runners: (Running & { samples: (Tally & { microseconds: number })[] })[] = [];
+  const runners: (Running & { samples: (IncludeCounts & { microseconds: number })[] })[] = [];
   for (const entrant of entrants) runners.push({ ...await start(stack, entrant, origin), samples: [] });
-  for (const runner of runners) await warmUp(runner, pace);
+  for (const runner of runners) await warmUp(runner, rateTimer);
   for (let round = 0; round < rounds; round++) {
     for (const { child, load, samples } of runners) {
       const before = cpuMicroseconds(child.pid);
-      const tally = await load(seconds);
-      if (tally) samples.push({ ...tally, microseconds: (cpuMicroseconds(child.pid) - before) / tally.requests });
+      const counts = await load(seconds);
+      if (counts) samples.push({ ...counts, microseconds: (cpuMicroseconds(child.pid) - before) / counts.requests });
     }
   }
   return runners.map(({ server, workload, child, samples }) => {

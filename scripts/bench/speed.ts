@@ -5,11 +5,11 @@ import { join } from "node:path";
 import { Child, ROOT, TempFolder, tool } from "../../test/support/mod.ts";
 import { drawChart } from "./chart.ts";
 import { figure, machine, table } from "./figures.ts";
-import { type Entrant, measure, type Pace, type Result, start, warmUp } from "./measure.ts";
+import { type Entrant, measure, type Result, start, type TimeSlicer, warmUp } from "./measure.ts";
 import { canServe, type ServerName, SERVERS, startOrigin, versions } from "./servers.ts";
 import { type Workload, type WorkloadName, WORKLOADS } from "./workloads.ts";
 
-export interface Choices extends Pace {
+export interface Choices extends TimeSlicer {
   readonly workloads?: readonly WorkloadName[];
   readonly servers?: readonly ServerName[];
   readonly write: boolean;
@@ -71,19 +71,19 @@ export async function growth(choices: Choices): Promise<string> {
 }
 
 /** Calls a request, by name, the commonest first. */
-async function countCalls(server: ServerName, workload: Workload, pace: Pace): Promise<[string, number][]> {
+async function countCalls(server: ServerName, workload: Workload, rateTimer: TimeSlicer): Promise<[string, number][]> {
   await using stack = new AsyncDisposableStack();
   const running = await start(stack, { server, workload }, await startOrigin(stack));
   const { child, load } = running;
-  await warmUp(running, pace);
+  await warmUp(running, rateTimer);
   const report = stack.use(new TempFolder()).join("calls");
   const strace = stack.use(new Child([tool("strace"), "-f", "-c", "-U", "calls,name", "-o", report, `-p${child.pid}`]));
   await strace.waitForOutput("attached");
-  const tally = await load(pace.seconds);
+  const counts = await load(rateTimer.seconds);
   await strace.stop("SIGINT");
-  if (tally === null) throw new Error(`${SERVERS[server]} failed a request while its system calls were counted`);
+  if (counts === null) throw new Error(`${SERVERS[server]} failed a request while its system calls were counted`);
   return [...readFileSync(report, "utf8").matchAll(/^ *(\d+) (\w+)$/gm)]
-    .map(([, calls, name]): [string, number] => [name!, Number(calls) / tally.requests])
+    .map(([, calls, name]): [string, number] => [name!, Number(calls) / counts.requests])
     .sort((a, b) => b[1] - a[1]);
 }
 

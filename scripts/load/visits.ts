@@ -45,13 +45,13 @@ function hangUp(connection: RawConnection, { below }: Visitor): void {
   else connection.close();
 }
 
-async function send(visitor: Visitor, bytes: string): Promise<RawConnection> {
-  const connection = await rawConnect(visitor.port);
+async function send(selectionInput: Visitor, bytes: string): Promise<RawConnection> {
+  const connection = await rawConnect(selectionInput.port);
   await connection.write(bytes);
   return connection;
 }
 
-export const VISITS: Record<string, (visitor: Visitor) => Promise<void>> = {
+export const VISITS: Record<string, (selectionInput: Visitor) => Promise<void>> = {
   async "requests on one connection"({ port, id, below }): Promise<void> {
     using connection = await rawConnect(port);
     for (let left = 1 + below(10); left > 0; left--) {
@@ -77,36 +77,41 @@ export const VISITS: Record<string, (visitor: Visitor) => Promise<void>> = {
     const { body } = await request(port, "GET /file.txt", { headers: [`Range: bytes=${from}-${from + 4999}`] });
     assert.equal(body, FILE.slice(from, from + 5000));
   },
-  async "a client that leaves a download"(visitor): Promise<void> {
-    const target = visitor.below(2) === 0 ? "/file.txt" : `/app/whole/${visitor.id}/2000000`;
-    const headers = visitor.below(2) === 0 ? ["Accept-Encoding: gzip"] : [];
-    using connection = await send(visitor, formatRequest(`GET ${target}`, { headers }));
-    await connection.read(visitor.below(1000));
-    hangUp(connection, visitor);
+  async "a client that leaves a download"(selectionInput): Promise<void> {
+    const target = selectionInput.below(2) === 0 ? "/file.txt" : `/app/whole/${selectionInput.id}/2000000`;
+    const headers = selectionInput.below(2) === 0 ? ["Accept-Encoding: gzip"] : [];
+    using connection = await send(selectionInput, formatRequest(`GET ${target}`, { headers }));
+    await connection.read(selectionInput.below(1000));
+    hangUp(connection, selectionInput);
   },
-  async "a client that leaves its request"(visitor): Promise<void> {
-    const whole = formatRequest(`POST /app/stall/${visitor.id}/0`, { body: FILE.slice(0, visitor.below(3) * 50_000) });
+  async "a client that leaves its request"(selectionInput): Promise<void> {
+    const whole = formatRequest(`POST /app/stall/${selectionInput.id}/0`, {
+      body: FILE.slice(0, selectionInput.below(3) * 50_000),
+    });
     hangUp(
-      await send(visitor, visitor.below(2) === 0 ? whole : whole.slice(0, 1 + visitor.below(whole.length))),
-      visitor,
+      await send(
+        selectionInput,
+        selectionInput.below(2) === 0 ? whole : whole.slice(0, 1 + selectionInput.below(whole.length)),
+      ),
+      selectionInput,
     );
   },
-  async "a client that leaves a tunnel"(visitor): Promise<void> {
-    using tunnel = await openTunnel(visitor.port, `/app/tunnel/${visitor.id}/0`);
-    assert.ok(await echoes(tunnel, visitor.id));
-    await tunnel.write(visitor.id);
-    hangUp(tunnel, visitor);
+  async "a client that leaves a tunnel"(selectionInput): Promise<void> {
+    using tunnel = await openTunnel(selectionInput.port, `/app/tunnel/${selectionInput.id}/0`);
+    assert.ok(await echoes(tunnel, selectionInput.id));
+    await tunnel.write(selectionInput.id);
+    hangUp(tunnel, selectionInput);
   },
   async "an upstream that gives no answer"({ port, id, below }): Promise<void> {
     const manner = ["reset", "close", "garbage", "stall"][below(4)];
     const { status } = await request(port, `GET /${manner === "stall" ? "hasty" : "app"}/${manner}/${id}/0`);
     assert.equal(status, manner === "stall" ? 504 : 502);
   },
-  async "an upstream that breaks off"(visitor): Promise<void> {
-    const size = 2 + visitor.below(300_000);
-    using connection = await send(visitor, formatRequest(`GET /app/half/${visitor.id}/${size}`));
+  async "an upstream that breaks off"(selectionInput): Promise<void> {
+    const size = 2 + selectionInput.below(300_000);
+    using connection = await send(selectionInput, formatRequest(`GET /app/half/${selectionInput.id}/${size}`));
     const response = await connection.tryReadResponse();
     if (response === null || response.status === 502) return;
-    assert.ok(!response.complete && content(visitor.id, size).startsWith(response.body));
+    assert.ok(!response.complete && content(selectionInput.id, size).startsWith(response.body));
   },
 };

@@ -25,7 +25,7 @@ export interface Backoff {
   readonly settings: string;
 }
 
-export function noPause(settings: string): Backoff {
+export function noBackoff(settings: string): Backoff {
   return { unavailable: 0, refused: 0, since: 0, until: 0, demanded: 0, settings };
 }
 
@@ -40,8 +40,8 @@ export function afterFailure(pause: Backoff, kind: FailureKind, retryAt: number,
  * The pause as it binds a process that has these settings and began at `started`. Whoever changes the settings or
  * restarts has probably mended something, and should not wait for hours; a crash loop still waits a minute.
  */
-export function bindingPause(pause: Backoff, settings: string, started: number): Backoff {
-  if (pause.settings !== settings) return { ...noPause(settings), until: pause.demanded, demanded: pause.demanded };
+export function effectiveBackoff(pause: Backoff, settings: string, started: number): Backoff {
+  if (pause.settings !== settings) return { ...noBackoff(settings), until: pause.demanded, demanded: pause.demanded };
   if (pause.since >= started) return pause;
   return { ...pause, until: Math.max(pause.demanded, Math.min(pause.until, pause.since + MINUTE)) };
 }
@@ -51,7 +51,7 @@ export function isMisdated(pause: Backoff, now: number): boolean {
   return pause.since > now + HOUR;
 }
 
-export function parsePause(text: string): Backoff {
+export function parseBackoff(text: string): Backoff {
   const pause = JSON.parse(text) as Backoff;
   const numbers = [pause.unavailable, pause.refused, pause.since, pause.until, pause.demanded];
   if (!numbers.every(Number.isFinite) || typeof pause.settings !== "string") throw new Error("a field is missing");

@@ -1,7 +1,7 @@
 import { messageOf } from "../http/error.ts";
 import type { Log } from "../runtime/log.ts";
 import type { Store } from "../storage/store.ts";
-import { parsePause } from "./backoff.ts";
+import { parseBackoff } from "./backoff.ts";
 import { parseCertificate } from "./certificate.ts";
 
 /** How long an entry is kept after its time is over. */
@@ -9,7 +9,7 @@ const GRACE = 14 * 86_400_000;
 
 const ENDS: Readonly<Record<string, (text: string) => number>> = {
   certificates: (text) => parseCertificate(text).notAfter,
-  pauses: (text) => parsePause(text).until,
+  pauses: (text) => parseBackoff(text).until,
   challenges: (text) => (JSON.parse(text) as { expires: number }).expires,
 };
 

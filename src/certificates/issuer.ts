@@ -17,7 +17,7 @@ export interface Issuer {
   /** Gives the chain in PEM. */
   issue(order: Order): Promise<string>;
   /** False for a stored certificate that leads to a root which is no longer this issuer's. */
-  standsBehind(certificate: Certificate): Promise<boolean>;
+  isOwnCertificate(certificate: Certificate): Promise<boolean>;
   /** Puts back what it holds in memory, after the storage has lost its content. */
   restore(): Promise<void>;
 }

@@ -65,7 +65,7 @@ export class LocalAuthority {
         return await signLeaf(name, key, lifetime, signer) + sent.join("");
       },
       restore: async () => void await this.refresh(),
-      standsBehind: async ({ chain }) => {
+      isOwnCertificate: async ({ chain }) => {
         const { root } = await this.signers();
         return chain.some((pem) => isIssuedBy(pem, root.chain[0]!));
       },

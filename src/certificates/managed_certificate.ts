@@ -19,7 +19,7 @@ const MIN_ROUND_GAP = 1000;
 export class ManagedCertificate {
   /** Asked before each renewal. On a no, the certificate is left to expire. */
   mayRenew: () => Promise<boolean> = () => Promise.resolve(true);
-  private readonly upkeep: Renewer;
+  private readonly renewer: Renewer;
   private readonly stop = new AbortController();
   private readonly begun = Promise.withResolvers<void>();
   private readonly looked = Promise.withResolvers<void>();
@@ -33,28 +33,28 @@ export class ManagedCertificate {
 
   constructor(
     readonly name: string,
-    supply: AutomationPolicy,
+    policy: AutomationPolicy,
     private readonly store: Store,
     private readonly log: Log,
   ) {
-    this.upkeep = new Renewer(name, supply, store, log);
+    this.renewer = new Renewer(name, policy, store, log);
     this.begun.promise.then(() => this.run());
   }
 
   get current(): Certificate | null {
-    return this.upkeep.current;
+    return this.renewer.current;
   }
 
   /** Begins the work, or goes on with it under the settings of a new config. The issuers' ids stay the same. */
-  start(supply: AutomationPolicy): void {
-    this.changed ||= supply.digest !== this.upkeep.supply.digest;
-    this.upkeep.supply = supply;
+  start(policy: AutomationPolicy): void {
+    this.changed ||= policy.digest !== this.renewer.policy.digest;
+    this.renewer.policy = policy;
     this.begun.resolve();
     if (this.changed) this.wake?.();
   }
 
-  /** For a handshake. It waits for the storage and for a local CA; for any other CA only if it is `patient`. */
-  async obtained(patient: boolean): Promise<Certificate | null> {
+  /** For a handshake. It waits for the storage and for a local CA; for any other CA only if it is `waitForCa`. */
+  async obtained(waitForCa: boolean): Promise<Certificate | null> {
     if (this.current === null) await waitIfRoom(this.looked.promise);
     if ((this.current?.notAfter ?? 0) > Date.now()) return this.current;
     // Timers stand still while a machine sleeps, so a certificate can expire unseen.
@@ -62,7 +62,9 @@ export class ManagedCertificate {
       this.round = Promise.withResolvers();
       this.wake?.();
     }
-    if (this.round !== null && (patient || this.upkeep.supply.issuers[0]!.local)) await waitIfRoom(this.round.promise);
+    if (this.round !== null && (waitForCa || this.renewer.policy.issuers[0]!.local)) {
+      await waitIfRoom(this.round.promise);
+    }
     return this.current;
   }
 
@@ -77,13 +79,13 @@ export class ManagedCertificate {
     while (!this.stop.signal.aborted) {
       this.round ??= Promise.withResolvers();
       this.changed = false;
-      const next = await this.tend().catch((error: unknown) => this.afterStorageFailure(error));
+      const next = await this.maintain().catch((error: unknown) => this.afterStorageFailure(error));
       this.looked.resolve();
       if (next !== null || this.stop.signal.aborted) this.endRound();
       if (this.changed || this.stop.signal.aborted) continue;
       const delay = Math.min(
         next === null ? BUSY_POLL : next - Date.now(),
-        this.upkeep.supply.checkInterval,
+        this.renewer.policy.checkInterval,
         MAX_TIMER,
       );
       await new Promise<void>((resolve) => {
@@ -97,12 +99,12 @@ export class ManagedCertificate {
   }
 
   /** Gives the time to come back; null if another process is at work on the name. */
-  private async tend(): Promise<number | null> {
-    const settled = await this.upkeep.look();
+  private async maintain(): Promise<number | null> {
+    const settled = await this.renewer.look();
     this.looked.resolve();
-    const due = this.current !== null && Date.now() >= this.upkeep.renewAt;
+    const due = this.current !== null && Date.now() >= this.renewer.renewAt;
     if (due && !await this.mayRenew()) return Infinity;
-    const next = settled ? this.upkeep.renewAt : await this.upkeep.attend(this.stop.signal);
+    const next = settled ? this.renewer.renewAt : await this.renewer.repairAndRenew(this.stop.signal);
     this.storageFailures = 0;
     return next;
   }
@@ -114,7 +116,7 @@ export class ManagedCertificate {
       const details = { name: this.name, storage: this.store.storage.description, error: messageOf(error) };
       this.log("error", "tls", "cannot use the storage; a certificate that is in memory stays in use", details);
     }
-    await this.upkeep.renewWithoutStorage(this.stop.signal).catch(() => {});
+    await this.renewer.renewWithoutStorage(this.stop.signal).catch(() => {});
     return Date.now() + Math.min(250 * 2 ** this.storageFailures, LONGEST_STORAGE_RETRY);
   }
 

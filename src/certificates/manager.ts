@@ -29,7 +29,7 @@ export class CertificateManager {
   private readonly starts: (() => void)[] = [];
 
   private constructor(
-    private readonly holdings: UsagePool,
+    private readonly usage: UsagePool,
     private readonly storage: StorageSettings,
     private readonly store: Store,
     private readonly servers: readonly Server[],
@@ -40,33 +40,33 @@ export class CertificateManager {
 
   /** `servers` are all listeners, since challenges arrive through them. */
   static async open(storage: StorageSettings, servers: readonly Server[], log: Log): Promise<CertificateManager> {
-    const holdings = new UsagePool();
+    const usage = new UsagePool();
     try {
-      const store = await holdings.take(
+      const store = await usage.take(
         ["store", storage],
         () => openStore(storage, log),
         async (held) => (await held).close(),
       );
-      return new CertificateManager(holdings, storage, store, servers, log);
+      return new CertificateManager(usage, storage, store, servers, log);
     } catch (error) {
-      await holdings.release();
+      await usage.release();
       throw error;
     }
   }
 
   manage(name: string, automation: Automation): ManagedCertificate {
-    const supply = this.supplyOf(automation);
-    const make = (): ManagedCertificate => new ManagedCertificate(name, supply, this.store, this.log);
-    const managed = this.take(["certificate", name, idsOf(supply)], make, (held) => held.close());
-    this.starts.push(() => managed.start(supply));
+    const policy = this.policyOf(automation);
+    const make = (): ManagedCertificate => new ManagedCertificate(name, policy, this.store, this.log);
+    const managed = this.take(["certificate", name, idsOf(policy)], make, (held) => held.close());
+    this.starts.push(() => managed.start(policy));
     return managed;
   }
 
   onDemand(ask: string | null, automation: Automation): OnDemand {
-    const supply = this.supplyOf(automation);
-    const make = (): OnDemand => new OnDemand(ask, supply, this.store, this.log);
-    const onDemand = this.take(["on demand", ask, supply.digest], make, (held) => held.close());
-    this.starts.push(() => onDemand.start(supply));
+    const policy = this.policyOf(automation);
+    const make = (): OnDemand => new OnDemand(ask, policy, this.store, this.log);
+    const onDemand = this.take(["on demand", ask, policy.digest], make, (held) => held.close());
+    this.starts.push(() => onDemand.start(policy));
     return onDemand;
   }
 
@@ -82,19 +82,19 @@ export class CertificateManager {
   }
 
   close(): Promise<void> {
-    return this.holdings.release();
+    return this.usage.release();
   }
 
-  private supplyOf(automation: Automation): AutomationPolicy {
+  private policyOf(automation: Automation): AutomationPolicy {
     const digest = createHash("sha256").update(JSON.stringify(automation)).digest("hex").slice(0, 16);
-    let supply = this.known.get(digest);
-    if (supply === undefined) {
+    let policy = this.known.get(digest);
+    if (policy === undefined) {
       const issuers = automation.issuers.map((settings) => this.issuerOf(settings));
       const reads = this.take(["reads"], () => new Semaphore("reads", MAX_READS, Infinity));
       const orders = this.take(["orders", issuers[0]!.id], () => new Semaphore("orders", MAX_ORDERS, Infinity));
-      this.known.set(digest, supply = { ...automation, issuers, digest, reads, orders });
+      this.known.set(digest, policy = { ...automation, issuers, digest, reads, orders });
     }
-    return supply;
+    return policy;
   }
 
   private issuerOf(settings: IssuerSettings): Issuer {
@@ -118,10 +118,10 @@ export class CertificateManager {
   }
 
   private take<T>(identity: readonly unknown[], make: () => T, dispose?: (value: T) => unknown): T {
-    return this.holdings.take([...identity, this.storage], make, dispose);
+    return this.usage.take([...identity, this.storage], make, dispose);
   }
 }
 
-function idsOf(supply: AutomationPolicy): string[] {
-  return supply.issuers.map(({ id }) => id);
+function idsOf(policy: AutomationPolicy): string[] {
+  return policy.issuers.map(({ id }) => id);
 }

@@ -30,15 +30,15 @@ export class OnDemand {
 
   constructor(
     private readonly ask: string | null,
-    private supply: AutomationPolicy,
+    private policy: AutomationPolicy,
     private readonly store: Store,
     private readonly log: Log,
   ) {}
 
   /** Goes on with the issuers of a new config. */
-  start(supply: AutomationPolicy): void {
-    this.supply = supply;
-    for (const managed of this.names.values()) managed.start(supply);
+  start(policy: AutomationPolicy): void {
+    this.policy = policy;
+    for (const managed of this.names.values()) managed.start(policy);
   }
 
   /** Infinity while there is no certificate. */
@@ -91,8 +91,8 @@ export class OnDemand {
 
   private add(name: string): ManagedCertificate {
     if (this.names.size >= MAX_NAMES) this.drop(this.names.keys().next().value!);
-    const managed = new ManagedCertificate(name, this.supply, this.store, this.log);
-    managed.start(this.supply);
+    const managed = new ManagedCertificate(name, this.policy, this.store, this.log);
+    managed.start(this.policy);
     managed.mayRenew = async () => {
       const allowed = await this.isAllowed(name);
       if (allowed === false) this.drop(name);

@@ -2,7 +2,7 @@ import { messageOf } from "../http/error.ts";
 import type { Semaphore } from "../runtime/semaphore.ts";
 import type { Log } from "../runtime/log.ts";
 import { segment, type Store } from "../storage/store.ts";
-import { afterFailure, type Backoff, bindingPause, isMisdated, noPause, parsePause } from "./backoff.ts";
+import { afterFailure, type Backoff, effectiveBackoff, isMisdated, noBackoff, parseBackoff } from "./backoff.ts";
 import { type Certificate, formatCertificate, isIssuedBy, parseCertificate, renewalTime } from "./certificate.ts";
 import { IssueError, type Issuer } from "./issuer.ts";
 import { covers } from "./names.ts";
@@ -18,20 +18,20 @@ export interface AutomationPolicy extends Omit<Automation, "issuers"> {
   readonly orders: Semaphore;
 }
 
-interface Held {
+interface HeldCertificate {
   readonly certificate: Certificate;
   readonly issuerId: string;
 }
 
 /** What is done for one name's certificate. `ManagedCertificate` says when. */
 export class Renewer {
-  private held: Held | null = null;
+  private held: HeldCertificate | null = null;
   /** Kept here too, for a storage that takes no writes. */
-  private pause: Backoff = noPause("");
+  private pause: Backoff = noBackoff("");
 
   constructor(
     readonly name: string,
-    public supply: AutomationPolicy,
+    public policy: AutomationPolicy,
     private readonly store: Store,
     private readonly log: Log,
   ) {}
@@ -41,26 +41,26 @@ export class Renewer {
   }
 
   get renewAt(): number {
-    return this.held === null ? 0 : renewalTime(this.held.certificate, this.supply.renewalRatio);
+    return this.held === null ? 0 : renewalTime(this.held.certificate, this.policy.renewalRatio);
   }
 
   /** Takes up what the storage holds. True if that is in use and not yet due, so that nothing is left to do. */
   async look(): Promise<boolean> {
-    return await this.supply.reads.run(() => this.takeUp("peek")) && Date.now() < this.renewAt;
+    return await this.policy.reads.run(() => this.adoptStored("peek")) && Date.now() < this.renewAt;
   }
 
   /** Repairs the storage and orders, as needed. Gives the time to come back; null if another process is at it. */
-  async attend(signal: AbortSignal): Promise<number | null> {
-    const done = await this.supply.orders.run(async () => {
+  async repairAndRenew(signal: AbortSignal): Promise<number | null> {
+    const done = await this.policy.orders.run(async () => {
       signal.throwIfAborted();
       return await this.store.ifUnlocked(`name/${this.name}`, async () => {
-        if (!await this.takeUp("load") && this.held !== null) {
-          for (const issuer of this.supply.issuers) await issuer.restore();
-          if (await this.issuerOf(this.held).standsBehind(this.held.certificate)) await this.save(this.held);
+        if (!await this.adoptStored("load") && this.held !== null) {
+          for (const issuer of this.policy.issuers) await issuer.restore();
+          if (await this.issuerOf(this.held).isOwnCertificate(this.held.certificate)) await this.save(this.held);
           else this.held = null;
         }
         if (Date.now() < this.renewAt) return this.renewAt;
-        const pause = bindingPause(await this.latestPause(), this.supply.digest, performance.timeOrigin);
+        const pause = effectiveBackoff(await this.latestBackoff(), this.policy.digest, performance.timeOrigin);
         return Date.now() < pause.until ? pause.until : await this.order(pause, signal);
       });
     });
@@ -74,28 +74,28 @@ export class Renewer {
     if (issuer.local) this.held = await this.obtain(issuer, 0, signal);
   }
 
-  private async latestPause(): Promise<Backoff> {
-    const stored = await this.store.load(this.pauseKey(), parsePause);
-    if (isMisdated(this.pause, Date.now())) this.pause = noPause("");
+  private async latestBackoff(): Promise<Backoff> {
+    const stored = await this.store.load(this.backoffKey(), parseBackoff);
+    if (isMisdated(this.pause, Date.now())) this.pause = noBackoff("");
     return stored !== null && !isMisdated(stored, Date.now()) && stored.since >= this.pause.since ? stored : this.pause;
   }
 
   /** True if the stored certificate is the one in use afterwards. */
-  private async takeUp(how: "peek" | "load"): Promise<boolean> {
-    let best: Held | null = null;
-    for (const issuer of this.supply.issuers) {
+  private async adoptStored(how: "peek" | "load"): Promise<boolean> {
+    let best: HeldCertificate | null = null;
+    for (const issuer of this.policy.issuers) {
       const certificate = await this.store[how](
         this.keyOf(issuer.id),
         (text) => this.checked(parseCertificate(text), issuer),
       );
-      if (certificate === null || !await issuer.standsBehind(certificate)) continue;
+      if (certificate === null || !await issuer.isOwnCertificate(certificate)) continue;
       if (best === null || certificate.notAfter > best.certificate.notAfter) {
         best = { certificate, issuerId: issuer.id };
       }
     }
     if (best === null) return false;
     if (best.certificate.chain[0] === this.current?.chain[0]) return true;
-    const due = Date.now() >= renewalTime(best.certificate, this.supply.renewalRatio);
+    const due = Date.now() >= renewalTime(best.certificate, this.policy.renewalRatio);
     if (due && best.certificate.notAfter < (this.current?.notAfter ?? 0)) return false;
     this.held = best;
     this.log("debug", "tls", "loaded a certificate from the storage", { name: this.name, issuer: best.issuerId });
@@ -105,7 +105,7 @@ export class Renewer {
   private async order(pause: Backoff, signal: AbortSignal): Promise<number> {
     const action = this.held === null ? "obtain" : "renew";
     const failures: [Issuer, IssueError][] = [];
-    for (const issuer of this.supply.issuers) {
+    for (const issuer of this.policy.issuers) {
       this.log(issuer.local ? "debug" : "info", `tls.${action}`, "ordering a certificate", {
         name: this.name,
         issuer: issuer.id,
@@ -136,26 +136,26 @@ export class Renewer {
         retry_at: new Date(this.pause.until).toISOString(),
       });
     }
-    await this.store.save(this.pauseKey(), JSON.stringify(this.pause));
+    await this.store.save(this.backoffKey(), JSON.stringify(this.pause));
     return this.pause.until;
   }
 
-  private async succeeded(held: Held, action: string): Promise<number> {
+  private async succeeded(held: HeldCertificate, action: string): Promise<number> {
     const now = Date.now();
     const { notAfter } = held.certificate;
     // A certificate that is due as it arrives (a wrong clock, a ratio near 1) must not set off a stream of orders.
     const until = now < this.renewAt ? 0 : now + (notAfter > now ? Math.max((notAfter - now) / 2, 1000) : 3_600_000);
-    this.pause = { ...noPause(this.supply.digest), since: now, until };
+    this.pause = { ...noBackoff(this.policy.digest), since: now, until };
     await this.save(held);
     const details = { name: this.name, issuer: held.issuerId, expires: new Date(notAfter).toISOString() };
     this.log("info", `tls.${action}`, `${action}ed a certificate`, details);
-    if (until === 0) await this.store.storage.remove(this.pauseKey());
-    else await this.store.save(this.pauseKey(), JSON.stringify(this.pause));
+    if (until === 0) await this.store.storage.remove(this.backoffKey());
+    else await this.store.save(this.backoffKey(), JSON.stringify(this.pause));
     return Math.max(until, this.renewAt);
   }
 
-  private async obtain(issuer: Issuer, refusals: number, signal: AbortSignal): Promise<Held> {
-    const { keyType, reuseKey } = this.supply;
+  private async obtain(issuer: Issuer, refusals: number, signal: AbortSignal): Promise<HeldCertificate> {
+    const { keyType, reuseKey } = this.policy;
     const key = (reuseKey ? this.current?.key : null) ?? await (await import("./x509.ts")).generateKey(keyType);
     const chain = await issuer.issue({ name: this.name, key, refusals, signal });
     try {
@@ -173,19 +173,19 @@ export class Renewer {
     return certificate;
   }
 
-  private save({ certificate, issuerId }: Held): Promise<void> {
+  private save({ certificate, issuerId }: HeldCertificate): Promise<void> {
     return this.store.save(this.keyOf(issuerId), formatCertificate(certificate));
   }
 
-  private issuerOf(held: Held): Issuer {
-    return this.supply.issuers.find(({ id }) => id === held.issuerId)!;
+  private issuerOf(held: HeldCertificate): Issuer {
+    return this.policy.issuers.find(({ id }) => id === held.issuerId)!;
   }
 
   private keyOf(issuerId: string): string {
     return `certificates/${issuerId}/${segment(this.name)}.pem`;
   }
 
-  private pauseKey(): string {
-    return `pauses/${this.supply.issuers[0]!.id}/${segment(this.name)}.json`;
+  private backoffKey(): string {
+    return `pauses/${this.policy.issuers[0]!.id}/${segment(this.name)}.json`;
   }
 }

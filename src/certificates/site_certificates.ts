@@ -51,7 +51,7 @@ export class Certificates {
   private readonly fallback: string | null;
   private readonly openSites: ReadonlySet<number>;
 
-  constructor(private readonly plan: Plan, private readonly supplies: CertificateManager, log: Log) {
+  constructor(private readonly plan: Plan, private readonly manager: CertificateManager, log: Log) {
     this.loaded = new FileCertificates(log);
     this.fallback = optionOf(plan, fallbackSni)?.toLowerCase() ?? null;
     const hosts = plan.servers.flatMap((server) => server.tls ? server.hosts : []);
@@ -84,7 +84,7 @@ export class Certificates {
   }
 
   private readSite(index: number): TlsSite {
-    const { plan, supplies, loaded } = this;
+    const { plan, manager, loaded } = this;
     const site = plan.sites[index]!;
     const at = nodesOf(site.settings, tls)[0]?.at ?? site.at;
     return atPlace(at, () => {
@@ -96,7 +96,7 @@ export class Certificates {
         if (ask === null && this.openSites.has(index) && automation.issuers.some(({ kind }) => kind !== "internal")) {
           throw new ConfigError('"on_demand" would let any client have certificates ordered from a CA', at, ADD_ASK);
         }
-        return supplies.onDemand(ask, automation);
+        return manager.onDemand(ask, automation);
       };
       return {
         at,
@@ -138,7 +138,7 @@ export class Certificates {
       );
     }
     this.automations.set(name, stated);
-    this.managed.set(name, this.supplies.manage(name, usable));
+    this.managed.set(name, this.manager.manage(name, usable));
   }
 }
 

@@ -2,7 +2,7 @@ import process from "node:process";
 import type { Command } from "commander";
 import { planJson } from "../config/plan.ts";
 import { type ConfigFlags, loadOrFail, readConfig, withConfigFlags } from "./config_flags.ts";
-import { rehearse } from "./validate.ts";
+import { buildWithoutServing } from "./validate.ts";
 
 export function addAdapt(program: Command): void {
   withConfigFlags(program.command("adapt"))
@@ -11,7 +11,7 @@ export function addAdapt(program: Command): void {
     .option("--validate", "check it as validate does, first")
     .action(async (flags: ConfigFlags & { pretty?: boolean; validate?: boolean }) => {
       const config = loadOrFail(readConfig(flags));
-      if (flags.validate) await rehearse(config);
+      if (flags.validate) await buildWithoutServing(config);
       process.stdout.write(`${planJson(config.plan, { places: true, indent: flags.pretty ? 2 : undefined })}\n`);
     });
 }

@@ -12,7 +12,7 @@ import { admin, type AdminSettings, parseAdminAddress } from "../options/operati
 import { REGISTRY } from "../directives/registry.ts";
 import { messageOf } from "../http/error.ts";
 import type { Peer, Status } from "../serve/admin/messages.ts";
-import { followSignposts } from "../serve/admin/instance_file.ts";
+import { readInstanceFiles } from "../serve/admin/instance_file.ts";
 import { existingSockets, socketFolder } from "../serve/admin/socket_folder.ts";
 import { CommandFailure } from "./failure.ts";
 
@@ -36,7 +36,7 @@ export function callAdmin({ address, origin }: Peer, call: Call): Promise<{ ok: 
     ? "localhost"
     : formatListenAddress({ ...address, host: address.host || "localhost" });
   const host = origin?.replace(/^\w+:\/\/|\/$/g, "") ?? own.replace(/^(0\.0\.0\.0|\[::\]):/, "localhost:");
-  const headers = { Host: host, Origin: origin?.includes("://") ? origin.replace(/\/$/, "") : `http://${host}` };
+  const headers = { Host: host, ConfigOrigin: origin?.includes("://") ? origin.replace(/\/$/, "") : `http://${host}` };
   return new Promise((resolve, reject) => {
     const fail = (error: unknown): void => {
       clearTimeout(timer);
@@ -111,15 +111,15 @@ export async function findServer({ address, source, path, anyFile }: Search): Pr
 /** Those on default sockets, and those that run the file at `path` with an admin address of their own. */
 async function runningServers(path: string | null): Promise<(Peer & { readonly status: Status })[]> {
   let sockets: Peer[];
-  let signposted: Peer[];
+  let recorded: Peer[];
   try {
     sockets = existingSockets().map((path) => ({ address: { kind: "unix", path } }));
-    signposted = path === null ? [] : followSignposts(path);
+    recorded = path === null ? [] : readInstanceFiles(path);
   } catch (error) {
     process.stderr.write(`warning: ${messageOf(error)}\n`);
     return [];
   }
-  const found = await Promise.allSettled([...sockets, ...signposted].map(async (peer) => {
+  const found = await Promise.allSettled([...sockets, ...recorded].map(async (peer) => {
     const { text } = await callAdmin(peer, { method: "GET", path: "/status", timeout: STATUS_TIME });
     const status: Status = JSON.parse(text);
     // Another server may have the address by now.

@@ -7,7 +7,7 @@ import type { ConfigSource } from "../config/load.ts";
 import { ConfigError } from "../config/plan.ts";
 import { reasonOf } from "../config/read/read_bytes.ts";
 import { messageOf } from "../http/error.ts";
-import { surviveFaults } from "../serve/faults.ts";
+import { logUncaughtErrors } from "../serve/faults.ts";
 import { buildOrFail, type ConfigFlags, loadOrFail, readConfig, withConfigFlags } from "./config_flags.ts";
 import { CommandFailure } from "./failure.ts";
 
@@ -70,7 +70,7 @@ export async function runConfig(source: ConfigSource, options: RunOptions = {}):
     started.catch((error: unknown) => {
       throw error instanceof ConfigError ? error : new CommandFailure(messageOf(error));
     }));
-  surviveFaults(server.log);
+  logUncaughtErrors(server.log);
   // With no listener, nothing else would keep the process waiting for its next config.
   setInterval(() => {}, 2 ** 30);
   try {

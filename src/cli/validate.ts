@@ -15,7 +15,7 @@ import {
 import { CommandFailure } from "./failure.ts";
 
 /** Builds all that serving would, and reads the files that it needs, but opens no socket. */
-export function rehearse(config: LoadedConfig): Promise<void> {
+export function buildWithoutServing(config: LoadedConfig): Promise<void> {
   return buildOrFail(config, async () => {
     compile(config.plan, REGISTRY, new Services(() => {}));
     await (await secure(config.plan, () => {})).close();
@@ -29,7 +29,7 @@ export function addValidate(program: Command): void {
     .action(async (flags: ConfigFlags & { readonly strict?: true }) => {
       const source = readConfig(flags);
       const config = loadOrFail(source);
-      await rehearse(config);
+      await buildWithoutServing(config);
       if (flags.strict && config.warnings > 0) {
         const count = config.warnings === 1 ? "1 warning" : `${config.warnings} warnings`;
         throw new CommandFailure(`${source.name} has ${count}, and --strict allows none`);

@@ -3,7 +3,7 @@ import type { Transform } from "node:stream";
 import type { Zlib } from "node:zlib";
 import type { Coding } from "./codings.ts";
 
-export interface Packing {
+export interface CodingSettings {
   readonly coding: Coding;
   /** On the coding's own scale. */
   readonly level: number;
@@ -28,7 +28,7 @@ const CHUNK = { chunkSize: 32 * 1024 };
 /** 1 MB. The high levels would take far more for each reply, and browsers refuse a zstd window over 8 MB. */
 const WINDOW_BITS = 20;
 
-export function createCompressor({ coding, level, checksum }: Packing): Compressor {
+export function createCompressor({ coding, level, checksum }: CodingSettings): Compressor {
   // Loaded here, so that a config without `encode` starts without it.
   const zlib = process.getBuiltinModule("node:zlib");
   const { constants } = zlib;

@@ -6,7 +6,7 @@ import type { Fields } from "../http/fields.ts";
 /** A body that takes longer than this to show its size is a stream, and its head is held back no longer. */
 const PATIENCE_MS = 50;
 
-export interface Glimpse {
+export interface Lookahead {
   /** Stands for the body that was looked into, from its first byte. */
   readonly body: Body;
   /** It ended, or broke off, within the size. */
@@ -14,7 +14,7 @@ export interface Glimpse {
 }
 
 /** Finds out whether a body of unknown length has more than `size` bytes. */
-export function lookAhead(source: Body, size: number): Promise<Glimpse> {
+export function lookAhead(source: Body, size: number): Promise<Lookahead> {
   return new Promise((resolve) => {
     let seen = 0;
     let paused = false;

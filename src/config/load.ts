@@ -6,7 +6,7 @@ import { lowerDocument } from "./lower/document.ts";
 import type { Environment } from "./lower/load_scope.ts";
 import type { Plan } from "./plan.ts";
 import { readDocument } from "./read/read_document.ts";
-import type { Slip } from "./read/source.ts";
+import type { Typo } from "./read/source.ts";
 import type { Vocabulary } from "./vocabulary.ts";
 
 export interface ConfigSource {
@@ -41,25 +41,25 @@ export interface Loaded {
 export function loadConfig(source: ConfigSource, vocabulary: Vocabulary, options: LoadOptions = {}): Loaded {
   const env = options.env ?? ((name: string): string | undefined => process.env[name]);
 
-  function load(mode: Mode): [Loaded, readonly Slip[]] {
+  function load(mode: Mode): [Loaded, readonly Typo[]] {
     const read = readDocument(source, { env, readFile: options.readFile, mode });
     const lowered = read.broken ? null : lowerDocument(read.document, vocabulary, env, options.unsorted);
     const diagnostics = distinct([...read.diagnostics, ...lowered?.diagnostics ?? []]);
     const failed = diagnostics.some((diagnostic) => diagnostic.severity === "error");
-    return [{ plan: failed ? null : lowered?.plan ?? null, diagnostics, sources: read.sources }, read.slips];
+    return [{ plan: failed ? null : lowered?.plan ?? null, diagnostics, sources: read.sources }, read.typos];
   }
 
-  const [intended, slips] = load("intended");
-  if (slips.length === 0) return intended;
+  const [intended, typos] = load("intended");
+  if (typos.length === 0) return intended;
   const [literal, refused] = load("literal");
-  if (literal.plan === null && (refused.length > 0 || mayExplain(slips, literal.diagnostics))) return intended;
-  const warnings = slips.map(({ diagnostic }): Diagnostic => ({ ...diagnostic, severity: "warning" }));
+  if (literal.plan === null && (refused.length > 0 || mayExplain(typos, literal.diagnostics))) return intended;
+  const warnings = typos.map(({ diagnostic }): Diagnostic => ({ ...diagnostic, severity: "warning" }));
   return { ...literal, diagnostics: distinct([...warnings, ...literal.diagnostics]) };
 }
 
 /** Whether any of the errors could follow from one of the slips. */
-function mayExplain(slips: readonly Slip[], diagnostics: readonly Diagnostic[]): boolean {
+function mayExplain(typos: readonly Typo[], diagnostics: readonly Diagnostic[]): boolean {
   const lineOf = ({ place }: Diagnostic): string => `${place.file}:${place.line}`;
   const failed = new Set(diagnostics.filter(({ severity }) => severity === "error").map(lineOf));
-  return slips.some(({ diagnostic, local }) => !local || failed.has(lineOf(diagnostic)));
+  return typos.some(({ diagnostic, local }) => !local || failed.has(lineOf(diagnostic)));
 }

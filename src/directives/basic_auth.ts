@@ -60,9 +60,9 @@ export const basicAuth: Directive<BasicAuth> = defineDirective<BasicAuth>({
       return { algorithm, realm, accounts: block };
     },
   ),
-  build(data, { world }) {
-    const passwords = world.use(PASSWORDS);
-    const accounts = readAccounts(data, world);
+  build(data, { services }) {
+    const passwords = services.use(PASSWORDS);
+    const accounts = readAccounts(data, services);
     const challenge = `Basic realm="${fieldValue(toBytes(data.realm)).replace(/["\\]/g, "\\$&")}"`;
 
     function refuse(exchange: Exchange): never {
@@ -100,7 +100,7 @@ function renderAtLoad(text: string): string {
   return compileTemplate(text).render(new Exchange(request, connection, SILENT_CALLER));
 }
 
-function readAccounts({ accounts, algorithm }: BasicAuth, world: Services): Accounts {
+function readAccounts({ accounts, algorithm }: BasicAuth, services: Services): Accounts {
   const hashes = new Map<string, string>();
   for (const { user, hash, at } of accounts) {
     const [name, written] = [user, hash].map(renderAtLoad);
@@ -118,7 +118,7 @@ function readAccounts({ accounts, algorithm }: BasicAuth, world: Services): Acco
     else if (name !== user || written !== hash) {
       // What a placeholder gave was not there to warn of when the line was read.
       const fault = read === null ? message : hasColon(user);
-      world.log("warn", "http.authentication", `${fault}, so ${LOCKED_OUT}`, { at: formatPlace(at) });
+      services.log("warn", "http.authentication", `${fault}, so ${LOCKED_OUT}`, { at: formatPlace(at) });
     }
   }
   return hashes;

@@ -1,5 +1,5 @@
 import { type Coding, CODINGS } from "../compression/codings.ts";
-import type { Packing } from "../compression/compressor.ts";
+import type { CodingSettings } from "../compression/compressor.ts";
 import { many, oneOf, optional, value } from "../config/schema/arguments.ts";
 import { single, subdirectives } from "../config/schema/blocks.ts";
 import { flag, form, one } from "../config/schema/forms.ts";
@@ -18,19 +18,23 @@ const zstdLevel = value(
   { choices: [...ZSTD_LEVELS.keys()] },
 );
 
-function packing(coding: Coding, level: number = DEFAULT_LEVELS[coding], checksum: boolean = true): Packing {
+function codingSettings(
+  coding: Coding,
+  level: number = DEFAULT_LEVELS[coding],
+  checksum: boolean = true,
+): CodingSettings {
   return { coding, level, checksum };
 }
 
 /** A line's place in the block is its coding's place in the order of preference. */
-type Ranked = Packing & { readonly rank: number };
+type Ranked = CodingSettings & { readonly rank: number };
 
 const block = subdirectives({
   gzip: single(
     "Offers gzip, at a level from 1 to 9. The default is 5.",
     // Caddy takes 0 for the default, and has levels below it that are faster than 1.
     dropsRest(form({ level: optional(integer(-3, 9)) }, ({ level }, { index }): Ranked => ({
-      ...packing("gzip", level === 0 || level === -1 ? undefined : level && Math.max(1, level)),
+      ...codingSettings("gzip", level === 0 || level === -1 ? undefined : level && Math.max(1, level)),
       rank: index,
     }))),
   ),
@@ -43,7 +47,7 @@ const block = subdirectives({
         disable_checksum: single("Leaves out the four bytes of checksum.", flag),
       })),
       ({ level, block }, { index }): Ranked => ({
-        ...packing("zstd", block.level ?? level, !block.disable_checksum),
+        ...codingSettings("zstd", block.level ?? level, !block.disable_checksum),
         rank: index,
       }),
     )),
@@ -52,7 +56,7 @@ const block = subdirectives({
     "Offers Brotli, at a level from 0 to 11. The default is 4.",
     form(
       { level: optional(integer(0, 11)) },
-      ({ level }, { index }): Ranked => ({ ...packing("br", level), rank: index }),
+      ({ level }, { index }): Ranked => ({ ...codingSettings("br", level), rank: index }),
     ),
   ),
   minimum_length: single("Only a longer body is compressed. The default is 512.", one("bytes", countFromZero)),
@@ -65,11 +69,11 @@ export const encode: Directive<Encode> = defineDirective<Encode>({
   syntax: form({ codings: many(oneOf(...CODINGS)) }, block, ({ codings, block }) => {
     const ranked = CODINGS.flatMap((coding) => block[coding] ?? []).sort((a, b) => a.rank - b.rank);
     const packings = [
-      ...ranked.map(({ coding, level, checksum }) => packing(coding, level, checksum)),
-      ...[...new Set(codings)].filter((coding) => block[coding] === undefined).map((coding) => packing(coding)),
+      ...ranked.map(({ coding, level, checksum }) => codingSettings(coding, level, checksum)),
+      ...[...new Set(codings)].filter((coding) => block[coding] === undefined).map((coding) => codingSettings(coding)),
     ];
     return {
-      packings: packings.length > 0 ? packings : [packing("zstd"), packing("gzip")],
+      packings: packings.length > 0 ? packings : [codingSettings("zstd"), codingSettings("gzip")],
       minimumLength: block.minimum_length ?? 512,
       match: block.match ?? null,
     };

@@ -4,7 +4,7 @@ import { form, list, one } from "../config/schema/forms.ts";
 import { ifFaulty } from "../config/schema/untidy.ts";
 import { type Context, defineDirective, type Directive } from "../graph/directive.ts";
 import type { Exchange, Handler, Step } from "../graph/exchange.ts";
-import { compileFieldClaims } from "../graph/field_protection.ts";
+import { compileFieldProtection } from "../graph/field_protection.ts";
 import type { FieldEdit } from "../graph/field_edits.ts";
 import { isToken } from "../http/fields.ts";
 import { buildProxy } from "../proxy/handler.ts";
@@ -48,11 +48,11 @@ const copies = form({ field: many(copyIfSound) }, rows(list("field", copyIfSound
  */
 function buildGuard(settings: ForwardAuthSettings, context: Context): Step {
   const { copies } = settings;
-  const claim = compileFieldClaims(copies.map(({ to }) => ({ op: "set", name: to })));
+  const claim = compileFieldProtection(copies.map(({ to }) => ({ op: "set", name: to })));
   const keyed = copies.map(({ from, to }) => ({ source: from.toLowerCase(), name: to, key: to.toLowerCase() }));
   const answered = new WeakSet<Exchange>();
 
-  function disown({ fields }: Exchange): void {
+  function removeClientCopies({ fields }: Exchange): void {
     claim(fields);
     for (const { key } of keyed) fields.delete(key);
   }
@@ -60,7 +60,7 @@ function buildGuard(settings: ForwardAuthSettings, context: Context): Step {
   const respond = (byRules: Respond, next: Handler): Respond => (reply, forwarding) => {
     const { exchange } = forwarding;
     answered.add(exchange);
-    disown(exchange);
+    removeClientCopies(exchange);
     if (reply.status < 200 || reply.status > 299) return byRules(reply, forwarding);
     discard(reply, forwarding);
     exchange.upstreamAddress = exchange.upstreamTarget = null;
@@ -78,7 +78,7 @@ function buildGuard(settings: ForwardAuthSettings, context: Context): Step {
       try {
         return await ask(exchange);
       } catch (error) {
-        if (!answered.has(exchange)) disown(exchange);
+        if (!answered.has(exchange)) removeClientCopies(exchange);
         throw error;
       }
     };

@@ -4,7 +4,7 @@ import { routes } from "../config/schema/blocks.ts";
 import { form } from "../config/schema/forms.ts";
 import { changing } from "../graph/changing.ts";
 import { chain, defineDirective, type Directive } from "../graph/directive.ts";
-import { compileNeedle } from "../graph/placeholders/search_text.ts";
+import { compileSearchText } from "../graph/placeholders/search_text.ts";
 import { HttpError } from "../http/error.ts";
 import { compilePathPattern } from "../matchers/path_pattern.ts";
 import { compileAffix, stripPrefix, takeMatchedPrefix } from "../uri/strip.ts";
@@ -28,7 +28,7 @@ export const handlePath: Directive<{ pattern: string; prefix: string; routes: Ro
   build(data, context) {
     const block = context.routes(data.routes);
     if (data.prefix === "") return block;
-    const prefix = compileNeedle(data.prefix, compileAffix);
+    const prefix = compileSearchText(data.prefix, compileAffix);
     const pattern = compilePathPattern(data.pattern);
     const strip = changing([prefix], (exchange) => {
       const { target } = exchange;

@@ -108,8 +108,8 @@ export const invoke: Directive<{ route: string }> = defineDirective({
   name: "invoke",
   help: "Runs a named route, and goes on if that does not answer.",
   syntax: form({ route: routeName }, (data) => data),
-  build({ route }, { world, plan, routes }): Step {
-    const built = world.use(builtRoutes);
+  build({ route }, { services, plan, routes }): Step {
+    const built = services.use(builtRoutes);
     if (!built.has(route)) {
       const named = catalogueOf(plan).routes.get(route);
       // This entry is what the route's own lines find while they are being built.

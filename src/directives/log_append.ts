@@ -5,7 +5,7 @@ import { defineDirective, type Directive } from "../graph/directive.ts";
 import type { Exchange, Value } from "../graph/exchange.ts";
 import { withBodyFor } from "../graph/placeholders/body.ts";
 import { compileTemplate, type Template } from "../graph/placeholders/template.ts";
-import { ACCESS_NOTES } from "./log/access_overrides.ts";
+import { ACCESS_OVERRIDES } from "./log/access_overrides.ts";
 
 export interface LogAppend {
   readonly key: string;
@@ -24,8 +24,8 @@ export const logAppend: Directive<LogAppend> = defineDirective({
     const early = key.length > 1 && key.startsWith("<");
     return { key: early ? key.slice(1) : key, value, early };
   })),
-  build({ key, value, early }, { world }) {
-    const notes = world.use(ACCESS_NOTES);
+  build({ key, value, early }, { services }) {
+    const notes = services.use(ACCESS_OVERRIDES);
     const template = compileTemplate(value, { unknown: "keep" });
     const read = compileValue(value, template);
     // By the end, the body has been passed on.

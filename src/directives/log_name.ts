@@ -1,14 +1,14 @@
 import { text } from "../config/schema/arguments.ts";
 import { dropsBlock, listOrNone } from "../config/schema/untidy.ts";
 import { defineDirective, type Directive } from "../graph/directive.ts";
-import { ACCESS_NOTES } from "./log/access_overrides.ts";
+import { ACCESS_OVERRIDES } from "./log/access_overrides.ts";
 
 export const logName: Directive<string[]> = defineDirective({
   name: "log_name",
   help: "Sends the request's access entry to these logs, in place of the site's own.",
   syntax: dropsBlock(listOrNone("names", text, "no log takes the request")),
-  build(names, { world }) {
-    const notes = world.use(ACCESS_NOTES);
+  build(names, { services }) {
+    const notes = services.use(ACCESS_OVERRIDES);
     return (next) => (exchange) => {
       notes.open(exchange).names = names;
       return next(exchange);

@@ -27,8 +27,8 @@ export const metrics: Directive<null> = defineDirective({
     subdirectives({ disable_openmetrics: single("Says what is always so: OpenMetrics is not offered.", flag) }),
     () => null,
   ),
-  build(_data, { world }) {
-    const source = world.use(METRICS);
+  build(_data, { services }) {
+    const source = services.use(METRICS);
     source.wanted = true;
     return () => async (exchange) => {
       const body = bytesBody(Buffer.from(await source.scrape()));

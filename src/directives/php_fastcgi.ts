@@ -59,7 +59,7 @@ export const phpFastcgi: Directive<PhpFastcgi> = defineDirective<PhpFastcgi>({
   }),
   build(data, context) {
     const { splits, tryFiles, folderIndex } = data;
-    const disk = context.world.use(DISK);
+    const disk = context.services.use(DISK);
     return chain([
       folderIndex === null ? PASS : addingSlash(folderIndex, disk),
       rewriteToFile({ attempts: tryFiles, policy: "first_exist" }, splits, disk),

@@ -32,9 +32,9 @@ export const rateLimit: Directive<RateLimit> = defineDirective({
   help: "Answers 429 to a client that makes more requests than a zone allows.",
   syntax: rateLimitSyntax,
   build(limit, context) {
-    const { world, plan } = context;
+    const { services, plan } = context;
     const redis = limit.shared === "storage" ? storageOf(plan) : limit.shared && filled(limit.shared);
-    const store = redis?.kind === "redis" ? sharedStore(redis, world) : world.use(RATES);
+    const store = redis?.kind === "redis" ? sharedStore(redis, services) : services.use(RATES);
     // The tightest go first, so that a request which they refuse uses up nothing of the others.
     const zones = limit.zones.toSorted((a, b) => a.events / a.window - b.events / b.window);
     return chain(zones.map((zone) => zoneStep(zone, limit, store, context)));
@@ -42,8 +42,8 @@ export const rateLimit: Directive<RateLimit> = defineDirective({
 });
 
 function zoneStep(zone: Zone, { jitter, logKey }: RateLimit, store: RateStore, context: Context): Step {
-  const { world } = context;
-  const counter = counterName(zone, world);
+  const { services } = context;
+  const counter = counterName(zone, services);
   const rate = { events: zone.events, window: zone.window };
   const template = compileTemplate(zone.key);
   const sets = zone.match.map((nodes) => context.matchers(nodes));
@@ -62,7 +62,7 @@ function zoneStep(zone: Zone, { jitter, logKey }: RateLimit, store: RateStore, c
       client_ip: exchange.clientAddress,
       key: logKey ? key : undefined,
     };
-    world.log("info", "http.handlers.rate_limit", "rate limit exceeded", details);
+    services.log("info", "http.handlers.rate_limit", "rate limit exceeded", details);
     throw new HttpError(429, "Too Many Requests");
   }
 
@@ -82,8 +82,8 @@ function zoneStep(zone: Zone, { jitter, logKey }: RateLimit, store: RateStore, c
 }
 
 /** Zones of one name share their counts, as in a snippet that several sites import, but only if their rates agree. */
-function counterName({ name, events, window }: Zone, world: Services): string {
-  const all = world.use(ZONE_RATES);
+function counterName({ name, events, window }: Zone, services: Services): string {
+  const all = services.use(ZONE_RATES);
   const rates = all.get(name) ?? [];
   const rate = `${events}/${window}`;
   if (!rates.includes(rate)) all.set(name, [...rates, rate]);
@@ -91,17 +91,17 @@ function counterName({ name, events, window }: Zone, world: Services): string {
 }
 
 /** One connection for each Redis that a config names. Until the world starts, as in `explain`, it is not used. */
-function sharedStore(settings: RedisStorageSettings, world: Services): RateStore {
-  const stores = world.use(SHARED_STORES);
+function sharedStore(settings: RedisStorageSettings, services: Services): RateStore {
+  const stores = services.use(SHARED_STORES);
   const id = JSON.stringify(settings);
   if (stores.has(id)) return stores.get(id)!;
-  let store = world.use(RATES);
-  world.onStart(async () => {
+  let store = services.use(RATES);
+  services.onStart(async () => {
     const { connectRedis } = await import("../storage/redis_connection.ts");
     const { RedisRateStore } = await import("../rate_limit/redis_rate_store.ts");
-    const connection = connectRedis({ ...settings, timeout: Math.min(settings.timeout, MAX_REDIS_WAIT) }, world.log);
-    const shared = store = new RedisRateStore(connection, settings.keyPrefix, store, world.log);
-    world.onStop(() => shared.close());
+    const connection = connectRedis({ ...settings, timeout: Math.min(settings.timeout, MAX_REDIS_WAIT) }, services.log);
+    const shared = store = new RedisRateStore(connection, settings.keyPrefix, store, services.log);
+    services.onStop(() => shared.close());
   });
   stores.set(id, { take: (zone, key, rate) => store.take(zone, key, rate) });
   return stores.get(id)!;

@@ -1,7 +1,7 @@
 import { dropsBlock } from "../config/schema/untidy.ts";
 import { changing } from "../graph/changing.ts";
 import { defineDirective, type Directive } from "../graph/directive.ts";
-import { compileFieldClaims } from "../graph/field_protection.ts";
+import { compileFieldProtection } from "../graph/field_protection.ts";
 import { compileFieldEdits, type FieldEdit } from "../graph/field_edits.ts";
 import { requestFieldEdit } from "../graph/field_schema.ts";
 
@@ -11,7 +11,7 @@ export const requestHeader: Directive<FieldEdit> = defineDirective({
   syntax: dropsBlock(requestFieldEdit),
   build(edit) {
     const editor = compileFieldEdits([edit]);
-    const claim = compileFieldClaims([edit]);
+    const claim = compileFieldProtection([edit]);
     return changing([editor], (exchange) => {
       exchange.host = editor.applyWithHost(exchange.fields, exchange.host, exchange);
       claim(exchange.fields);

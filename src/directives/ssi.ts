@@ -83,7 +83,7 @@ export const ssi: Directive<Ssi> = defineDirective({
   help: 'Expands <!--# include virtual="…" --> in HTML, each by a GET through the site\'s routes.',
   subrequests: true,
   syntax,
-  build(settings, { world: { log } }): Step {
+  build(settings, { services: { log } }): Step {
     async function expand(exchange: Exchange, reply: Reply): Promise<Reply> {
       const nesting = nestingOf(exchange);
       if (reply.status === 206 && exchange.parent === null && exchange.original.method === "GET") {

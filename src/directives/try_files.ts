@@ -45,7 +45,7 @@ export const tryFiles: Directive<TryFiles> = defineDirective<TryFiles>({
     })),
     ({ files, block }) => ({ attempts: files, policy: block.policy ?? "first_exist" }),
   ),
-  build: (data, { world }) => rewriteToFile(data, [], world.use(DISK)),
+  build: (data, { services }) => rewriteToFile(data, [], services.use(DISK)),
 });
 
 export function rewriteToFile({ attempts, policy }: TryFiles, splits: readonly string[], disk: Disk): Step {

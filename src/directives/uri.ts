@@ -5,7 +5,7 @@ import { changing } from "../graph/changing.ts";
 import { defineDirective, type Directive } from "../graph/directive.ts";
 import type { Step } from "../graph/exchange.ts";
 import { checkReplaced, compilePattern } from "../graph/pattern.ts";
-import { compileNeedle } from "../graph/placeholders/search_text.ts";
+import { compileSearchText } from "../graph/placeholders/search_text.ts";
 import { compileReplacement } from "../graph/placeholders/replacement.ts";
 import { parseTemplate, type Template } from "../graph/placeholders/template.ts";
 import { pairTemplate, pathTemplate } from "../graph/placeholders/uri_template.ts";
@@ -43,7 +43,7 @@ function checkCleaning(path: string, mergeSlashes: boolean): void {
 }
 
 function buildStrip(op: "strip_prefix" | "strip_suffix", text: string): Step {
-  const affix = compileNeedle(text, (bytes) => compileAffix(op === "strip_prefix" ? rooted(bytes) : bytes));
+  const affix = compileSearchText(text, (bytes) => compileAffix(op === "strip_prefix" ? rooted(bytes) : bytes));
   const strip = op === "strip_prefix" ? stripPrefix : stripSuffix;
   return changing([affix], (exchange) => {
     const { target } = exchange;
@@ -54,7 +54,7 @@ function buildStrip(op: "strip_prefix" | "strip_suffix", text: string): Step {
 }
 
 function buildReplace(find: string, replacement: string, limit: number): Step {
-  const needle = compileNeedle(find, compileSearch);
+  const needle = compileSearchText(find, compileSearch);
   const inPath = pathText(replacement);
   const inQuery = pairTemplate(parseTemplate(replacement, "empty"));
   return changing([needle, inPath], (exchange) => {

@@ -23,7 +23,7 @@ export interface Span {
 /** A file that is about to be sent. Its holder calls one of `body` and `close`. */
 export interface OpenFile {
   /** Of the very file that was opened, whatever has taken its name since. */
-  readonly facts: FileStat;
+  readonly stats: FileStat;
   /** Spans of the file, with other bytes between them; all of it if none are given. The body closes the file. */
   body(pieces?: readonly (Span | Uint8Array)[]): Body;
   close(): void;
@@ -32,7 +32,7 @@ export interface OpenFile {
 export interface Entry {
   readonly name: string;
   /** Of what a symbolic link points to, unless it points to nothing. */
-  readonly facts: FileStat;
+  readonly stats: FileStat;
   /** What a symbolic link holds; null for anything else. */
   readonly link: string | null;
 }
@@ -51,7 +51,7 @@ export interface Disk {
   /** The path without symbolic links, or null if it does not exist. */
   resolve(path: string): string | null;
   /** Opens the regular file of which `stat` has just given these facts. */
-  open(path: string, facts: FileStat): OpenFile | Miss;
+  open(path: string, stats: FileStat): OpenFile | Miss;
   /** The `wanted` entries of a folder in no order, and no more than `limit` of them. */
   list(folder: string, wanted: (name: string) => boolean, limit: number): Promise<Entry[] | Miss>;
   /** Takes in all of a request's body, and gives it back with its length known. Past `limit` bytes it is a 413. */
@@ -60,11 +60,11 @@ export interface Disk {
 
 const TYPE_BITS = 0o170000;
 
-export function isFolder(facts: FileStat): boolean {
-  return (facts.mode & TYPE_BITS) === 0o040000;
+export function isFolder(stats: FileStat): boolean {
+  return (stats.mode & TYPE_BITS) === 0o040000;
 }
 
 /** Not a pipe, a socket or a device, whose reading might never end. */
-export function isRegular(facts: FileStat): boolean {
-  return (facts.mode & TYPE_BITS) === 0o100000;
+export function isRegular(stats: FileStat): boolean {
+  return (stats.mode & TYPE_BITS) === 0o100000;
 }

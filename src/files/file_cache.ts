@@ -13,7 +13,7 @@ const ENTRY_BYTES = 1024;
 export class LoadedFile implements OpenFile {
   private readonly all: Body;
 
-  constructor(readonly facts: FileStat, private readonly content: Uint8Array) {
+  constructor(readonly stats: FileStat, private readonly content: Uint8Array) {
     this.all = bytesBody(content);
   }
 
@@ -36,13 +36,13 @@ export class FileCache {
 
   constructor(private readonly capacity: number = CACHE_BYTES) {}
 
-  get(path: string, facts: FileStat): LoadedFile | null {
+  get(path: string, stats: FileStat): LoadedFile | null {
     const file = this.files.get(path);
     if (file === undefined) return null;
-    const kept = file.facts;
+    const kept = file.stats;
     if (
-      kept.ctimeMs === facts.ctimeMs && kept.mtimeMs === facts.mtimeMs && kept.size === facts.size &&
-      kept.ino === facts.ino && kept.dev === facts.dev
+      kept.ctimeMs === stats.ctimeMs && kept.mtimeMs === stats.mtimeMs && kept.size === stats.size &&
+      kept.ino === stats.ino && kept.dev === stats.dev
     ) return file;
     this.drop(path, file);
     return null;
@@ -50,7 +50,7 @@ export class FileCache {
 
   /** Offers a file that `get` missed, and whose reading began at the time `readAt`. The oldest entries make room. */
   offer(path: string, file: LoadedFile, readAt: number): void {
-    if (!hasSettled(file.facts, readAt)) return;
+    if (!hasSettled(file.stats, readAt)) return;
     this.files.set(path, file);
     this.bytes += weigh(path, file);
     for (const [oldPath, oldFile] of this.files) {
@@ -66,11 +66,11 @@ export class FileCache {
 }
 
 /** A second change within one tick of the file system's clock would leave the same ctime. The coarsest tick is 2 s. */
-function hasSettled(facts: FileStat, now: number): boolean {
-  const tick = facts.ctimeMs % 1000 === 0 ? 2000 : 0;
-  return now - Math.floor(facts.ctimeMs) > tick + 100;
+function hasSettled(stats: FileStat, now: number): boolean {
+  const tick = stats.ctimeMs % 1000 === 0 ? 2000 : 0;
+  return now - Math.floor(stats.ctimeMs) > tick + 100;
 }
 
 function weigh(path: string, file: LoadedFile): number {
-  return ENTRY_BYTES + path.length + file.facts.size;
+  return ENTRY_BYTES + path.length + file.stats.size;
 }

@@ -19,14 +19,14 @@ const TIMELESS: Version = { etag: null, modified: null, lines: [] };
 
 const ACCEPT_RANGES = FieldLine.of("Accept-Ranges", "bytes");
 
-export function versionOf(facts: FileStat): Version {
-  let version = versions.get(facts);
+export function versionOf(stats: FileStat): Version {
+  let version = versions.get(stats);
   if (version === undefined) {
-    const modified = Math.floor(facts.mtimeMs / 1000) * 1000;
-    const etag = `"${Math.round(facts.mtimeMs * 1000).toString(36)}-${facts.size.toString(36)}"`;
+    const modified = Math.floor(stats.mtimeMs / 1000) * 1000;
+    const etag = `"${Math.round(stats.mtimeMs * 1000).toString(36)}-${stats.size.toString(36)}"`;
     const lines = [FieldLine.of("Etag", etag), FieldLine.of("Last-Modified", new Date(modified).toUTCString())];
     version = modified === 0 || modified === 1000 ? TIMELESS : { etag, modified, lines };
-    versions.set(facts, version);
+    versions.set(stats, version);
   }
   return version;
 }
@@ -37,7 +37,7 @@ export function versionOf(facts: FileStat): Version {
  */
 export function sendFile(method: string, request: Fields, file: OpenFile, reply: Reply): Reply {
   const { fields } = reply;
-  const version = versionOf(file.facts);
+  const version = versionOf(file.stats);
   // Preconditions are judged by the file's own date, so no other may be sent.
   if (version.modified !== null) fields.delete("last-modified");
   for (const line of version.lines) if (!fields.has(line.key)) fields.addLine(line);
@@ -53,7 +53,7 @@ export function sendFile(method: string, request: Fields, file: OpenFile, reply:
       }
       // RFC 9110 14.2: GET is the only method with ranges.
       const range = method === "GET" && allowsRange(request, validators) ? request.get("range") : undefined;
-      const spans = range === undefined ? null : parseRanges(range, file.facts.size);
+      const spans = range === undefined ? null : parseRanges(range, file.stats.size);
       if (spans !== null) return sendSpans(spans, file, reply);
     }
   }
@@ -70,7 +70,7 @@ export function withoutContent(reply: Reply, status: number): Reply {
 
 function sendSpans(spans: readonly Span[], file: OpenFile, reply: Reply): Reply {
   const { fields } = reply;
-  const { size } = file.facts;
+  const { size } = file.stats;
   if (spans.length === 0) {
     file.close();
     fields.set("Content-Range", `bytes */${size}`);

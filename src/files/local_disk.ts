@@ -8,7 +8,7 @@ import { type Disk, type Entry, type FileStat, isRegular, type Miss, type OpenFi
 import { FileBody } from "./file_body.ts";
 import { FileCache, LoadedFile, SMALL_FILE_BYTES } from "./file_cache.ts";
 import { namesOnDeno } from "./folder_deno.ts";
-import { Pace } from "./time_slicer.ts";
+import { TimeSlicer } from "./time_slicer.ts";
 import { Spooler } from "./spooler.ts";
 
 const ON_DENO = process.versions.deno !== undefined;
@@ -51,8 +51,8 @@ export class LocalDisk implements Disk {
   }
 
   read(path: string): string | null {
-    const facts = this.stat(path);
-    if (typeof facts === "string" || !isRegular(facts) || facts.size > PROBE_BYTES) return null;
+    const stats = this.stat(path);
+    if (typeof stats === "string" || !isRegular(stats) || stats.size > PROBE_BYTES) return null;
     return attempt(() => fs.readFileSync(native(path)).toString("latin1"));
   }
 
@@ -60,17 +60,17 @@ export class LocalDisk implements Disk {
     return attempt(() => Buffer.from(fs.realpathSync(native(path))).toString("latin1"));
   }
 
-  open(path: string, facts: FileStat): OpenFile | Miss {
-    return this.cache.get(path, facts) ?? this.openAnew(path);
+  open(path: string, stats: FileStat): OpenFile | Miss {
+    return this.cache.get(path, stats) ?? this.openAnew(path);
   }
 
   async list(folder: string, wanted: (name: string) => boolean, limit: number): Promise<Entry[] | Miss> {
     const entries: Entry[] = [];
-    const pace = new Pace();
+    const slicer = new TimeSlicer();
     try {
       for await (const name of ON_DENO ? namesOnDeno(folder) : await fs.promises.readdir(native(folder), AS_BYTES)) {
         if (entries.length === limit) break;
-        if (pace.due()) await pace.rest();
+        if (slicer.due()) await slicer.rest();
         // An entry may be gone by now.
         const entry = wanted(name) ? attempt(() => entryOf(folder, name)) : null;
         if (entry !== null) entries.push(entry);
@@ -90,17 +90,17 @@ export class LocalDisk implements Disk {
     try {
       const readAt = Date.now();
       descriptor = fs.openSync(native(path), FOR_READING);
-      const facts = factsOf(fs.fstatSync(descriptor));
-      if (!isRegular(facts)) return "absent";
-      if (facts.size > SMALL_FILE_BYTES) {
-        const file = largeFile(descriptor, facts);
+      const stats = connectionInfoOf(fs.fstatSync(descriptor));
+      if (!isRegular(stats)) return "absent";
+      if (stats.size > SMALL_FILE_BYTES) {
+        const file = largeFile(descriptor, stats);
         descriptor = null;
         return file;
       }
-      const content = Buffer.allocUnsafeSlow(facts.size);
+      const content = Buffer.allocUnsafeSlow(stats.size);
       const size = fill(content, descriptor);
-      const file = new LoadedFile({ ...facts, size }, content.subarray(0, size));
-      if (size === facts.size) this.cache.offer(path, file, readAt);
+      const file = new LoadedFile({ ...stats, size }, content.subarray(0, size));
+      if (size === stats.size) this.cache.offer(path, file, readAt);
       return file;
     } catch (error) {
       return missOf(error);
@@ -110,10 +110,10 @@ export class LocalDisk implements Disk {
   }
 }
 
-function largeFile(descriptor: number, facts: FileStat): OpenFile {
+function largeFile(descriptor: number, stats: FileStat): OpenFile {
   return {
-    facts,
-    body: (pieces = [{ start: 0, end: facts.size }]) => new FileBody(descriptor, pieces),
+    stats,
+    body: (pieces = [{ start: 0, end: stats.size }]) => new FileBody(descriptor, pieces),
     close: () => fs.closeSync(descriptor),
   };
 }
@@ -132,13 +132,13 @@ function fill(buffer: Uint8Array, descriptor: number): number {
 function entryOf(folder: string, name: string): Entry {
   const path = native(`${folder}/${name}`);
   const own = fs.lstatSync(path);
-  if (!own.isSymbolicLink()) return { name, facts: factsOf(own), link: null };
+  if (!own.isSymbolicLink()) return { name, stats: connectionInfoOf(own), link: null };
   const link = Buffer.from(fs.readlinkSync(path)).toString("latin1");
-  return { name, facts: factsOf(attempt(() => fs.statSync(path)) ?? own), link };
+  return { name, stats: connectionInfoOf(attempt(() => fs.statSync(path)) ?? own), link };
 }
 
 /** A copy to keep: a `Stats` is several times the size. */
-function factsOf({ mode, size, mtimeMs, ctimeMs, dev, ino }: fs.Stats): FileStat {
+function connectionInfoOf({ mode, size, mtimeMs, ctimeMs, dev, ino }: fs.Stats): FileStat {
   return { mode, size, mtimeMs, ctimeMs, dev, ino };
 }
 

@@ -3,7 +3,7 @@ import { setImmediate } from "node:timers";
 const SLICE_MS = 4;
 
 /** Lets long work on the serving thread give way to other requests: `if (pace.due()) await pace.rest()`. */
-export class Pace {
+export class TimeSlicer {
   private since = performance.now();
 
   due(): boolean {

@@ -5,8 +5,8 @@ import {
   chain,
   type Context,
   type Directive,
+  type IndexHint,
   type Matcher,
-  type Reach,
   type Registry,
   type Test,
 } from "./directive.ts";
@@ -25,7 +25,7 @@ export class Builder {
   constructor(
     private readonly plan: Plan,
     registry: Registry,
-    private readonly world: Services,
+    private readonly services: Services,
     private readonly tracer: Tracer | null,
   ) {
     this.directives = byName(registry.directives);
@@ -58,11 +58,11 @@ export class Builder {
     return this.tracer?.step(node, step) ?? step;
   }
 
-  private reachOf(nodes: readonly Node[]): Reach | null {
+  private reachOf(nodes: readonly Node[]): IndexHint | null {
     return nodes.map((node) => this.matcherKinds.get(node.name)!.reach?.(node.data)).find(Boolean) ?? null;
   }
 
   private contextAt(at: Place): Context {
-    return { world: this.world, plan: this.plan, at, routes: this.routes, matchers: this.matchers };
+    return { services: this.services, plan: this.plan, at, routes: this.routes, matchers: this.matchers };
   }
 }

@@ -15,9 +15,9 @@ export interface CompileOptions {
 }
 
 /** Builds a handler for each of the plan's servers, in their order. The handlers never throw. */
-export function compile(plan: Plan, registry: Registry, world: Services, options: CompileOptions = {}): Handler[] {
+export function compile(plan: Plan, registry: Registry, services: Services, options: CompileOptions = {}): Handler[] {
   const { tracer = null, wrapSite = (_site, _server, handler) => handler } = options;
-  const builder = new Builder(plan, registry, world, tracer);
+  const builder = new Builder(plan, registry, services, tracer);
   const last = tracer?.unanswered(unanswered) ?? unanswered;
   const steps = plan.sites.map((site) => builder.routes(site.routes));
   const sites = plan.sites.map((site, index): ServedSite => ({ plan: site, routes: steps[index]!(last) }));
@@ -59,7 +59,7 @@ export function compile(plan: Plan, registry: Registry, world: Services, options
         followedBy: followedBy.map((at) => plan.sites[at]!),
         routes: [index, ...followedBy].reduceRight((next, at) => steps[at]!(next), last),
       };
-      const routes = withErrorRoutes(site.routes, (exchange) => errors.find(exchange), world.log);
+      const routes = withErrorRoutes(site.routes, (exchange) => errors.find(exchange), services.log);
       return wrapSite(site.plan, server, (exchange) => {
         exchange.site = site;
         if (builder.hasSubrequests) exchange.fields = exchange.fields.clone();

@@ -10,7 +10,7 @@ export type Test = (exchange: Exchange) => MaybePromise<boolean>;
 
 /** What a directive or a matcher is given to build with. To refuse the config, it throws a ConfigError. */
 export interface Context {
-  readonly world: Services;
+  readonly services: Services;
   readonly plan: Plan;
   /** The line that is being built. */
   readonly at: Place;
@@ -28,7 +28,7 @@ export interface Directive<T = unknown> extends DirectiveSchema<T> {
 }
 
 /** A promise that every matching request's folded path, or host name, starts with one of the prefixes. */
-export interface Reach {
+export interface IndexHint {
   readonly of: "path" | "host";
   readonly prefixes: readonly string[];
 }
@@ -36,7 +36,7 @@ export interface Reach {
 export interface Matcher<T = unknown> extends MatcherSchema<T> {
   build(data: T, context: Context): Test;
   /** Lets the route index skip the matcher for requests that cannot match. Null where there is no such promise. */
-  reach?(data: T): Reach | null;
+  reach?(data: T): IndexHint | null;
   /** For `explain`: the value of the request that the matcher looks at. */
   subject?(data: T, exchange: Exchange): string;
 }

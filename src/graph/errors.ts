@@ -9,7 +9,7 @@ import type { Exchange, Handler } from "./exchange.ts";
 import { errorId } from "./placeholders/reply.ts";
 
 /** An exception that no handler meant to throw. */
-export class Fault extends HttpError {}
+export class InternalError extends HttpError {}
 
 /** Holds for an error with one of the statuses of a `handle_errors` line. */
 export function errorStatusIn(statuses: readonly number[]): Test {
@@ -41,7 +41,7 @@ export function withErrorRoutes(
 ): Handler {
   function report(exchange: Exchange, thrown: unknown, message: string): HttpError {
     const known = thrown instanceof HttpError;
-    const error = known ? thrown : new Fault(500, messageOf(thrown), { cause: thrown });
+    const error = known ? thrown : new InternalError(500, messageOf(thrown), { cause: thrown });
     const { method, host, target } = exchange.original;
     // A client that has left is no fault of the server's, whatever broke off because of it.
     const serious = !known || error.status >= 500 && exchange.ending === null;

@@ -32,7 +32,7 @@ function unlist(fields: Fields, keys: ReadonlySet<string>): void {
 }
 
 /** Closes both ways for the names that these edits give literally. It may run before the edits or after them. */
-export function compileFieldClaims(edits: readonly Pick<FieldEdit, "op" | "name">[]): (fields: Fields) => void {
+export function compileFieldProtection(edits: readonly Pick<FieldEdit, "op" | "name">[]): (fields: Fields) => void {
   const literal = edits.filter(({ name }) => !name.includes("{")).map(({ op, name }) => ({
     op,
     key: name.toLowerCase(),
@@ -43,7 +43,7 @@ export function compileFieldClaims(edits: readonly Pick<FieldEdit, "op" | "name"
   // Who removes X_User, or *_*, means that spelling and not X-User.
   const changed = literal.flatMap(({ op, key }) => op === "delete" || (op === "replace" && key !== "*") ? key : []);
 
-  function isImpostor(key: string): boolean {
+  function isLookalike(key: string): boolean {
     if (written.has(key)) return false;
     if (!isOddlySpelled(key)) return writtenPlainly.has(key);
     const plain = plainSpelling(key.replaceAll("*", "-"));
@@ -52,7 +52,7 @@ export function compileFieldClaims(edits: readonly Pick<FieldEdit, "op" | "name"
   }
 
   return (fields) => {
-    fields.deleteWhere(isImpostor);
+    fields.deleteWhere(isLookalike);
     if (listable.size > 0) unlist(fields, listable);
   };
 }

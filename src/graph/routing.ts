@@ -1,6 +1,6 @@
 import type { MaybePromise, Reply } from "../http/reply.ts";
 import { foldedView } from "../uri/view.ts";
-import type { Reach, Test } from "./directive.ts";
+import type { IndexHint, Test } from "./directive.ts";
 import type { Exchange, Handler, Step } from "./exchange.ts";
 import { PrefixIndex } from "./prefix_index.ts";
 import { hostName } from "./site_table.ts";
@@ -8,7 +8,7 @@ import { hostName } from "./site_table.ts";
 export interface BuiltRoute {
   /** Null for a route without matchers. */
   readonly test: Test | null;
-  readonly reach: Reach | null;
+  readonly reach: IndexHint | null;
   readonly group: string | null;
   readonly step: Step;
 }
@@ -21,7 +21,7 @@ type Seek = (exchange: Exchange, from: number) => number;
 
 /** Saves the tests of routes whose path or host rules them out. The order of the rest stays. */
 function indexRoutes(routes: readonly BuiltRoute[]): Seek | null {
-  const indexOf = (of: Reach["of"]): PrefixIndex | null => {
+  const indexOf = (of: IndexHint["of"]): PrefixIndex | null => {
     const prefixes = routes.map(({ reach }) => reach?.of === of ? reach.prefixes : null);
     return prefixes.filter((own) => own !== null).length < INDEX_FROM ? null : new PrefixIndex(prefixes);
   };

@@ -8,7 +8,7 @@ export interface Service<T> {
   /** A lasting service is opened once for the process, and outlives reloads. It must not keep the world. */
   readonly lasting?: boolean;
   /** Touches nothing outside: that is for start hooks, and for requests. */
-  open(world: Services): T;
+  open(services: Services): T;
 }
 
 /** The lasting services, which each config's world hands to the next. */

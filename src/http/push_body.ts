@@ -3,7 +3,7 @@ import type { HttpError } from "./error.ts";
 import type { Fields } from "./fields.ts";
 
 /** What stands behind a `FedBody`. It is called no more once the body has ended, failed or been cancelled. */
-export interface Feeder {
+export interface BodySource {
   pause(): void;
   resume(): void;
   /** The body was piped. */
@@ -28,7 +28,7 @@ export class PushBody implements Body {
   private lastFields: Fields | null = null;
   private error: HttpError | null = null;
 
-  constructor(readonly length: number | null, private readonly feeder: Feeder) {}
+  constructor(readonly length: number | null, private readonly source: BodySource) {}
 
   /** `last` says that `end` follows, so the feeder need not pause. `cost` is the memory that the chunk keeps alive. */
   push(chunk: Uint8Array, last = false, cost: number = chunk.length): void {
@@ -43,7 +43,7 @@ export class PushBody implements Body {
     }
     if (last || this.feederPaused || this.state !== "open") return;
     this.feederPaused = true;
-    this.feeder.pause();
+    this.source.pause();
   }
 
   end(trailers: Fields | null): void {
@@ -63,7 +63,7 @@ export class PushBody implements Body {
 
   pipe(sink: Sink): void {
     this.sink = sink;
-    if (this.state === "open") this.feeder.wanted();
+    if (this.state === "open") this.source.wanted();
     this.resume();
   }
 
@@ -77,7 +77,7 @@ export class PushBody implements Body {
     if (this.state !== "open") this.settle();
     else if (this.flowing && this.feederPaused) {
       this.feederPaused = false;
-      this.feeder.resume();
+      this.source.resume();
     }
   }
 
@@ -85,7 +85,7 @@ export class PushBody implements Body {
     const open = this.state === "open";
     this.state = "over";
     this.held = [];
-    if (open) this.feeder.cancelled();
+    if (open) this.source.cancelled();
   }
 
   private settle(): void {

@@ -37,8 +37,8 @@ export const file: Matcher<FileSearch> = defineMatcher<FileSearch>({
     splits: [...first.splits, ...second.splits],
   }),
   subject: (_data, exchange) => cleanView(exchange.target.path),
-  build(data, { world }) {
-    const search = compileSearch(data.files.length > 0 ? data : { ...data, files: ["{path}"] }, world.use(DISK));
+  build(data, { services }) {
+    const search = compileSearch(data.files.length > 0 ? data : { ...data, files: ["{path}"] }, services.use(DISK));
     return withBodyFor([search], (exchange) => search.find(exchange) !== null);
   },
 });

@@ -1,7 +1,7 @@
 import { value } from "../config/schema/arguments.ts";
 import { convert, list } from "../config/schema/forms.ts";
 import type { Argument } from "../config/schema/shape.ts";
-import { defineMatcher, type Matcher, type Reach } from "../graph/directive.ts";
+import { defineMatcher, type IndexHint, type Matcher } from "../graph/directive.ts";
 import { withBodyFor } from "../graph/placeholders/body.ts";
 import { cleanView } from "../uri/view.ts";
 import { compilePathPattern } from "./path_pattern.ts";
@@ -28,7 +28,7 @@ export const path: Matcher<{ patterns: string[] }> = defineMatcher({
       return false;
     });
   },
-  reach({ patterns }): Reach | null {
+  reach({ patterns }): IndexHint | null {
     const prefixes = patterns.map((pattern) => compilePathPattern(pattern).start);
     return prefixes.includes("") ? null : { of: "path", prefixes };
   },

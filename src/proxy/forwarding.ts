@@ -59,7 +59,7 @@ export class Forwarding implements ProxyRequest, Choice, Receiver {
     private readonly respond: Respond,
   ) {}
 
-  get visitor(): SelectionInput {
+  get selectionInput(): SelectionInput {
     return this.exchange;
   }
 
@@ -88,11 +88,11 @@ export class Forwarding implements ProxyRequest, Choice, Receiver {
   reply(reply: Reply, upload?: RemainingUpload): void {
     const { proxy, exchange } = this;
     this.spendBody();
-    this.judge(reply.status);
+    this.checkPassively(reply.status);
     exchange.heldReply = reply;
     if (upload !== undefined) return this.guard(this.awaitUpload(reply, upload));
     if (reply.body === null || reply.body.whole !== null) this.release();
-    if (proxy.retry.judgesReplies || proxy.settings.responseBuffers > 0) this.guard(this.weigh(reply));
+    if (proxy.retry.judgesReplies || proxy.settings.responseBuffers > 0) this.guard(this.applyRetryAndBuffering(reply));
     else this.accept(reply);
   }
 
@@ -155,7 +155,7 @@ export class Forwarding implements ProxyRequest, Choice, Receiver {
   }
 
   /** Passive checks. */
-  private judge(status: number): void {
+  private checkPassively(status: number): void {
     const { passive } = this.proxy.settings;
     const latency = this.sentAt === 0 ? 0 : performance.now() - this.sentAt;
     if (this.proxy.keepsStatistics) {
@@ -179,12 +179,12 @@ export class Forwarding implements ProxyRequest, Choice, Receiver {
     if (reply.body?.length === null) reply.body = upload.holdEnd(reply.body);
     const short = reply.body === null || (reply.body.length ?? Infinity) <= MAX_HELD_ANSWER;
     const error = short && !isLive(reply) ? await upload.paused : null;
-    if (error === null || error instanceof UpstreamError) return await this.weigh(reply);
+    if (error === null || error instanceof UpstreamError) return await this.applyRetryAndBuffering(reply);
     reply.body?.cancel();
     this.giveUp(error);
   }
 
-  private async weigh(reply: Reply): Promise<void> {
+  private async applyRetryAndBuffering(reply: Reply): Promise<void> {
     const { retry, settings } = this.proxy;
     if (retry.judgesReplies && this.repeatable && await retry.rejectsReply(this.exchange) && this.retryLater()) {
       this.release();

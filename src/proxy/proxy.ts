@@ -1,7 +1,7 @@
 import { settingOf } from "../config/vocabulary.ts";
 import type { Context } from "../graph/directive.ts";
 import type { Exchange } from "../graph/exchange.ts";
-import { compileFieldClaims } from "../graph/field_protection.ts";
+import { compileFieldProtection } from "../graph/field_protection.ts";
 import { compileFieldEdits, type FieldEditor } from "../graph/field_edits.ts";
 import { compileIpRanges, type IpRanges } from "../graph/ip_ranges.ts";
 import { compileTemplate, type Template } from "../graph/placeholders/template.ts";
@@ -26,7 +26,7 @@ import { isTrusted, upgradeOf, upwardFields } from "./hop_fields.ts";
 import { bindHttp } from "../directives/proxy/http_transport.ts";
 import { announcePrefix, type Mounting } from "./mounting.ts";
 import { RetryRules } from "./retries.ts";
-import { chance, network, upstreamRoll } from "./services.ts";
+import { network, randomSource, upstreamRegistry } from "./services.ts";
 import type { ProxySettings } from "../directives/proxy/settings.ts";
 import { wantsStatistics } from "./statistics.ts";
 import { compileTrailerGuard } from "./trailers.ts";
@@ -64,34 +64,34 @@ export class Proxy {
   private readonly claim: ((fields: Fields) => void) | null;
 
   constructor(readonly settings: ProxySettings, context: Context, readonly purpose: "proxy" | "auth" = "proxy") {
-    const { world, plan } = context;
+    const { services, plan } = context;
     const { headerUp, headerDown, passive, dynamic, trustedProxies } = settings;
-    this.network = world.use(network);
-    this.log = world.log;
+    this.network = services.use(network);
+    this.log = services.log;
     this.binding = settings.transport.protocol === "http"
       ? bindHttp(settings.transport, context)
       : bindFastcgi(settings.transport, context);
     const { transport } = this.binding;
     this.upstreams = new StaticUpstreams(settings.upstreams, passive, transport.kind === "https" ? 443 : 80);
     const listed = this.upstreams.all;
-    this.findDynamic = dynamic.length === 0 ? null : compileDynamic(dynamic, passive, world);
-    this.policy = compilePolicy(settings.policy, world.use(chance));
+    this.findDynamic = dynamic.length === 0 ? null : compileDynamic(dynamic, passive, services);
+    this.policy = compilePolicy(settings.policy, services.use(randomSource));
     this.sole = listed.length === 1 && dynamic.length === 0 && settings.policy.policy === "random" ? listed[0]! : null;
     this.retry = new RetryRules(settings.retry, context);
     this.method = settings.method === null ? null : compileTemplate(settings.method);
     this.rewrite = settings.rewrite === null ? null : compileRewrite(settings.rewrite);
     this.headerUp = headerUp.length === 0 ? null : compileFieldEdits(headerUp);
-    this.claim = headerUp.length === 0 ? null : compileFieldClaims(headerUp);
+    this.claim = headerUp.length === 0 ? null : compileFieldProtection(headerUp);
     this.guardTrailers = compileTrailerGuard(headerUp, plan);
     this.headerDown = headerDown.length === 0 ? null : compileFieldEdits(headerDown);
     this.trustedProxies = trustedProxies.length === 0 ? null : compileIpRanges(trustedProxies);
     this.showsTarget = settingOf(plan.options, debugHeaders) !== undefined;
     this.keepsStatistics = wantsStatistics(plan);
 
-    world.use(upstreamRoll).enter(() => listed);
-    world.onStart(() => transport.start?.());
-    world.onStop(() => transport.close());
-    if (settings.active !== null) scheduleChecks(settings.active, listed, this.binding, world);
+    services.use(upstreamRegistry).enter(() => listed);
+    services.onStart(() => transport.start?.());
+    services.onStop(() => transport.close());
+    if (settings.active !== null) scheduleChecks(settings.active, listed, this.binding, services);
   }
 
   /** Makes the request for one attempt, and notes on the exchange where it goes. */

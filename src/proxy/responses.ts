@@ -12,7 +12,11 @@ import { mapBack } from "./mounting.ts";
 import type { BuiltRule } from "../directives/proxy/response_rules.ts";
 
 /** Takes out of an upstream's fields what stops at the proxy, and maps its paths back. */
-function turnOutward(status: number, fields: Fields, { exchange, mounting, request, upstream }: Forwarding): void {
+function prepareResponseFields(
+  status: number,
+  fields: Fields,
+  { exchange, mounting, request, upstream }: Forwarding,
+): void {
   dropHopFields(status, fields);
   if (mounting === null || !mounting.mapsBack) return;
   mapBack(mounting, upstream!.base, fields, () => ({
@@ -26,7 +30,7 @@ export function relay(held: Reply, forwarding: Forwarding): Reply {
   const { exchange, proxy } = forwarding;
   // {rp.header.*} reads the held reply, and shows what the upstream said even in and after header_down.
   const fields = proxy.headerDown === null ? held.fields : held.fields.clone();
-  turnOutward(held.status, fields, forwarding);
+  prepareResponseFields(held.status, fields, forwarding);
   if (proxy.showsTarget) fields.set("X-Fairway-Upstream-Uri", formatTarget(forwarding.request!.target));
   proxy.headerDown?.apply(fields, exchange);
   const reply = exchange.reply(held.status, fields, held.body);
@@ -46,34 +50,34 @@ export function discard(held: Reply, forwarding: Forwarding): void {
 }
 
 /** The reply that an exchange's innermost handle_response holds, until it is copied or let go. */
-const holdings = new WeakMap<Exchange, { readonly held: Reply; readonly forwarding: Forwarding }>();
+const heldResponses = new WeakMap<Exchange, { readonly held: Reply; readonly forwarding: Forwarding }>();
 
-function letGo(exchange: Exchange): void {
-  const holding = holdings.get(exchange);
-  holdings.delete(exchange);
-  if (holding !== undefined) discard(holding.held, holding.forwarding);
+function releaseHeld(exchange: Exchange): void {
+  const heldResponse = heldResponses.get(exchange);
+  heldResponses.delete(exchange);
+  if (heldResponse !== undefined) discard(heldResponse.held, heldResponse.forwarding);
 }
 
-function holdingOf(exchange: Exchange): { readonly held: Reply; readonly forwarding: Forwarding } {
-  const holding = holdings.get(exchange);
-  if (holding === undefined) {
+function heldResponseOf(exchange: Exchange): { readonly held: Reply; readonly forwarding: Forwarding } {
+  const heldResponse = heldResponses.get(exchange);
+  if (heldResponse === undefined) {
     throw new HttpError(500, "there is no upstream's response to copy outside handle_response");
   }
-  return holding;
+  return heldResponse;
 }
 
 /** For copy_response_headers. */
 export function copyHeldFields(exchange: Exchange): Fields {
-  const { held, forwarding } = holdingOf(exchange);
+  const { held, forwarding } = heldResponseOf(exchange);
   const fields = held.fields.clone();
-  turnOutward(200, fields, forwarding);
+  prepareResponseFields(200, fields, forwarding);
   return fields;
 }
 
 /** For copy_response. */
 export function copyHeldReply(exchange: Exchange, status: number | null): Reply {
-  const { held, forwarding } = holdingOf(exchange);
-  holdings.delete(exchange);
+  const { held, forwarding } = heldResponseOf(exchange);
+  heldResponses.delete(exchange);
   return withStatus(relay(held, forwarding), status);
 }
 
@@ -87,12 +91,12 @@ export function withStatus(reply: Reply, status: number | null): Reply {
 
 async function hold(routes: Handler, held: Reply, forwarding: Forwarding): Promise<Reply> {
   const { exchange } = forwarding;
-  letGo(exchange);
-  holdings.set(exchange, { held, forwarding });
+  releaseHeld(exchange);
+  heldResponses.set(exchange, { held, forwarding });
   try {
     return await routes(exchange);
   } finally {
-    letGo(exchange);
+    releaseHeld(exchange);
   }
 }
 
@@ -100,7 +104,7 @@ async function hold(routes: Handler, held: Reply, forwarding: Forwarding): Promi
 export function respondByRules(rules: readonly BuiltRule[], next: Handler): Respond {
   if (rules.length === 0) return relay;
   const onward: Handler = (exchange) => {
-    letGo(exchange);
+    releaseHeld(exchange);
     return next(exchange);
   };
   const applied = rules.map((rule) => ({ ...rule, routes: rule.routes?.(onward) }));

@@ -1,7 +1,7 @@
 import type { Service } from "../graph/services.ts";
 import { lookUp } from "../upstream/dns.ts";
 import type { Network } from "../upstream/network.ts";
-import type { Chance } from "../upstream/policies.ts";
+import type { RandomSource } from "../upstream/policies.ts";
 import type { Upstream } from "../upstream/upstream.ts";
 
 /** Every request and look-up of a proxy goes through this. */
@@ -11,7 +11,7 @@ export const network: Service<Network> = {
 };
 
 /** What the balancing policies draw from. A fuzz run replaces it, so that it can be repeated. */
-export const chance: Service<Chance> = { name: "chance", open: () => Math.random };
+export const randomSource: Service<RandomSource> = { name: "chance", open: () => Math.random };
 
 export interface UpstreamStatus {
   readonly address: string;
@@ -43,4 +43,4 @@ export class UpstreamRegistry {
   }
 }
 
-export const upstreamRoll: Service<UpstreamRegistry> = { name: "upstreams", open: () => new UpstreamRegistry() };
+export const upstreamRegistry: Service<UpstreamRegistry> = { name: "upstreams", open: () => new UpstreamRegistry() };

@@ -2,7 +2,7 @@
 
 import type { Node, Plan } from "../config/plan.ts";
 import type { Exchange } from "../graph/exchange.ts";
-import { compileFieldClaims } from "../graph/field_protection.ts";
+import { compileFieldProtection } from "../graph/field_protection.ts";
 import { compileFieldEdits, type FieldEdit } from "../graph/field_edits.ts";
 import type { Body } from "../http/body.ts";
 import { amendEnding } from "../http/amend_ending.ts";
@@ -14,7 +14,7 @@ function namesIn(edits: readonly FieldEdit[]): string[] {
   return edits.flatMap(({ op, name }) => op === "replace" && name === "*" ? [] : name);
 }
 
-function namesClaimedBy({ name, data }: Node): string[] {
+function namesProtectedBy({ name, data }: Node): string[] {
   if (name === "request_header") return namesIn([data as FieldEdit]);
   return name === "forward_auth" ? (data as { copies: { to: string }[] }).copies.map(({ to }) => to) : [];
 }
@@ -25,9 +25,9 @@ export function compileTrailerGuard(
   plan: Plan,
 ): (body: Body, exchange: Exchange) => Body {
   const rulesFor = perSite(plan, (nodes) => {
-    const names = [...WRITTEN_BY_PROXY, ...namesIn(headerUp), ...nodes.flatMap(namesClaimedBy)];
+    const names = [...WRITTEN_BY_PROXY, ...namesIn(headerUp), ...nodes.flatMap(namesProtectedBy)];
     const removals = names.map((name) => ({ op: "delete", name } as const));
-    return { editor: compileFieldEdits(removals), claim: compileFieldClaims(removals) };
+    return { editor: compileFieldEdits(removals), claim: compileFieldProtection(removals) };
   });
   return (body, exchange) =>
     amendEnding(body, (sink) => ({

@@ -1,5 +1,5 @@
 import type { Plan, Server, Site } from "../config/plan.ts";
-import type { Note, Notes } from "../directives/log/access_overrides.ts";
+import type { AccessOverride, AccessOverrides } from "../directives/log/access_overrides.ts";
 import { SKIP_VARIABLE } from "../directives/log_skip.ts";
 import type { Ending, Exchange, Handler } from "../graph/exchange.ts";
 import { formatDuration, formatValue } from "../graph/placeholders/placeholder.ts";
@@ -28,7 +28,7 @@ export class AccessLog {
     private readonly plan: Plan,
     logPlan: LogPlan,
     private readonly logging: Logging,
-    private readonly notes: Notes,
+    private readonly notes: AccessOverrides,
   ) {
     for (const [site, routes] of logPlan.routes) {
       const writersFor = (host: string | null): Writer[] =>
@@ -113,7 +113,13 @@ export class AccessLog {
   }
 }
 
-function appendedFields(note: Note, exchange: Exchange, status: number, size: number, milliseconds: number): Details {
+function appendedFields(
+  note: AccessOverride,
+  exchange: Exchange,
+  status: number,
+  size: number,
+  milliseconds: number,
+): Details {
   exchange.define("http.response.status", status);
   exchange.define("http.response.size", size);
   exchange.define("http.response.duration", formatDuration(milliseconds));

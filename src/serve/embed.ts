@@ -17,16 +17,16 @@ export async function embed(plan: Plan): Promise<EmbeddedHandler> {
     const found = plan.servers.map(({ listen }) => formatListenAddress(listen)).join(", ") || "none";
     throw new Error(`a handler stands for one address to listen on, but the config has ${found}`);
   }
-  const outputs: OutputPool = new OutputPool((...entry) => surroundings.log(...entry));
+  const outputs: OutputPool = new OutputPool((...entry) => processState.log(...entry));
   const scrape = (): Promise<string> => expose([...generation.metrics(), outputs.metric()]);
-  const surroundings = new ProcessState({ outputs, rates: new LocalRateStore(), scrape });
-  const generation = await buildGeneration({ ...plan, servers: [{ ...server, tls: false }] }, surroundings);
+  const processState = new ProcessState({ outputs, rates: new LocalRateStore(), scrape });
+  const generation = await buildGeneration({ ...plan, servers: [{ ...server, tls: false }] }, processState);
   await generation.start().catch(async (error: unknown) => {
     await generation.retire();
     throw error;
   });
   generation.activate();
-  return Object.assign(fetchHandler(generation.offers[0]!.frontage.handle, surroundings.log), {
+  return Object.assign(fetchHandler(generation.listenerSpecs[0]!.config.handle, processState.log), {
     async close(): Promise<void> {
       await generation.retire();
       await outputs.flush();

@@ -1,10 +1,10 @@
 import { formatListenAddress, type Plan, type Server } from "../config/plan.ts";
 import { settingOf } from "../config/vocabulary.ts";
-import { ACCESS_NOTES } from "../directives/log/access_overrides.ts";
+import { ACCESS_OVERRIDES } from "../directives/log/access_overrides.ts";
 import { METRICS } from "../directives/metrics.ts";
 import { metricsOption, shutdownDelay } from "../options/operating.ts";
 import { serverOptionsOf } from "../options/servers.ts";
-import { upstreamRoll } from "../proxy/services.ts";
+import { upstreamRegistry } from "../proxy/services.ts";
 import { RATES } from "../directives/rate_limit.ts";
 import { REGISTRY } from "../directives/registry.ts";
 import { compileClientAddress } from "../graph/client_address.ts";
@@ -39,7 +39,7 @@ export class ProcessState {
 /** One config, built, with all that it holds open. */
 export interface Generation {
   readonly plan: Plan;
-  readonly offers: readonly ListenerSpec[];
+  readonly listenerSpecs: readonly ListenerSpec[];
   /** Called once its addresses are bound, as a health check may be aimed at one of them. */
   start(): Promise<void>;
   /** Called once its listeners serve it. */
@@ -51,56 +51,56 @@ export interface Generation {
 }
 
 /** If it rejects, it holds nothing. */
-export async function buildGeneration(plan: Plan, surroundings: ProcessState): Promise<Generation> {
-  const world = new Services(surroundings.log, surroundings.lasting);
+export async function buildGeneration(plan: Plan, processState: ProcessState): Promise<Generation> {
+  const services = new Services(processState.log, processState.lasting);
   try {
-    return await assemble(plan, world, surroundings);
+    return await assemble(plan, services, processState);
   } catch (error) {
-    await world.stop();
+    await services.stop();
     throw error;
   }
 }
 
-async function assemble(plan: Plan, world: Services, surroundings: ProcessState): Promise<Generation> {
-  const { shared, log } = surroundings;
+async function assemble(plan: Plan, services: Services, processState: ProcessState): Promise<Generation> {
+  const { shared, log } = processState;
   const source = { wanted: false, scrape: shared.scrape };
-  const handlers = compile(plan, REGISTRY, world.provide(METRICS, source).provide(RATES, shared.rates));
+  const handlers = compile(plan, REGISTRY, services.provide(METRICS, source).provide(RATES, shared.rates));
 
   const logPlan = planLogs(plan);
   const logging = await openLogs(logPlan, shared.outputs);
-  surroundings.logging ??= logging;
-  const access = new AccessLog(plan, logPlan, logging, world.use(ACCESS_NOTES));
-  world.onStop(() => access.retire());
+  processState.logging ??= logging;
+  const access = new AccessLog(plan, logPlan, logging, services.use(ACCESS_OVERRIDES));
+  services.onStop(() => access.retire());
   const https = await secure(plan, log);
-  world.onStop(() => https.close());
-  const meters = new Meters(plan, surroundings.meters);
+  services.onStop(() => https.close());
+  const meters = new Meters(plan, processState.meters);
 
   /** Each layer is there only if the config asks for it. */
-  function offer(server: Server, index: number): ListenerSpec {
+  function spec(server: Server, index: number): ListenerSpec {
     const options = serverOptionsOf(plan, server);
     const name = options.name ?? formatListenAddress(server.listen);
     let handle = access.wrap(server, https.wrap(server, handlers[index] ?? unanswered), options.logCredentials);
     const counting = settingOf(plan.options, metricsOption) ?? options.metrics;
     if (counting || source.wanted) handle = meters.wrap(server, name, handle, counting?.perHost ?? false);
-    if (settingOf(plan.options, shutdownDelay)) handle = before(handle, announcingShutdown(surroundings));
+    if (settingOf(plan.options, shutdownDelay)) handle = before(handle, announcingShutdown(processState));
     handle = before(handle, compileClientAddress(options.trust));
     const { limits, protocols, proxyProtocol, httpRedirect } = options;
     const handshake = https.handshake(server);
-    return { server, name, frontage: { handle, limits, protocols, proxyProtocol, httpRedirect, handshake, log } };
+    return { server, name, config: { handle, limits, protocols, proxyProtocol, httpRedirect, handshake, log } };
   }
 
   const upstreams = (): UpstreamReport[] =>
-    world.use(upstreamRoll).list().map(({ requests, ...rest }) => ({ ...rest, num_requests: requests }));
+    services.use(upstreamRegistry).list().map(({ requests, ...rest }) => ({ ...rest, num_requests: requests }));
   return {
     plan,
-    offers: [...plan.servers, ...redirectServers(plan)].map(offer),
-    start: () => world.start(),
+    listenerSpecs: [...plan.servers, ...redirectServers(plan)].map(spec),
+    start: () => services.start(),
     activate(): void {
-      surroundings.logging = logging;
-      surroundings.meters = meters;
+      processState.logging = logging;
+      processState.meters = meters;
       https.start();
     },
-    retire: () => world.stop(),
+    retire: () => services.stop(),
     metrics: () => [...meters.families(), ...upstreamFamilies(upstreams()), expiryFamily(https.expiries())],
     upstreams,
   };
@@ -114,9 +114,9 @@ function before(handler: Handler, prepare: ((exchange: Exchange) => void) | null
   };
 }
 
-function announcingShutdown(surroundings: ProcessState): (exchange: Exchange) => void {
+function announcingShutdown(processState: ProcessState): (exchange: Exchange) => void {
   return (exchange) => {
-    const { stoppingAt } = surroundings;
+    const { stoppingAt } = processState;
     exchange.define("http.shutting_down", stoppingAt !== null);
     if (stoppingAt === null) return;
     exchange.define(

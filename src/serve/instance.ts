@@ -13,22 +13,22 @@ export class Instance implements Engine {
   readonly log: Log;
   private current: Generation | null = null;
   private staged: Generation | null = null;
-  private readonly surroundings: ProcessState;
+  private readonly processState: ProcessState;
   private readonly listeners: Listeners;
 
   /** `worker` counts from 0, and is null in a server of one process. */
   constructor(shared: Shared, private readonly worker: number | null) {
-    this.surroundings = new ProcessState(shared);
-    this.log = this.surroundings.log;
+    this.processState = new ProcessState(shared);
+    this.log = this.processState.log;
     this.listeners = new Listeners(worker !== null, this.log);
   }
 
   async stage(plan: Plan): Promise<void> {
-    this.staged = await buildGeneration(plan, this.surroundings);
+    this.staged = await buildGeneration(plan, this.processState);
     try {
       // A Unix socket cannot be shared, so the first worker has them all.
       await this.listeners.stage(
-        this.staged.offers.filter(({ server }) => server.listen.kind === "tcp" || !this.worker),
+        this.staged.listenerSpecs.filter(({ server }) => server.listen.kind === "tcp" || !this.worker),
       );
       await this.staged.start();
     } catch (error) {
@@ -61,7 +61,7 @@ export class Instance implements Engine {
   async stop(): Promise<void> {
     const { delay, grace } = stopTimes(this.current?.plan ?? { options: [] });
     if (delay > 0) {
-      this.surroundings.stoppingAt = performance.now() + delay;
+      this.processState.stoppingAt = performance.now() + delay;
       await sleep(delay);
     }
     await this.listeners.close(grace);

@@ -10,7 +10,7 @@ export interface ListenerSpec {
   readonly server: Server;
   /** For metrics. */
   readonly name: string;
-  readonly frontage: ListenerConfig;
+  readonly config: ListenerConfig;
 }
 
 interface Bound extends ListenerSpec {
@@ -54,7 +54,7 @@ export function bindFailure(address: ListenAddress, error: unknown, server?: Ser
 }
 
 /** What two listeners may quarrel over: a port, or a socket's path. */
-export function spotOf(address: ListenAddress): number | string {
+export function portOrPath(address: ListenAddress): number | string {
   return address.kind === "tcp" ? address.port : address.path;
 }
 
@@ -77,27 +77,29 @@ export class Listeners {
   }
 
   /** Binds the addresses that are new. Their requests wait for `commit`. After a rejection, call `discard`. */
-  async stage(offers: readonly ListenerSpec[]): Promise<void> {
+  async stage(listenerSpecs: readonly ListenerSpec[]): Promise<void> {
     const staged: Staged = this.staged = { next: new Map(), displaced: [], decided: Promise.withResolvers() };
-    const wanted = new Map(offers.map((offer) => [this.keyOf(offer.server, offers), offer]));
+    const wanted = new Map(listenerSpecs.map((spec) => [this.keyOf(spec.server, listenerSpecs), spec]));
     const leaving = [...this.bound].filter(([key]) => !wanted.has(key));
     const rivalsOf = ({ server }: ListenerSpec): [string, Bound][] =>
-      leaving.filter(([key, old]) => this.bound.has(key) && spotOf(old.server.listen) === spotOf(server.listen));
+      leaving.filter(([key, old]) =>
+        this.bound.has(key) && portOrPath(old.server.listen) === portOrPath(server.listen)
+      );
     // Taking a port from an old listener is the one step that clients can notice, so all else must have worked first.
-    for (const [key, offer] of [...wanted].sort(([, a], [, b]) => rivalsOf(a).length - rivalsOf(b).length)) {
-      const { server, frontage } = offer;
+    for (const [key, spec] of [...wanted].sort(([, a], [, b]) => rivalsOf(a).length - rivalsOf(b).length)) {
+      const { server, config } = spec;
       const waiting: ListenerConfig = {
-        ...frontage,
-        handle: async (exchange) => await staged.decided.promise ? frontage.handle(exchange) : createReply(ABORTED),
+        ...config,
+        handle: async (exchange) => await staged.decided.promise ? config.handle(exchange) : createReply(ABORTED),
       };
       const listener = this.bound.get(key)?.listener ?? await this.bind(key, server, waiting, () => {
-        for (const [other, old] of rivalsOf(offer)) {
+        for (const [other, old] of rivalsOf(spec)) {
           this.bound.delete(other);
           staged.displaced.push([other, old]);
           this.drain(old.listener);
         }
       });
-      staged.next.set(key, { ...offer, listener });
+      staged.next.set(key, { ...spec, listener });
     }
   }
 
@@ -108,8 +110,8 @@ export class Listeners {
     this.bound = next;
     decided.resolve(true);
     await Promise.all(
-      this.all.map(({ listener, frontage, server }) =>
-        listener.swap(frontage).catch((error) => this.report(server, error))
+      this.all.map(({ listener, config, server }) =>
+        listener.swap(config).catch((error) => this.report(server, error))
       ),
     );
   }
@@ -122,7 +124,7 @@ export class Listeners {
     for (const [key, { listener }] of next) if (!this.bound.has(key)) this.drain(listener);
     for (const [key, old] of displaced) {
       try {
-        this.bound.set(key, { ...old, listener: await this.bind(key, old.server, old.frontage) });
+        this.bound.set(key, { ...old, listener: await this.bind(key, old.server, old.config) });
       } catch (error) {
         this.report(old.server, error);
       }
@@ -143,18 +145,20 @@ export class Listeners {
   }
 
   /** The kernel lets one interface and all interfaces be bound on one port only if both sockets ask to share it. */
-  private keyOf(server: Server, offers: readonly ListenerSpec[]): string {
-    const onPort = offers.map((offer) => offer.server).filter(({ listen }) => spotOf(listen) === spotOf(server.listen));
+  private keyOf(server: Server, listenerSpecs: readonly ListenerSpec[]): string {
+    const onPort = listenerSpecs.map((spec) => spec.server).filter(({ listen }) =>
+      portOrPath(listen) === portOrPath(server.listen)
+    );
     const overlaps = onPort.length > 1 && onPort.some(({ listen }) => listen.kind === "tcp" && isWildcard(listen.host));
     const shares = server.listen.kind === "tcp" && (this.sharePorts || overlaps);
     return (shares ? SHARED : "") + JSON.stringify(server.listen);
   }
 
   /** Calls `makeRoom` if the address is in use, and tries again for a moment if that is by a listener that is closing. */
-  private async bind(key: string, server: Server, frontage: ListenerConfig, makeRoom?: () => void): Promise<Listener> {
+  private async bind(key: string, server: Server, config: ListenerConfig, makeRoom?: () => void): Promise<Listener> {
     for (let tries = 1;; tries++) {
       try {
-        return await listen(server.listen, frontage, { reusePort: key.startsWith(SHARED) });
+        return await listen(server.listen, config, { reusePort: key.startsWith(SHARED) });
       } catch (error) {
         const inUse = (error as NodeJS.ErrnoException).code === "EADDRINUSE";
         if (inUse) makeRoom?.();

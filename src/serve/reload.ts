@@ -7,14 +7,14 @@ import { readBytes, reasonOf } from "../config/read/read_bytes.ts";
 import type { Log } from "../runtime/log.ts";
 
 /** Where a config came from, which is where SIGHUP and `--watch` look for the next. */
-export interface Origin {
+export interface ConfigOrigin {
   /** Absolute; null if it was not read from a file. */
   readonly path: string | null;
   /** The variables of the `fairway reload` that sent it. They go before the server's own. */
   readonly env: Readonly<Record<string, string>>;
 }
 
-export interface Submission extends Origin {
+export interface ConfigSubmission extends ConfigOrigin {
   readonly source: ConfigSource;
 }
 
@@ -30,11 +30,11 @@ export function refusal(error: string): Outcome {
   return { ok: false, diagnostics: [], sources: new Map(), error };
 }
 
-export function environmentOf({ env }: Origin): (name: string) => string | undefined {
+export function environmentOf({ env }: ConfigOrigin): (name: string) => string | undefined {
   return (name) => Object.hasOwn(env, name) ? env[name] : process.env[name];
 }
 
-export function readAgain({ path, env }: Origin): Submission {
+export function readAgain({ path, env }: ConfigOrigin): ConfigSubmission {
   if (path === null) throw new Error("the config did not come from a file, so there is nothing to read again");
   try {
     return { path, env, source: { name: path, content: readBytes(path) } };

@@ -9,25 +9,33 @@ import type { Log } from "../runtime/log.ts";
 import { expose, family } from "../observe/metrics/family.ts";
 import { OutputPool } from "../observe/output/output_pool.ts";
 import { LocalRateStore } from "../rate_limit/rate_store.ts";
-import type { Administered } from "./admin/api.ts";
+import type { AdminTarget } from "./admin/api.ts";
 import { AdminEndpoint } from "./admin/endpoint.ts";
 import { type Engine, mergeReports, type Shared, type UpstreamReport } from "./engine.ts";
 import { Instance } from "./instance.ts";
-import { environmentOf, logOutcome, type Origin, type Outcome, readAgain, refusal, type Submission } from "./reload.ts";
+import {
+  type ConfigOrigin,
+  type ConfigSubmission,
+  environmentOf,
+  logOutcome,
+  type Outcome,
+  readAgain,
+  refusal,
+} from "./reload.ts";
 import { SerialQueue } from "../runtime/serial_queue.ts";
 
 export const MAX_WAITING_RELOADS = 64;
 const MAX_ANNOUNCED = 20;
 
 export interface ServerOptions {
-  readonly origin: Origin;
+  readonly origin: ConfigOrigin;
   /** Inside another program there is no admin socket unless the config names one, and there are no workers. */
   readonly embedded?: boolean;
 }
 
 /** A server's life: one start, any number of reloads, one stop. They take turns. */
-export class Server implements Administered {
-  origin: Origin;
+export class Server implements AdminTarget {
+  origin: ConfigOrigin;
   /** The addresses to try. */
   urls: readonly string[] = [];
   readonly log: Log = (level, logger, message, details) => this.engine.log(level, logger, message, details);
@@ -35,7 +43,7 @@ export class Server implements Administered {
   private readonly shared: Shared = { outputs: this.outputs, rates: new LocalRateStore(), scrape: () => this.scrape() };
   private engine: Engine = new Instance(this.shared, null);
   private readonly admin: AdminEndpoint = new AdminEndpoint(this);
-  private readonly turns = new SerialQueue();
+  private readonly queue = new SerialQueue();
   private readonly reloads = { success: 0, failure: 0, lastOk: true, loadedAt: 0 };
   private scraping: Promise<string> | null = null;
   private rereading = false;
@@ -50,7 +58,7 @@ export class Server implements Administered {
 
   /** If it rejects, the server holds nothing. */
   start(): Promise<void> {
-    return this.turns.take(async () => {
+    return this.queue.take(async () => {
       try {
         if (workerCount(this.plan) > 1 && !this.options.embedded) {
           const { Cluster } = await import("./workers/cluster.ts");
@@ -65,10 +73,10 @@ export class Server implements Administered {
   }
 
   /** Swaps to a new config, or changes nothing. It never rejects. */
-  async reload(submission: () => Submission): Promise<Outcome> {
+  async reload(submission: () => ConfigSubmission): Promise<Outcome> {
     if (this.draining !== null) return refusal("the server is stopping");
-    if (this.turns.length > MAX_WAITING_RELOADS) return refusal("too many reloads are waiting");
-    const outcome = await this.turns.take(() => this.attempt(submission));
+    if (this.queue.length > MAX_WAITING_RELOADS) return refusal("too many reloads are waiting");
+    const outcome = await this.queue.take(() => this.attempt(submission));
     this.reloads[outcome.ok ? "success" : "failure"]++;
     this.reloads.lastOk = outcome.ok;
     logOutcome(outcome, this.log);
@@ -87,7 +95,7 @@ export class Server implements Administered {
 
   /** Settles when the last request has ended and the logs are written. */
   stop(): Promise<void> {
-    return this.draining ??= this.turns.take(async () => {
+    return this.draining ??= this.queue.take(async () => {
       this.log("info", "server", "stopping");
       await this.engine.stop();
       await this.outputs.flush();
@@ -118,7 +126,7 @@ export class Server implements Administered {
     ]);
   }
 
-  private async attempt(submit: () => Submission): Promise<Outcome> {
+  private async attempt(submit: () => ConfigSubmission): Promise<Outcome> {
     let outcome = refusal("");
     try {
       const { source, ...origin } = submit();
@@ -133,7 +141,7 @@ export class Server implements Administered {
     }
   }
 
-  private async apply(plan: Plan, origin: Origin): Promise<void> {
+  private async apply(plan: Plan, origin: ConfigOrigin): Promise<void> {
     const { embedded } = this.options;
     if (workerCount(plan) > 1 && this.engine instanceof Instance) {
       const { at } = nodesOf(plan.options, workers).at(-1)!;

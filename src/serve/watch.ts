@@ -1,5 +1,5 @@
 import { readDocument } from "../config/read/read_document.ts";
-import { environmentOf, type Origin, readAgain } from "./reload.ts";
+import { type ConfigOrigin, environmentOf, readAgain } from "./reload.ts";
 
 const INTERVAL = 250;
 /** A large config is read less often, so that watching takes at most this share of the time. */
@@ -9,7 +9,7 @@ const DUTY = 0.05;
  * Calls `changed` when the text of a config or of its imports is no longer `loaded`. It reads rather than asks the
  * system, which also finds a new file under a glob, an editor's rename and a swapped symbolic link.
  */
-export function watchConfig(origin: () => Origin, loaded: Iterable<string>, changed: () => void): void {
+export function watchConfig(origin: () => ConfigOrigin, loaded: Iterable<string>, changed: () => void): void {
   let known: string | null = JSON.stringify([...loaded]);
   let previous: string | null = known;
   function look(): void {
@@ -26,7 +26,7 @@ export function watchConfig(origin: () => Origin, loaded: Iterable<string>, chan
   setTimeout(look, INTERVAL);
 }
 
-function read(origin: Origin): string | null {
+function read(origin: ConfigOrigin): string | null {
   try {
     const { sources } = readDocument(readAgain(origin).source, { env: environmentOf(origin), mode: "literal" });
     return JSON.stringify([...sources.values()]);

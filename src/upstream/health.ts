@@ -80,7 +80,7 @@ export class ActiveCheck {
     private readonly upstream: Upstream,
     private readonly makeProbe: () => Probe,
     private readonly rules: CheckRules,
-    private readonly way: { readonly network: Network; readonly transport: Transport; readonly log: Log },
+    private readonly io: { readonly network: Network; readonly transport: Transport; readonly log: Log },
   ) {}
 
   start(delay = 0): void {
@@ -128,19 +128,19 @@ export class ActiveCheck {
     const body = content === "" ? null : bytesBody(content);
     const request = { ...probe, purpose: "health", body, upgrade: false, client: null, variables: null } as const;
     return new Promise((reply, fail) => {
-      this.call = this.way.network.send(this.way.transport, { ...request }, { interim(): void {}, reply, fail });
+      this.call = this.io.network.send(this.io.transport, { ...request }, { interim(): void {}, reply, fail });
     });
   }
 
   private record(fault: string | null): void {
-    const { upstream, rules, way } = this;
+    const { upstream, rules, io } = this;
     const passed = fault === null;
-    if (!passed) way.log("debug", LOGGER, "a check failed", { host: upstream.name, error: fault });
+    if (!passed) io.log("debug", LOGGER, "a check failed", { host: upstream.name, error: fault });
     this.streak = passed === upstream.passesChecks ? 0 : this.streak + 1;
     if (this.streak < (passed ? rules.passes : rules.fails)) return;
     this.streak = 0;
     upstream.passesChecks = passed;
-    if (passed) way.log("info", LOGGER, "host is up", { host: upstream.name });
-    else way.log("warn", LOGGER, "host is down", { host: upstream.name, error: fault });
+    if (passed) io.log("info", LOGGER, "host is up", { host: upstream.name });
+    else io.log("warn", LOGGER, "host is down", { host: upstream.name, error: fault });
   }
 }

@@ -36,7 +36,7 @@ export interface SelectionInput {
 }
 
 export interface Choice {
-  readonly visitor: SelectionInput;
+  readonly selectionInput: SelectionInput;
   /** The upstreams that have failed this request. */
   readonly failed: readonly Upstream[];
   /** A Set-Cookie value that a policy wants in the reply. */
@@ -47,7 +47,7 @@ export interface Choice {
 export type Policy = (pool: readonly Upstream[], choice: Choice) => Upstream | null;
 
 /** Gives numbers from 0 up to 1, as `Math.random` does. */
-export type Chance = () => number;
+export type RandomSource = () => number;
 
 /** A retry passes over what has failed it while there is anything else: a dead upstream is always the least loaded. */
 function candidatesOf(pool: readonly Upstream[], { failed }: Choice): readonly Upstream[] {
@@ -56,19 +56,19 @@ function candidatesOf(pool: readonly Upstream[], { failed }: Choice): readonly U
   return untried.length > 0 ? untried : available;
 }
 
-function anyOf(candidates: readonly Upstream[], chance: Chance): Upstream | null {
-  return candidates[Math.floor(chance() * candidates.length)] ?? null;
+function anyOf(candidates: readonly Upstream[], randomSource: RandomSource): Upstream | null {
+  return candidates[Math.floor(randomSource() * candidates.length)] ?? null;
 }
 
-function leastLoaded(candidates: readonly Upstream[], chance: Chance): Upstream | null {
+function leastLoaded(candidates: readonly Upstream[], randomSource: RandomSource): Upstream | null {
   const least = candidates.reduce((least, upstream) => Math.min(least, upstream.requests), Infinity);
-  return anyOf(candidates.filter((upstream) => upstream.requests === least), chance);
+  return anyOf(candidates.filter((upstream) => upstream.requests === least), randomSource);
 }
 
-function sample(candidates: readonly Upstream[], count: number, chance: Chance): Upstream[] {
+function sample(candidates: readonly Upstream[], count: number, randomSource: RandomSource): Upstream[] {
   const rest = [...candidates];
   const length = Math.min(count, rest.length);
-  return Array.from({ length }, () => rest.splice(Math.floor(chance() * rest.length), 1)[0]!);
+  return Array.from({ length }, () => rest.splice(Math.floor(randomSource() * rest.length), 1)[0]!);
 }
 
 /** Each upstream takes as many turns in a row as its weight, which is 1 where none is given. */
@@ -89,16 +89,16 @@ function takingTurns(weights: readonly number[]): Policy {
   };
 }
 
-function hashing(keyOf: (visitor: SelectionInput) => string, fallback: Policy | null = null): Policy {
+function hashing(keyOf: (selectionInput: SelectionInput) => string, fallback: Policy | null = null): Policy {
   return (pool, choice) => {
-    const key = keyOf(choice.visitor);
+    const key = keyOf(choice.selectionInput);
     return key === "" && fallback !== null ? fallback(pool, choice) : chooseByKey(candidatesOf(pool, choice), key);
   };
 }
 
 /** The cookie's value is Caddy's, so that clients stay where they are through a switch. */
-function sticking({ cookie, secret, maxAge, fallback }: CookieSettings, chance: Chance): Policy {
-  const otherwise = compilePolicy(fallback, chance);
+function sticking({ cookie, secret, maxAge, fallback }: CookieSettings, randomSource: RandomSource): Policy {
+  const otherwise = compilePolicy(fallback, randomSource);
   const lifetime = maxAge > 0 ? `; Max-Age=${Math.ceil(maxAge / 1000)}` : "";
   const tokens = new WeakMap<Upstream, string>();
   function tokenOf(upstream: Upstream): string {
@@ -106,7 +106,7 @@ function sticking({ cookie, secret, maxAge, fallback }: CookieSettings, chance: 
     return tokens.get(upstream)!;
   }
   return (pool, choice) => {
-    const { fields, connection, trustedPeer } = choice.visitor;
+    const { fields, connection, trustedPeer } = choice.selectionInput;
     const token = parseCookie(fields.all("cookie").join("; "))[cookie];
     const known = candidatesOf(pool, choice).find((upstream) => tokenOf(upstream) === token);
     const chosen = known ?? otherwise(pool, choice);
@@ -118,14 +118,15 @@ function sticking({ cookie, secret, maxAge, fallback }: CookieSettings, chance: 
   };
 }
 
-export function compilePolicy(settings: PolicySettings, chance: Chance = Math.random): Policy {
+export function compilePolicy(settings: PolicySettings, randomSource: RandomSource = Math.random): Policy {
   switch (settings.policy) {
     case "random":
-      return (pool, choice) => anyOf(candidatesOf(pool, choice), chance);
+      return (pool, choice) => anyOf(candidatesOf(pool, choice), randomSource);
     case "random_choose":
-      return (pool, choice) => leastLoaded(sample(candidatesOf(pool, choice), settings.count, chance), chance);
+      return (pool, choice) =>
+        leastLoaded(sample(candidatesOf(pool, choice), settings.count, randomSource), randomSource);
     case "least_conn":
-      return (pool, choice) => leastLoaded(candidatesOf(pool, choice), chance);
+      return (pool, choice) => leastLoaded(candidatesOf(pool, choice), randomSource);
     case "first":
       // A standby takes over only by a health check's word, never because of one request.
       return (pool) => pool.find((upstream) => upstream.available) ?? null;
@@ -134,26 +135,26 @@ export function compilePolicy(settings: PolicySettings, chance: Chance = Math.ra
     case "weighted_round_robin":
       return takingTurns(settings.weights);
     case "ip_hash":
-      return hashing((visitor) => visitor.connection.remoteAddress);
+      return hashing((selectionInput) => selectionInput.connection.remoteAddress);
     case "client_ip_hash":
-      return hashing((visitor) => visitor.clientAddress);
+      return hashing((selectionInput) => selectionInput.clientAddress);
     case "uri_hash":
-      return hashing((visitor) => formatTarget(visitor.target));
+      return hashing((selectionInput) => formatTarget(selectionInput.target));
     case "header": {
       const key = settings.key.toLowerCase();
       return hashing(
         ({ host, fields }) => key === "host" ? host : fields.get(key) ?? "",
-        compilePolicy(settings.fallback, chance),
+        compilePolicy(settings.fallback, randomSource),
       );
     }
     case "query": {
       const key = toBytes(settings.key);
       return hashing(
         ({ target }) => queryValues(target.query, key).join(","),
-        compilePolicy(settings.fallback, chance),
+        compilePolicy(settings.fallback, randomSource),
       );
     }
     case "cookie":
-      return sticking(settings, chance);
+      return sticking(settings, randomSource);
   }
 }

@@ -43,8 +43,8 @@ export function fromLosslessText(text: string): string {
   if (isAscii(text)) return text;
   return text.replace(
     STAND_IN_OR_RUN,
-    (found, standIn?: string) =>
-      standIn === undefined ? toBytes(found) : String.fromCharCode(found.charCodeAt(0) - STAND_IN_BASE),
+    (found, fallback?: string) =>
+      fallback === undefined ? toBytes(found) : String.fromCharCode(found.charCodeAt(0) - STAND_IN_BASE),
   );
 }
 

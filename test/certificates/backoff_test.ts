@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import fc from "fast-check";
-import { afterFailure, bindingPause, noPause, retryTime } from "../../src/certificates/backoff.ts";
+import { afterFailure, effectiveBackoff, noBackoff, retryTime } from "../../src/certificates/backoff.ts";
 import type { FailureKind } from "../../src/certificates/issuer.ts";
 import { checkProperty } from "../support/mod.ts";
 
@@ -8,7 +8,7 @@ const HOUR = 3_600_000;
 
 function attemptsWithin(span: number, kind: FailureKind): number {
   let attempts = 0;
-  for (let pause = noPause(""); pause.until < span; attempts++) pause = afterFailure(pause, kind, 0, pause.until, 0);
+  for (let pause = noBackoff(""); pause.until < span; attempts++) pause = afterFailure(pause, kind, 0, pause.until, 0);
   return attempts;
 }
 
@@ -23,7 +23,7 @@ Deno.test("a CA that is down is tried a few times in the first minute, and then 
 });
 
 Deno.test("two machines that fail together do not retry together", () => {
-  const [one, other] = [0.1, 0.9].map((random) => afterFailure(noPause(""), "refused", 0, 0, random).until);
+  const [one, other] = [0.1, 0.9].map((random) => afterFailure(noBackoff(""), "refused", 0, 0, random).until);
   assert.ok(other - one > 10_000);
 });
 
@@ -36,17 +36,19 @@ Deno.test("neither a restart nor other settings shorten a Retry-After", () => {
       fc.constantFrom("same", "other"),
       fc.nat(2),
       (kind, retryAt, settings, started) => {
-        assert.ok(bindingPause(afterFailure(noPause("same"), kind, retryAt, 1, 0), settings, started).until >= retryAt);
+        assert.ok(
+          effectiveBackoff(afterFailure(noBackoff("same"), kind, retryAt, 1, 0), settings, started).until >= retryAt,
+        );
       },
     ),
   );
 });
 
 Deno.test("a restart cuts a long pause to a minute, and other settings end it", () => {
-  const pause = afterFailure({ ...noPause("same"), refused: 9 }, "refused", 0, 1000, 0);
-  assert.equal(bindingPause(pause, "same", 0).until, 1000 + 6 * HOUR);
-  assert.equal(bindingPause(pause, "same", 2000).until, 61_000);
-  assert.equal(bindingPause(pause, "other", 0).until, 0);
+  const pause = afterFailure({ ...noBackoff("same"), refused: 9 }, "refused", 0, 1000, 0);
+  assert.equal(effectiveBackoff(pause, "same", 0).until, 1000 + 6 * HOUR);
+  assert.equal(effectiveBackoff(pause, "same", 2000).until, 61_000);
+  assert.equal(effectiveBackoff(pause, "other", 0).until, 0);
 });
 
 Deno.test("no Retry-After keeps a CA away for more than a week", () => {

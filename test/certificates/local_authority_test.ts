@@ -3,7 +3,7 @@ import { cpSync, existsSync, readdirSync, readFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { openStore } from "../../src/storage/store.ts";
 import { parseAccount } from "../../src/certificates/acme/issuer.ts";
-import { parsePause } from "../../src/certificates/backoff.ts";
+import { parseBackoff } from "../../src/certificates/backoff.ts";
 import { cleanStorage } from "../../src/certificates/cleaning.ts";
 import { KEY_TYPES } from "../../src/certificates/settings.ts";
 import { lacking, startFairway, TempFolder, testOnFronts } from "../support/mod.ts";
@@ -107,7 +107,7 @@ Deno.test("a storage of layout 1 opens: its certificate is served, and its CA si
   assert.equal(await leafOf(server.port, "paused.test"), null);
   assert.doesNotMatch(server.output, /ordering|damaged/);
   assert.ok(parseAccount(readFileSync(`${FIXTURE}/accounts/127.0.0.1-1-dir/default.json`, "utf8")).url);
-  assert.equal(parsePause(readFileSync(`${FIXTURE}/pauses/127.0.0.1-1-dir/paused.test.json`, "utf8")).refused, 1);
+  assert.equal(parseBackoff(readFileSync(`${FIXTURE}/pauses/127.0.0.1-1-dir/paused.test.json`, "utf8")).refused, 1);
 });
 
 Deno.test("cleaning removes only certificates that expired more than two weeks ago", NEEDS, async () => {

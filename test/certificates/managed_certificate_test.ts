@@ -5,7 +5,7 @@ import { Semaphore } from "../../src/runtime/semaphore.ts";
 import type { Log } from "../../src/runtime/log.ts";
 import { DiskStorage } from "../../src/storage/disk.ts";
 import { Store } from "../../src/storage/store.ts";
-import { afterFailure, noPause } from "../../src/certificates/backoff.ts";
+import { afterFailure, noBackoff } from "../../src/certificates/backoff.ts";
 import type { Issuer } from "../../src/certificates/issuer.ts";
 import { LocalAuthority } from "../../src/certificates/local_authority.ts";
 import { ManagedCertificate } from "../../src/certificates/managed_certificate.ts";
@@ -27,7 +27,7 @@ function start(folder: TempFolder) {
   const authority = defaultAuthority("local");
   const issuer = new LocalAuthority(authority, store, log)
     .issuer({ kind: "internal", authority, lifetime: HOUR, signWithRoot: false });
-  const supply: AutomationPolicy = {
+  const policy: AutomationPolicy = {
     issuers: [issuer],
     keyType: "p256",
     reuseKey: false,
@@ -37,19 +37,19 @@ function start(folder: TempFolder) {
     reads: new Semaphore("reads", 1, Infinity),
     orders: new Semaphore("orders", 1, Infinity),
   };
-  return { errors, log, store, issuer, supply, upkeep: new Renewer("a.test", supply, store, log) };
+  return { errors, log, store, issuer, policy, renewer: new Renewer("a.test", policy, store, log) };
 }
 
 Deno.test("only so many handshakes wait for a slow order, and they get its certificate", async () => {
   using folder = new TempFolder();
-  const { log, store, issuer, supply } = start(folder);
+  const { log, store, issuer, policy } = start(folder);
   const [ordered, signed] = [Promise.withResolvers<void>(), Promise.withResolvers<void>()];
   const slow: Issuer = {
     ...issuer,
     issue: (order) => (ordered.resolve(), signed.promise.then(() => issuer.issue(order))),
   };
-  const managed = new ManagedCertificate("a.test", supply, store, log);
-  managed.start({ ...supply, issuers: [slow] });
+  const managed = new ManagedCertificate("a.test", policy, store, log);
+  managed.start({ ...policy, issuers: [slow] });
   await within("the order", ordered.promise);
   const waiting = Array.from({ length: MAX_WAITING + 1 }, () => managed.obtained(true));
   assert.equal(await within("one to be turned away", Promise.race(waiting)), null);
@@ -61,18 +61,18 @@ Deno.test("only so many handshakes wait for a slow order, and they get its certi
 Deno.test("a pause holds an order up, unless a wrong clock dated it in the future", async () => {
   for (const [ahead, ordered] of [[0, false], [365 * 24 * HOUR, true]] as const) {
     using folder = new TempFolder();
-    const { store, upkeep } = start(folder);
-    const pause = afterFailure(noPause("same"), "refused", 0, Date.now() + ahead, 0);
+    const { store, renewer } = start(folder);
+    const pause = afterFailure(noBackoff("same"), "refused", 0, Date.now() + ahead, 0);
     await store.save("pauses/local/a.test.json", JSON.stringify(pause));
-    await upkeep.attend(NEVER);
-    assert.equal(upkeep.current !== null, ordered);
+    await renewer.attend(NEVER);
+    assert.equal(renewer.current !== null, ordered);
   }
 });
 
 Deno.test("an entry of the local CA that reads well but has a wrong signature is set aside", async () => {
   for (const key of ["certificates/local/a.test.pem", "pki/authorities/local/root.pem"]) {
     using folder = new TempFolder();
-    await start(folder).upkeep.attend(NEVER);
+    await start(folder).renewer.attend(NEVER);
     const flipped = readFileSync(folder.join("store", key), "utf8").replace(
       /(?<=BEGIN CERTIFICATE-----\n)[^-]+/,
       (text) => {
@@ -82,22 +82,22 @@ Deno.test("an entry of the local CA that reads well but has a wrong signature is
       },
     );
     folder.write({ [`store/${key}`]: flipped });
-    const { errors, upkeep } = start(folder);
-    await upkeep.attend(NEVER);
+    const { errors, renewer } = start(folder);
+    await renewer.attend(NEVER);
     assert.deepEqual(errors, [`set a damaged entry aside: ${key}`]);
-    assert.ok(upkeep.current !== null && existsSync(folder.join("store/damaged")));
+    assert.ok(renewer.current !== null && existsSync(folder.join("store/damaged")));
   }
 });
 
 Deno.test("a storage that keeps failing is reported again after an hour", async () => {
   using folder = new TempFolder({ store: "a file" });
-  const { errors, log, store, supply } = start(folder);
-  const managed = new ManagedCertificate("a.test", supply, store, log);
+  const { errors, log, store, policy } = start(folder);
+  const managed = new ManagedCertificate("a.test", policy, store, log);
   const now = Date.now;
   let reads = 0;
   store.storage.read = () => Promise.reject(new Error(`failure ${++reads}`));
   try {
-    managed.start(supply);
+    managed.start(policy);
     await waitUntil("several attempts", () => reads > 2);
     assert.equal(errors.length, 1);
     Date.now = () => now() + HOUR;

@@ -30,8 +30,8 @@ Deno.test("without an ask endpoint, the 1,001st name of a day is turned away", a
   // Each name that is admitted looks at the storage once, and finds nothing to do there.
   const reads = { run: (): Promise<boolean> => Promise.resolve(++looks < 0) };
   const orders = { run: (): Promise<unknown> => Promise.resolve({ result: Infinity }) };
-  const supply = { reads, orders, issuers: [], checkInterval: 3_600_000 } as unknown as AutomationPolicy;
-  const onDemand = new OnDemand(null, supply, {} as Store, (_level, _logger, message) => void logged.push(message));
+  const policy = { reads, orders, issuers: [], checkInterval: 3_600_000 } as unknown as AutomationPolicy;
+  const onDemand = new OnDemand(null, policy, {} as Store, (_level, _logger, message) => void logged.push(message));
   for (let n = 0; n < 1005; n++) await onDemand.certificateFor(`n${n}.test`);
   onDemand.close();
   assert.equal(looks, 1000);

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
-import { EntryAllowance } from "../../src/files/listing/entry_budget.ts";
+import { EntryBudget } from "../../src/files/listing/entry_budget.ts";
 
 Deno.test("long listings that wait to be read are bounded together, and short ones always pass", () => {
-  const allowance = new EntryAllowance(1000);
+  const allowance = new EntryBudget(1000);
   const giveBack = allowance.hold(5000);
   assert.throws(() => allowance.hold(500), { status: 503 });
   allowance.hold(10)();

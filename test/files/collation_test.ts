@@ -10,8 +10,8 @@ const digits = fc.string({ unit: fc.constantFrom(..."0123456789"), minLength: 1,
 const precedes = (a: string, b: string, collation: Collation) => sortKey(a, collation) < sortKey(b, collation);
 
 function entry(name: string, size = 0, folder = false) {
-  const facts = { mode: folder ? 0o040755 : 0o100644, size, mtimeMs: size, ctimeMs: 0, dev: 0, ino: 0 };
-  return { name: toBytes(name), link: null, facts };
+  const stats = { mode: folder ? 0o040755 : 0o100644, size, mtimeMs: size, ctimeMs: 0, dev: 0, ino: 0 };
+  return { name: toBytes(name), link: null, stats };
 }
 
 async function sorted(names: string[], collation: Collation): Promise<string[]> {

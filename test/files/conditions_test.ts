@@ -15,8 +15,8 @@ const VALIDATORS = { etag: '"a,b"', modified: MOMENT };
 const CONTENT = "ABCDEFGHIJKLMNOPQRSTUVWXYZ";
 
 function answer(method: string, fields: Fields, status = 200, mtimeMs = MOMENT) {
-  const facts = { mode: 0o100644, size: CONTENT.length, mtimeMs, ctimeMs: 0, dev: 0, ino: 0 };
-  const reply = sendFile(method, fields, new LoadedFile(facts, Buffer.from(CONTENT)), createReply(status));
+  const stats = { mode: 0o100644, size: CONTENT.length, mtimeMs, ctimeMs: 0, dev: 0, ino: 0 };
+  const reply = sendFile(method, fields, new LoadedFile(stats, Buffer.from(CONTENT)), createReply(status));
   return { ...reply, text: Buffer.from(reply.body?.whole ?? []).toString() };
 }
 

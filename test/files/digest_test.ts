@@ -4,7 +4,7 @@ import { digestOf } from "../../src/files/listing/digest.ts";
 const FACTS = { mode: 0o100644, size: 5, mtimeMs: 1_700_000_000_000, ctimeMs: 1_700_000_000_000, dev: 1, ino: 1 };
 
 function digestWith(change) {
-  const entries = [{ name: "a", link: null, facts: FACTS }, { name: "b", link: null, facts: FACTS, ...change }];
+  const entries = [{ name: "a", link: null, stats: FACTS }, { name: "b", link: null, stats: FACTS, ...change }];
   return digestOf({ entries, folders: 0, files: 2, bytes: 10, lastChangeMs: 2e12 });
 }
 
@@ -13,10 +13,10 @@ Deno.test("a listing's digest follows what it shows, even where no time or total
     {},
     { name: "c" },
     { link: "a" },
-    { facts: { ...FACTS, mode: 0o100600 } },
-    { facts: { ...FACTS, size: 6 } },
-    { facts: { ...FACTS, mtimeMs: FACTS.mtimeMs + 1 } },
+    { stats: { ...FACTS, mode: 0o100600 } },
+    { stats: { ...FACTS, size: 6 } },
+    { stats: { ...FACTS, mtimeMs: FACTS.mtimeMs + 1 } },
   ].map(digestWith);
   assert.equal(new Set(digests).size, digests.length);
-  assert.equal(digestWith({ facts: { ...FACTS, ino: 2, ctimeMs: 0 } }), digests[0]);
+  assert.equal(digestWith({ stats: { ...FACTS, ino: 2, ctimeMs: 0 } }), digests[0]);
 });

@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 import { parse } from "smol-toml";
 import { loadConfig } from "../../src/config/load.ts";
 import { REGISTRY } from "../../src/directives/registry.ts";
-import { Fault } from "../../src/graph/errors.ts";
+import { InternalError } from "../../src/graph/errors.ts";
 import { faultOf } from "../../src/inspect/fuzz/faults.ts";
 import { fuzz } from "../../src/inspect/fuzz/fuzz.ts";
 import { HOLE, samplesOf } from "../../src/inspect/fuzz/pattern_sample.ts";
@@ -104,7 +104,7 @@ Deno.test("an exception, or a target that changes unasked, is called Fairway's o
   assert.match(faultOf(sending("/a%2Fb", null)), /rule 3/);
   assert.match(faultOf(sending("a b", "")), /rule 7/);
   assert.match(faultOf({ ...run, probe: { ...run.probe, target: "/other" } }), /rule 8/);
-  run.exchange.error = new Fault(500, "x is undefined");
+  run.exchange.error = new InternalError(500, "x is undefined");
   assert.equal(faultOf(run), "an exception: x is undefined");
 });
 

@@ -16,7 +16,7 @@ function choiceFor(key: string, failed: Upstream[] = [], cookie = ""): Choice {
   const fields = Fields.of(["X-Key", key], ["Cookie", cookie]);
   const target = { path: "/", query: `key=${key}` };
   return {
-    visitor: { connection, clientAddress: key, trustedPeer: false, target, host: "", fields },
+    selectionInput: { connection, clientAddress: key, trustedPeer: false, target, host: "", fields },
     failed,
     cookie: null,
   };

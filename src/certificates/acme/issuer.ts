@@ -22,7 +22,7 @@ export interface Outage {
   last: { readonly error: IssueError; readonly until: number } | null;
 }
 
-export interface AcmeWorld {
+export interface AcmeServices {
   readonly store: Store;
   readonly challenges: Challenges;
   readonly ports: ChallengePorts;
@@ -34,12 +34,12 @@ export class AcmeIssuer implements Issuer {
   readonly local = false;
   private readonly roots: readonly string[];
 
-  constructor(private readonly settings: AcmeSettings, private readonly world: AcmeWorld) {
+  constructor(private readonly settings: AcmeSettings, private readonly services: AcmeServices) {
     this.id = segment(settings.directory.replace(/^https?:\/\//, "").replace(/[:/]+/g, "-").toLowerCase());
     this.roots = settings.trustedRoots.flatMap((path) => readSource({ kind: "file", path }));
   }
 
-  standsBehind(): Promise<boolean> {
+  isOwnCertificate(): Promise<boolean> {
     return Promise.resolve(true);
   }
 
@@ -63,7 +63,7 @@ export class AcmeIssuer implements Issuer {
   private async byAnyChallenge(order: Order): Promise<string> {
     const { ChallengeError } = await import("./order.ts");
     const closed = ({ type, port }: AcmeSettings["challenges"][number]): number =>
-      Number(!this.world.ports.isOpen(type, port));
+      Number(!this.services.ports.isOpen(type, port));
     const types = this.settings.challenges.toSorted((one, other) => closed(one) - closed(other)).map(({ type }) =>
       type
     );
@@ -71,7 +71,7 @@ export class AcmeIssuer implements Issuer {
     const failures: IssueError[] = [];
     for (const first of turns) {
       try {
-        return await this.mindingOutage("name", order.signal, () => this.place(order, [first, ...types]));
+        return await this.unlessOutage("name", order.signal, () => this.place(order, [first, ...types]));
       } catch (error) {
         if (!(error instanceof ChallengeError)) throw error;
         failures.push(error);
@@ -82,8 +82,8 @@ export class AcmeIssuer implements Issuer {
   }
 
   /** A CA that is down or overloaded is so for every name, and a thousand names must not each find that out. */
-  private async mindingOutage<T>(about: "name" | "account", signal: AbortSignal, work: () => Promise<T>): Promise<T> {
-    const { outage } = this.world;
+  private async unlessOutage<T>(about: "name" | "account", signal: AbortSignal, work: () => Promise<T>): Promise<T> {
+    const { outage } = this.services;
     if (outage.last !== null && Date.now() < outage.last.until) throw outage.last.error;
     try {
       return await work();
@@ -99,7 +99,7 @@ export class AcmeIssuer implements Issuer {
 
   private async place(order: Order, preferred: readonly ChallengeType[]): Promise<string> {
     const { placeOrder } = await import("./order.ts");
-    const { challenges, ports } = this.world;
+    const { challenges, ports } = this.services;
     const under = (session: Session): Promise<string> =>
       placeOrder(session, this.settings, order, [...new Set(preferred)], (challenge, validation) => {
         const { port } = this.settings.challenges.find(({ type }) => type === challenge.type)!;
@@ -117,7 +117,7 @@ export class AcmeIssuer implements Issuer {
   /** Registers an account if there is none, or if the CA has forgotten the one at `lostUrl`. */
   private async signIn(signal: AbortSignal, lostUrl: string | null): Promise<Session> {
     const [{ openSession }, { generateKey }] = await Promise.all([import("./session.ts"), import("../x509.ts")]);
-    const { store } = this.world;
+    const { store } = this.services;
     const { email, externalAccount } = this.settings;
     const owner = [email ?? "default", externalAccount?.keyId].filter(Boolean).join("+");
     const key = `accounts/${this.id}/${segment(owner)}.json`;
@@ -132,7 +132,7 @@ export class AcmeIssuer implements Issuer {
       await store.save(key, JSON.stringify(account));
       const session = open(account);
       const contact = email === null ? [] : [`mailto:${email}`];
-      await this.mindingOutage(
+      await this.unlessOutage(
         "account",
         signal,
         () => session.client.createAccount({ termsOfServiceAgreed: true, contact }),

@@ -4,10 +4,10 @@ import { straySemicolon } from "../diagnostics/semicolon.ts";
 import { suggest } from "../diagnostics/suggest.ts";
 import type { Line, Place, Word } from "../document.ts";
 import { fillArguments } from "./arguments.ts";
-import { Forecast } from "./import_counter.ts";
+import { ImportCounter } from "./import_counter.ts";
 import type { ImportedFiles } from "./imported_files.ts";
 import { MAX_IMPORT_DEPTH, OverLimit } from "./limits.ts";
-import { type Reading, reportSlip, type Source } from "./source.ts";
+import { type Reading, reportTypo, type Source } from "./source.ts";
 
 /** What an import can name: a snippet, or a whole file. */
 export interface Body {
@@ -24,13 +24,13 @@ export interface Scope extends Body {
 }
 
 /** Turns entries into lines, with imports pasted in. */
-export class Expander {
+export class ImportExpander {
   readonly snippets = new Map<string, Body & { readonly place: Place }>();
   /** How many lines and imports were left out because of an error that has been reported. */
   losses = 0;
   /** Imports of names that were neither snippet nor file. They are reported last, when every snippet is known. */
   readonly #unknown: Word[] = [];
-  readonly #forecast = new Forecast(this.snippets);
+  readonly #forecast = new ImportCounter(this.snippets);
 
   constructor(readonly reading: Reading, private readonly files: ImportedFiles) {}
 
@@ -65,7 +65,7 @@ export class Expander {
     if (entry.words.some((word) => word.faulty)) this.losses++;
     else if (name === undefined) this.#nameless(entry, scope, depth, into);
     else if (semicolon !== null) {
-      reportSlip(this.reading, semicolon, true);
+      reportTypo(this.reading, semicolon, true);
       this.losses++;
     } else if (name.text === "import") {
       for (const inner of this.imports(entry, words, scope, depth)) this.lines(inner.entries, inner, depth, into);

@@ -6,7 +6,7 @@ import type { Diagnostic } from "../document.ts";
 import { decode, refuseCodePage } from "./decode.ts";
 import { placeOf } from "./place.ts";
 import { refuseJson } from "./source.ts";
-import { Filled } from "./variables.ts";
+import { SubstitutedText } from "./variables.ts";
 
 export interface FormattedFile {
   /** Null if there are diagnostics. */
@@ -41,7 +41,7 @@ export function formatFile(name: string, content: Uint8Array | string): Formatte
 /** A variable that comes to nothing can make a quote of what follows it, as in `{$A}"b  c"`. The formatter cannot see that. */
 function changesWithVariables(before: string, after: string): Problem[] {
   if (!before.includes("{$")) return [];
-  const fill = (text: string): Filled => new Filled(text, (_name, fallback) => fallback ?? "");
+  const fill = (text: string): SubstitutedText => new SubstitutedText(text, (_name, fallback) => fallback ?? "");
   const wordsOf = (entries: readonly Entry[]): Token[] =>
     entries.flatMap(({ words, block }) => [...words, ...wordsOf(block?.entries ?? [])]);
   const filled = fill(before);

@@ -2,7 +2,7 @@ import type { Entry } from "../../../grammar/ast.ts";
 import { MAX_IMPORT_DEPTH } from "./limits.ts";
 
 /** Counts the imports that a snippet leads to without pasting any, so that snippets that double are refused at once. */
-export class Forecast {
+export class ImportCounter {
   readonly #counts = new Map<string, number>();
 
   constructor(private readonly snippets: ReadonlyMap<string, { readonly entries: readonly Entry[] }>) {}

@@ -1,11 +1,11 @@
 import { resolve } from "node:path";
 import type { Mode } from "../../../grammar/ast.ts";
 import type { Diagnostic, Document } from "../document.ts";
-import { Expander } from "./expand.ts";
+import { ImportExpander } from "./expand.ts";
 import { ImportedFiles, type ReadFile } from "./imported_files.ts";
 import { Budget, OverLimit } from "./limits.ts";
 import { withoutOrphans } from "./orphans.ts";
-import { type Reading, type Slip, Source } from "./source.ts";
+import { type Reading, Source, type Typo } from "./source.ts";
 import { TopLevel } from "./top_level.ts";
 
 export interface ReadOptions {
@@ -23,7 +23,7 @@ export interface ReadResult {
   readonly sources: ReadonlyMap<string, string>;
   /** The structure is in doubt, so further errors about the document would only follow from these. */
   readonly broken: boolean;
-  readonly slips: readonly Slip[];
+  readonly typos: readonly Typo[];
 }
 
 /** Decodes and parses a Caddyfile, and pastes in its variables and imports. `name` is its path, or "-" or "<stdin>". */
@@ -38,10 +38,10 @@ export function readDocument(
     diagnostics: [],
     broken: false,
     mode: options.mode ?? "intended",
-    slips: [],
+    typos: [],
   };
   const files = new ImportedFiles(reading, options.readFile);
-  const expander = new Expander(reading, files);
+  const expander = new ImportExpander(reading, files);
   const top = new TopLevel(expander);
   let document: Document = { globals: [], sites: [], namedRoutes: [], files: [] };
   try {
@@ -69,6 +69,6 @@ export function readDocument(
     reading.diagnostics.unshift({ severity: "error", message: error.message, place: error.place });
     reading.broken = true;
   }
-  const { diagnostics, sources, broken, slips } = reading;
-  return { document: { ...document, files: [...files.byPath.keys()] }, diagnostics, sources, broken, slips };
+  const { diagnostics, sources, broken, typos } = reading;
+  return { document: { ...document, files: [...files.byPath.keys()] }, diagnostics, sources, broken, typos };
 }

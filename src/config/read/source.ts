@@ -6,7 +6,7 @@ import type { Diagnostic, Place } from "../document.ts";
 import { decode } from "./decode.ts";
 import type { Budget } from "./limits.ts";
 import { placeOf } from "./place.ts";
-import { Filled } from "./variables.ts";
+import { SubstitutedText } from "./variables.ts";
 
 /** What one reading of a config shares among its files. */
 export interface Reading {
@@ -17,19 +17,19 @@ export interface Reading {
   /** The structure is in doubt. */
   broken: boolean;
   readonly mode: Mode;
-  readonly slips: Slip[];
+  readonly typos: Typo[];
 }
 
 /** An error of the `intended` reading that the `literal` one may get past. */
-export interface Slip {
+export interface Typo {
   readonly diagnostic: Diagnostic;
   /** It changes the meaning of its own line only. */
   readonly local: boolean;
 }
 
-export function reportSlip(reading: Reading, diagnostic: Diagnostic, local: boolean): void {
+export function reportTypo(reading: Reading, diagnostic: Diagnostic, local: boolean): void {
   reading.diagnostics.push(diagnostic);
-  reading.slips.push({ diagnostic, local });
+  reading.typos.push({ diagnostic, local });
 }
 
 const MAX_UNSET_WARNINGS = 100;
@@ -37,7 +37,7 @@ const MAX_UNSET_WARNINGS = 100;
 /** A parsed file. It is read once, however often it is imported. */
 export class Source {
   readonly entries: readonly Entry[] = [];
-  readonly filled: Filled;
+  readonly filled: SubstitutedText;
   readonly #lines: Lines;
 
   /** `name` is for messages, and `path` is absolute. */
@@ -53,10 +53,10 @@ export class Source {
     this.#lines = new Lines(text);
     const start = this.placeInFile({ start: 0, end: 1 }, via);
     const refusal = (lossy ? null : error) ?? refuseJson(text, start);
-    if (lossy && error !== null && reading.mode === "intended") reportSlip(reading, error, true);
+    if (lossy && error !== null && reading.mode === "intended") reportTypo(reading, error, true);
     reading.budget.spend("characters", text.length, start);
     const unset: [string, Place][] = [];
-    this.filled = new Filled(refusal === null ? text : "", (variable, fallback, span) => {
+    this.filled = new SubstitutedText(refusal === null ? text : "", (variable, fallback, span) => {
       const value = reading.env(variable) ?? fallback;
       const place = this.placeInFile(span, via);
       if (value === undefined && unset.length < MAX_UNSET_WARNINGS) unset.push([variable, place]);
@@ -87,7 +87,7 @@ export class Source {
       const place = this.place(problem, via);
       const mended = reach === "word" ? mendedLine(this.#lines.content(place.line)) : undefined;
       const hint = mended === undefined ? problem.hint : `write ${mended}`;
-      reportSlip(reading, { severity: "error", message, place, hint }, reach === "word" || reach === "local");
+      reportTypo(reading, { severity: "error", message, place, hint }, reach === "word" || reach === "local");
       if (reach === "structure") reading.broken = true;
     }
   }

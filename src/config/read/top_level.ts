@@ -1,7 +1,7 @@
 import type { Entry } from "../../../grammar/ast.ts";
 import type { Line, Place, Word } from "../document.ts";
-import type { Expander, Scope } from "./expand.ts";
-import { reportSlip } from "./source.ts";
+import type { ImportExpander, Scope } from "./expand.ts";
+import { reportTypo } from "./source.ts";
 
 /** Sorts the top level of a config into global options, snippets, named routes and sites. */
 export class TopLevel {
@@ -15,7 +15,7 @@ export class TopLevel {
   #rest: Line[] | null = null;
   #globalsPlace: Place | null = null;
 
-  constructor(private readonly expander: Expander) {}
+  constructor(private readonly expander: ImportExpander) {}
 
   read(scope: Scope): void {
     for (const entry of scope.entries) {
@@ -83,7 +83,7 @@ export class TopLevel {
       const message = `this site has no address, as the environment variable ${variable.name} is not set or empty`;
       const hint = `set it, or give it a default: {$${variable.name}:localhost}`;
       const at = source.placeInFile(variable, via);
-      return reportSlip(this.expander.reading, { severity: "error", message, place: at, hint }, false);
+      return reportTypo(this.expander.reading, { severity: "error", message, place: at, hint }, false);
     }
     const lines = this.expander.block(entry, scope, 0);
     if (lines.length === 0) return;

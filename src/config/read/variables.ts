@@ -2,16 +2,16 @@ import type { Span } from "../../../grammar/ast.ts";
 import { countUpTo } from "../../../grammar/lines.ts";
 
 /** One `{$NAME}`: its span in the file, and where its value landed. */
-export interface Pasted extends Span {
+export interface Substitution extends Span {
   readonly name: string;
   readonly at: number;
   readonly length: number;
 }
 
 /** A file's text with its environment variables pasted in, and the way back to the file's own offsets. */
-export class Filled {
+export class SubstitutedText {
   readonly text: string;
-  readonly pasted: Pasted[] = [];
+  readonly pasted: Substitution[] = [];
   readonly #starts: number[] = [];
 
   /** `value` gives the text for the variable at `span`. A value is not searched for further variables. */
@@ -45,7 +45,7 @@ export class Filled {
   }
 
   /** The variable that came to nothing just before `offset` of `text`, on the same line. */
-  emptyBefore(offset: number): Pasted | undefined {
+  emptyBefore(offset: number): Substitution | undefined {
     const last = this.pasted[countUpTo(this.#starts, offset) - 1];
     return last?.length === 0 && /^[ \t]*$/.test(this.text.slice(last.at, offset)) ? last : undefined;
   }

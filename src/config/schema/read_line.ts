@@ -5,14 +5,14 @@ import type { Argument, Form, Scope, Shape } from "./shape.ts";
 import { formUsage } from "./usage.ts";
 
 /** A line's words, dealt out to a form's arguments. */
-export interface Deal {
+export interface Assignment {
   readonly shares: readonly { name: string; argument: Argument<unknown>; words: readonly Word[] }[];
   /** The first argument that got too few words. */
   readonly missing: string | null;
   readonly left: readonly Word[];
 }
 
-export function deal(form: Form<unknown>, words: readonly Word[]): Deal {
+export function assign(form: Form<unknown>, words: readonly Word[]): Assignment {
   const args = Object.entries(form.args);
   let spare = Math.max(0, words.length - args.reduce((sum, [, argument]) => sum + argument.min, 0));
   let used = 0;
@@ -29,19 +29,19 @@ export function deal(form: Form<unknown>, words: readonly Word[]): Deal {
 }
 
 /** Whether the words that are there are of the sorts that the form asks for. */
-export function agrees({ shares }: Deal): boolean {
+export function agrees({ shares }: Assignment): boolean {
   return shares.every(({ argument, words }) => argument.fits === undefined || words.every(argument.fits));
 }
 
-function complete(form: Form<unknown>, dealt: Deal): boolean {
-  return dealt.missing === null && (dealt.left.length === 0 || form.block?.inline === true);
+function complete(form: Form<unknown>, assigned: Assignment): boolean {
+  return assigned.missing === null && (assigned.left.length === 0 || form.block?.inline === true);
 }
 
-export function chooseForm<T>(shape: Shape<T>, line: Line): { form: Form<T>; dealt: Deal } | undefined {
+export function chooseForm<T>(shape: Shape<T>, line: Line): { form: Form<T>; assigned: Assignment } | undefined {
   for (const form of shape.forms) {
     if (hasBlock(line) && form.block === null) continue;
-    const dealt = deal(form, line.args);
-    if (agrees(dealt) && complete(form, dealt)) return { form, dealt };
+    const assigned = assign(form, line.args);
+    if (agrees(assigned) && complete(form, assigned)) return { form, assigned };
   }
   return undefined;
 }
@@ -51,10 +51,12 @@ function hasBlock(line: Line): boolean {
 }
 
 /** The first form that takes the line once what Caddy passes over is dropped, or what it does without is filled in. */
-function chooseUntidyForm<T>(shape: Shape<T>, line: Line): { form: Form<T>; dealt: Deal } | undefined {
-  return shape.forms.map((form) => ({ form, dealt: deal(form, line.args) })).find(({ form, dealt }) =>
-    agrees(dealt) && dealt.shares.every(({ argument, words }) => words.length >= argument.min || argument.missing) &&
-    (dealt.left.length === 0 || form.drops === "words" || form.drops === "rest") &&
+function chooseUntidyForm<T>(shape: Shape<T>, line: Line): { form: Form<T>; assigned: Assignment } | undefined {
+  return shape.forms.map((form) => ({ form, assigned: assign(form, line.args) })).find(({ form, assigned }) =>
+    agrees(assigned) && assigned.shares.every(({ argument, words }) =>
+      words.length >= argument.min || argument.missing
+    ) &&
+    (assigned.left.length === 0 || form.drops === "words" || form.drops === "rest") &&
     (!hasBlock(line) || form.block !== null || form.drops === "block" || form.drops === "rest")
   );
 }
@@ -81,8 +83,8 @@ function dropSurplus(form: Form<unknown>, left: readonly Word[], line: Line, sco
 /** Lowers a line by its shape. `slip` replaces the hint for a missing argument, where the caller knows the cause. */
 export function readLine<T>(shape: Shape<T>, line: Line, scope: Scope, slip?: string): T {
   const tidy = chooseForm(shape, line);
-  const { form, dealt: { shares, left } } = tidy ?? chooseUntidyForm(shape, line) ??
-    explainMisfit(shape, line, scope, slip);
+  const { form, assigned: { shares, left } } = tidy ?? chooseUntidyForm(shape, line) ??
+    explainMismatch(shape, line, scope, slip);
   const values: Record<string, unknown> = {};
   let sound = true;
   for (const { name, argument, words } of shares) {
@@ -99,24 +101,24 @@ export function readLine<T>(shape: Shape<T>, line: Line, scope: Scope, slip?: st
   return form.lower(values, scope, line);
 }
 
-function explainMisfit(shape: Shape<unknown>, line: Line, scope: Scope, slip: string | undefined): never {
+function explainMismatch(shape: Shape<unknown>, line: Line, scope: Scope, slip: string | undefined): never {
   const name = line.name.text;
-  const agreeing = shape.forms.filter((form) => !form.support && agrees(deal(form, line.args)));
+  const agreeing = shape.forms.filter((form) => !form.support && agrees(assign(form, line.args)));
   if (agreeing.length === 0) return explainWrongWord(shape, line, scope);
-  if (agreeing.some((form) => complete(form, deal(form, line.args)))) {
+  if (agreeing.some((form) => complete(form, assign(form, line.args)))) {
     const withBlock = agreeing.find((form) => form.block !== null);
     const message = withBlock ? `"${name}" takes no block with these arguments` : `"${name}" takes no block`;
     return scope.fail(message, withBlock && `write ${formUsage(name, withBlock)}`);
   }
   const usage = `write ${agreeing.slice(0, 4).map((form) => formUsage(name, form)).join(", or ")}`;
-  const deals = agreeing.map((form) => deal(form, line.args));
+  const deals = agreeing.map((form) => assign(form, line.args));
   const short = deals.find(({ missing }) => missing !== null);
   if (short) {
     const keywords = line.args.length === 0 ? keywordsAt(shape, 0) : [];
     if (keywords.length > 1) return scope.fail(`"${name}" needs an argument`, slip ?? `one of ${keywords.join(", ")}`);
     return scope.fail(`"${name}" lacks its <${short.missing}>`, slip ?? usage);
   }
-  const extra = deals.reduce((best, dealt) => dealt.left.length < best.left.length ? dealt : best).left[0]!;
+  const extra = deals.reduce((best, assigned) => assigned.left.length < best.left.length ? assigned : best).left[0]!;
   return scope.at(extra.place).fail(`too many arguments for "${name}": "${extra.text}"`, usage);
 }
 
@@ -128,7 +130,7 @@ function keywordsAt(shape: Shape<unknown>, position: number): string[] {
 /** No form has room for one of the words: names the one that the closest form stumbles on. */
 function explainWrongWord(shape: Shape<unknown>, line: Line, scope: Scope): never {
   const stumbles = shape.forms.flatMap((form) =>
-    deal(form, line.args).shares.flatMap(({ argument, words }) =>
+    assign(form, line.args).shares.flatMap(({ argument, words }) =>
       words.filter((word) => argument.fits?.(word) === false).map((word) => ({ word, argument }))
     ).slice(0, 1)
   );

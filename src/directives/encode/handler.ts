@@ -2,7 +2,7 @@ import { markTag, unmarkTags } from "../../compression/coded_tags.ts";
 import { type Coding, compileNegotiation, listsMember, varyByCoding } from "../../compression/codings.ts";
 import { compressBody } from "../../compression/compressed_body.ts";
 import { isCompressible, isEventStream } from "../../compression/compressible.ts";
-import { createCompressor, type Packing } from "../../compression/compressor.ts";
+import { type CodingSettings, createCompressor } from "../../compression/compressor.ts";
 import { lookAhead } from "../../compression/lookahead.ts";
 import type { Exchange, Step } from "../../graph/exchange.ts";
 import { compileReplyCondition, type ReplyCondition, type ReplyMatcher } from "../../graph/field_conditions.ts";
@@ -12,7 +12,7 @@ import { hasBody } from "../../http/status.ts";
 
 export interface Encode {
   /** The best liked first. */
-  readonly packings: readonly Packing[];
+  readonly packings: readonly CodingSettings[];
   readonly minimumLength: number;
   /** Null for text and its like. */
   readonly match: ReplyCondition | null;
@@ -24,7 +24,9 @@ const OF_PLAIN_BYTES = new Set(["content-length", "accept-ranges", "content-dige
 const isText: ReplyMatcher = ({ fields }) => isCompressible(fields.get("content-type") ?? "");
 
 export function buildEncode({ packings, minimumLength, match }: Encode): Step {
-  const compressors = new Map(packings.map((packing) => [packing.coding, createCompressor(packing)]));
+  const compressors = new Map(
+    packings.map((codingSettings) => [codingSettings.coding, createCompressor(codingSettings)]),
+  );
   const codingsFor = compileNegotiation([...compressors.keys()]);
   const matches = match === null ? isText : compileReplyCondition(match);
 
@@ -60,9 +62,9 @@ export function buildEncode({ packings, minimumLength, match }: Encode): Step {
     if (body === null || length !== null || isEventStream(fields.get("content-type") ?? "")) {
       return compress(reply, coding);
     }
-    return lookAhead(body, minimumLength).then((glimpse) => {
-      reply.body = glimpse.body;
-      return glimpse.short ? reply : compress(reply, coding);
+    return lookAhead(body, minimumLength).then((lookahead) => {
+      reply.body = lookahead.body;
+      return lookahead.short ? reply : compress(reply, coding);
     });
   }
 

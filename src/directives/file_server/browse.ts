@@ -6,11 +6,11 @@ import type { Shape } from "../../config/schema/shape.ts";
 import { defaultIfFaulty, ifMissing } from "../../config/schema/untidy.ts";
 import type { Disk, Miss } from "../../files/disk.ts";
 import type { Hiding } from "../../files/hiding.ts";
-import { EntryAllowance } from "../../files/listing/entry_budget.ts";
+import { EntryBudget } from "../../files/listing/entry_budget.ts";
 import { COLLATIONS } from "../../files/listing/collation.ts";
 import { type ListingOptions, readListing, readView } from "../../files/listing/listing.ts";
 import { DIRECTIONS, SORTS } from "../../files/listing/order.ts";
-import type { Trail } from "../../files/listing/page.ts";
+import type { Breadcrumbs } from "../../files/listing/page.ts";
 import type { Exchange } from "../../graph/exchange.ts";
 import type { Service } from "../../graph/services.ts";
 import { Semaphore } from "../../runtime/semaphore.ts";
@@ -55,33 +55,33 @@ export const browseSyntax: Shape<ListingOptions> = either(
 
 interface Bounds {
   /** A folder's entries are all in memory while they are sorted, so few are at once. */
-  readonly gate: Semaphore;
-  readonly allowance: EntryAllowance;
+  readonly semaphore: Semaphore;
+  readonly budget: EntryBudget;
 }
 
 export const LISTINGS: Service<Bounds> = {
   name: "listings",
   lasting: true,
-  open: () => ({ gate: new Semaphore("listings", 4, 1000), allowance: new EntryAllowance() }),
+  open: () => ({ semaphore: new Semaphore("listings", 4, 1000), budget: new EntryBudget() }),
 };
 
 export type Browse = (exchange: Exchange, folder: string, hidden: Hiding, status: number) => Promise<Reply | Miss>;
 
-export function compileBrowse(options: ListingOptions, disk: Disk, { gate, allowance }: Bounds): Browse {
+export function compileBrowse(options: ListingOptions, disk: Disk, { semaphore, budget }: Bounds): Browse {
   return (exchange, folder, hidden, status) =>
-    gate.run(async () => {
+    semaphore.run(async () => {
       if (exchange.ending !== null) return "absent";
       const { sendListing } = await import("../../files/listing/listing_reply.ts");
       const view = readView((name) => queryValues(exchange.target.query, name)[0] ?? "", options);
       const listing = await readListing(disk, folder, hidden, options, view);
       if (typeof listing === "string") return listing;
-      exchange.onEnd(allowance.hold(listing.entries.length));
-      return sendListing(exchange.fields, listing, trailOf(exchange), exchange.reply(status));
+      exchange.onEnd(budget.hold(listing.entries.length));
+      return sendListing(exchange.fields, listing, breadcrumbsOf(exchange), exchange.reply(status));
     });
 }
 
 /** The client can climb for as long as its path and the served one end alike. Above that lies a stripped prefix. */
-function trailOf(exchange: Exchange): Trail {
+function breadcrumbsOf(exchange: Exchange): Breadcrumbs {
   const namesOf = (path: string): string[] => cleanView(path).split("/").filter((name) => name !== "");
   const names = namesOf(exchange.requested.path);
   const served = namesOf(exchange.target.path);

@@ -41,12 +41,12 @@ const REFUSALS: Readonly<Record<Miss, readonly [status: number, message: string]
 
 let mediaTypeOf: MediaTypes | null = null;
 
-export function buildFileServer(data: FileServer, { world, plan }: Context): Step {
-  const disk = world.use(DISK);
+export function buildFileServer(data: FileServer, { services, plan }: Context): Step {
+  const disk = services.use(DISK);
   const rootOf = compileRoot(data.root);
-  const hidingFor = compileHide(data.hide, hideConfigFiles(world.use(CONFIG_FILES), plan.files, disk));
+  const hidingFor = compileHide(data.hide, hideConfigFiles(services.use(CONFIG_FILES), plan.files, disk));
   const indexNames = data.index.map((name) => compileTemplate(name));
-  const browse = data.browse && compileBrowse(data.browse, disk, world.use(LISTINGS));
+  const browse = data.browse && compileBrowse(data.browse, disk, services.use(LISTINGS));
   const codingsFor = data.precompressed.length === 0 ? null : compileNegotiation(data.precompressed);
   const etagEndings = data.etagFileExtensions.map(toBytes);
   const status = data.status === null ? null : compileTemplate(data.status);
@@ -56,10 +56,10 @@ export function buildFileServer(data: FileServer, { world, plan }: Context): Ste
     const path = rootOf(exchange) + relative;
     const hidden = hidingFor(exchange);
     if (hidden(path)) return "absent";
-    const facts = disk.stat(path);
-    if (typeof facts === "string") return facts;
-    if (isFolder(facts)) return serveFolder(exchange, path, relative === "", hidden);
-    return isRegular(facts) ? redirect(exchange, "file") ?? serveFile(exchange, path, facts) : "absent";
+    const stats = disk.stat(path);
+    if (typeof stats === "string") return stats;
+    if (isFolder(stats)) return serveFolder(exchange, path, relative === "", hidden);
+    return isRegular(stats) ? redirect(exchange, "file") ?? serveFile(exchange, path, stats) : "absent";
   }
 
   function serveFolder(
@@ -70,9 +70,9 @@ export function buildFileServer(data: FileServer, { world, plan }: Context): Ste
   ): MaybePromise<Reply | Miss> {
     for (const name of indexNames) {
       const path = folder + confine(name.render(exchange));
-      const facts = hidden(path) ? "absent" : disk.stat(path);
-      if (typeof facts === "string" || !isRegular(facts)) continue;
-      return redirect(exchange, "folder") ?? serveFile(exchange, path, facts);
+      const stats = hidden(path) ? "absent" : disk.stat(path);
+      if (typeof stats === "string" || !isRegular(stats)) continue;
+      return redirect(exchange, "folder") ?? serveFile(exchange, path, stats);
     }
     if (browse === null) return "absent";
     // A listing's links are relative, so it needs its slash in any case; at the root too, under a stripped prefix.
@@ -88,14 +88,14 @@ export function buildFileServer(data: FileServer, { world, plan }: Context): Ste
     return due ? redirectToCanonical(exchange, kind) : null;
   }
 
-  function serveFile(exchange: Exchange, path: string, facts: FileStat): Reply | Miss {
+  function serveFile(exchange: Exchange, path: string, stats: FileStat): Reply | Miss {
     checkMethod(exchange);
     const reply = exchange.reply(statusFor(exchange));
     const { fields } = reply;
     varyByCoding(fields);
     const type = mediaTypeOf!(path);
     if (type !== null && !fields.has(type.key)) fields.addLine(type);
-    const file = openSidecar(exchange, path, fields) ?? open(path, facts, fields);
+    const file = openSidecar(exchange, path, fields) ?? open(path, stats, fields);
     return typeof file === "string" ? file : sendFile(exchange.method, exchange.fields, file, reply);
   }
 
@@ -103,20 +103,20 @@ export function buildFileServer(data: FileServer, { world, plan }: Context): Ste
     if (codingsFor === null) return null;
     for (const coding of codingsFor(exchange.fields)) {
       const suffix = SIDECAR_SUFFIXES[coding];
-      const facts = disk.stat(path + suffix);
-      const file = typeof facts !== "string" && isRegular(facts) ? open(path + suffix, facts, fields) : "absent";
+      const stats = disk.stat(path + suffix);
+      const file = typeof stats !== "string" && isRegular(stats) ? open(path + suffix, stats, fields) : "absent";
       if (typeof file === "string") continue;
       fields.set("Content-Encoding", coding);
       // A sidecar may share its time and even its size with the plain file, but must never share its tag.
-      const { etag } = versionOf(file.facts);
+      const { etag } = versionOf(file.stats);
       if (etag !== null && !fields.has("etag")) fields.add("Etag", `${etag.slice(0, -1)}${suffix}"`);
       return file;
     }
     return null;
   }
 
-  function open(path: string, facts: FileStat, fields: Fields): OpenFile | Miss {
-    const file = disk.open(path, facts);
+  function open(path: string, stats: FileStat, fields: Fields): OpenFile | Miss {
+    const file = disk.open(path, stats);
     for (const ending of etagEndings) {
       const etag = typeof file === "string" || fields.has("etag") ? "" : disk.read(path + ending)?.trim();
       if (etag) fields.add("Etag", fieldValue(etag));

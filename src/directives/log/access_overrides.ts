@@ -2,18 +2,18 @@ import type { Exchange, Value } from "../../graph/exchange.ts";
 import type { Service } from "../../graph/services.ts";
 
 /** What directives have said about one request's access entry. */
-export interface Note {
+export interface AccessOverride {
   /** From `log_name`. */
   names: readonly string[] | null;
   /** From `log_append`. A function is asked when the request has ended. */
   readonly fields: Map<string, Value | ((exchange: Exchange) => Value)>;
 }
 
-export class Notes {
+export class AccessOverrides {
   /** Null until the first note, which spares a config without such directives the look-up. */
-  private byExchange: WeakMap<Exchange, Note> | null = null;
+  private byExchange: WeakMap<Exchange, AccessOverride> | null = null;
 
-  open(exchange: Exchange): Note {
+  open(exchange: Exchange): AccessOverride {
     let note = this.find(exchange);
     if (note === undefined) {
       (this.byExchange ??= new WeakMap()).set(exchange, note = { names: null, fields: new Map() });
@@ -21,9 +21,12 @@ export class Notes {
     return note;
   }
 
-  find(exchange: Exchange): Note | undefined {
+  find(exchange: Exchange): AccessOverride | undefined {
     return this.byExchange?.get(exchange);
   }
 }
 
-export const ACCESS_NOTES: Service<Notes> = { name: "access log notes", open: () => new Notes() };
+export const ACCESS_OVERRIDES: Service<AccessOverrides> = {
+  name: "access log notes",
+  open: () => new AccessOverrides(),
+};

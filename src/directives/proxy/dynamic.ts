@@ -13,7 +13,7 @@ import { readEndpoint, readPort } from "../../upstream/address.ts";
 import { Discovery, type DiscoverySettings } from "../../upstream/discovery.ts";
 import type { PassiveLimits, Upstream } from "../../upstream/upstream.ts";
 import type { Results } from "./results.ts";
-import { network, upstreamRoll } from "../../proxy/services.ts";
+import { network, upstreamRegistry } from "../../proxy/services.ts";
 
 /** A name to ask DNS for. Both texts may hold placeholders. */
 export interface DynamicSource extends DiscoverySettings {
@@ -110,13 +110,13 @@ export type FindUpstreams = (exchange: Exchange, doubted: boolean) => MaybePromi
 export function compileDynamic(
   sources: readonly DynamicSource[],
   limits: PassiveLimits,
-  world: Services,
+  services: Services,
 ): FindUpstreams {
   const finders = sources.map((source): FindUpstreams => {
-    const discovery = new Discovery(world.use(network), source, limits);
+    const discovery = new Discovery(services.use(network), source, limits);
     const [name, port] = [compileTemplate(source.name), compileTemplate(source.port)];
     // What is listed becomes a metric's label, which no client may choose.
-    if (name.constant !== null && port.constant !== null) world.use(upstreamRoll).enter(() => discovery.known());
+    if (name.constant !== null && port.constant !== null) services.use(upstreamRegistry).enter(() => discovery.known());
     return (exchange, doubted) => {
       const asked = name.render(exchange);
       const number = source.type === "SRV" ? 0 : readPort(port.render(exchange));
@@ -124,7 +124,7 @@ export function compileDynamic(
       const found = discovery.find(asked, number, doubted);
       return !(found instanceof Promise) ? found : found.catch((error) => {
         const details = { name: asked, error: messageOf(error) };
-        world.log("error", "http.handlers.reverse_proxy", "could not look up dynamic upstreams", details);
+        services.log("error", "http.handlers.reverse_proxy", "could not look up dynamic upstreams", details);
         return null;
       });
     };

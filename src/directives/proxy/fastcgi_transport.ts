@@ -74,9 +74,9 @@ export function lowerFastcgi(lines: Lines): FastcgiTransport {
   };
 }
 
-export function bindFastcgi(data: FastcgiTransport, { world }: Context): Binding {
-  const disk = world.use(DISK);
-  const transport = createFastcgiTransport(data.timeouts, world.log);
+export function bindFastcgi(data: FastcgiTransport, { services }: Context): Binding {
+  const disk = services.use(DISK);
+  const transport = createFastcgiTransport(data.timeouts, services.log);
   const siteRootOf = compileRoot(null);
   const rootOf = compileRoot(data.root);
   const splits = data.splits.map((split) => toBytes(split).toLowerCase());
@@ -120,9 +120,9 @@ export function bindFastcgi(data: FastcgiTransport, { world }: Context): Binding
 /** Asked for /up/photo.jpg/x.php, PHP drops names from the end until it finds a file, and would run the photo. */
 function passesThroughFile(disk: Disk, root: string, script: string): boolean {
   for (let end = script.indexOf("/", 1); end > 0; end = script.indexOf("/", end + 1)) {
-    const facts = disk.stat(root + script.slice(0, end));
-    if (typeof facts === "string") return false;
-    if (!isFolder(facts)) return true;
+    const stats = disk.stat(root + script.slice(0, end));
+    if (typeof stats === "string") return false;
+    if (!isFolder(stats)) return true;
   }
   return false;
 }

@@ -148,7 +148,7 @@ export function scheduleChecks(
   settings: ActiveSettings,
   upstreams: readonly Upstream[],
   binding: Binding,
-  world: Services,
+  services: Services,
 ): void {
   const probeFor = compileProbe(settings, binding);
   const pattern = settings.body === null ? null : compilePattern(settings.body);
@@ -157,12 +157,12 @@ export function scheduleChecks(
     acceptsStatus: (status) => statusFits(status, settings.status),
     acceptsBody: pattern && ((content) => pattern.test(content)),
   };
-  const way = { network: world.use(network), transport: binding.transport, log: world.log };
+  const way = { network: services.use(network), transport: binding.transport, log: services.log };
   for (const upstream of upstreams) {
     const { endpoint } = upstream;
     if (endpoint === null) continue;
     const check = new ActiveCheck(upstream, () => probeFor(endpoint), rules, way);
-    world.onStart(() => check.start());
-    world.onStop(() => check.stop());
+    services.onStart(() => check.start());
+    services.onStop(() => check.stop());
   }
 }

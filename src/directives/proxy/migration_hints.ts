@@ -20,4 +20,4 @@ const refusal = form({ name: slip, rest: many(text) }, ({ name }, scope) => {
 });
 
 /** Lines that people often put into a proxy's block, each refused in its own words. The reference leaves them out. */
-export const slips: Shape<never> = { forms: refusal.forms.map((form) => ({ ...form, support: "lacking" })) };
+export const migrationHints: Shape<never> = { forms: refusal.forms.map((form) => ({ ...form, support: "lacking" })) };

@@ -27,7 +27,7 @@ import {
   type ResponseRule,
 } from "./response_rules.ts";
 import type { Results } from "./results.ts";
-import { slips } from "./migration_hints.ts";
+import { migrationHints } from "./migration_hints.ts";
 import { DEFAULT_TLS } from "./upstream_tls.ts";
 import { type StaticUpstream, upstreamAddress, type WrittenUpstream } from "./upstreams.ts";
 import { replyFieldEdit, requestFieldEdit } from "../../graph/field_schema.ts";
@@ -103,7 +103,7 @@ export const PROXY_LINES = {
 };
 
 /** The lines of a proxy's block that no table names. */
-export const otherLines: Shape<NamedCondition> = either(namedCondition, slips);
+export const otherLines: Shape<NamedCondition> = either(namedCondition, migrationHints);
 
 /** What a block of these lines, with named response matchers as its other lines, gives. */
 export type ProxyLines = Results<typeof UPSTREAM_LINES> & {

@@ -14,12 +14,12 @@ export function digestOf({ entries, folders, files, bytes, lastChangeMs }: Listi
     addNumber(text.length);
     for (let at = 0; at < text.length; at++) addNumber(text.charCodeAt(at));
   };
-  for (const { name, link, facts } of entries) {
+  for (const { name, link, stats } of entries) {
     addText(name);
     addText(link ?? "");
-    addNumber(facts.mode);
-    addNumber(facts.size);
-    addNumber(facts.mtimeMs);
+    addNumber(stats.mode);
+    addNumber(stats.size);
+    addNumber(stats.mtimeMs);
   }
   return [Math.round(lastChangeMs), folders, files, bytes, hash >>> 0].map((part) => part.toString(36)).join("-");
 }

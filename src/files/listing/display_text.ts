@@ -11,14 +11,14 @@ const UNPRINTABLE = /[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu;
 const LAST_TIME_MS = 253402300799000;
 
 /** The name as text, with a slash if it is a folder's. */
-export function nameOf({ name, facts }: Entry): string {
-  return isFolder(facts) ? `${toText(name)}/` : toText(name);
+export function nameOf({ name, stats }: Entry): string {
+  return isFolder(stats) ? `${toText(name)}/` : toText(name);
 }
 
 /** A relative link, which holds under any prefix. The "./" keeps "javascript:x" from being a scheme. */
-export function linkOf({ name, facts }: Entry): string {
+export function linkOf({ name, stats }: Entry): string {
   const escaped = escapePathValue(name).replaceAll("&", "%26");
-  return isFolder(facts) ? `./${escaped}/` : `./${escaped}`;
+  return isFolder(stats) ? `./${escaped}/` : `./${escaped}`;
 }
 
 export function printable(text: string): string {
@@ -32,8 +32,8 @@ export function readableSize(bytes: number): string {
   return `${size.toFixed(unit > 0 && size < 9.95 ? 1 : 0)} ${UNITS[unit]}`;
 }
 
-export function isoTime({ facts }: Entry): string {
-  return new Date(Math.min(Math.max(facts.mtimeMs, -LAST_TIME_MS / 5), LAST_TIME_MS)).toISOString();
+export function isoTime({ stats }: Entry): string {
+  return new Date(Math.min(Math.max(stats.mtimeMs, -LAST_TIME_MS / 5), LAST_TIME_MS)).toISOString();
 }
 
 export function readableTime(iso: string): string {

@@ -4,7 +4,7 @@ import { HttpError } from "../../http/error.ts";
 const FREE_ENTRIES = 250;
 
 /** A listing is written as its client reads, and keeps its entries until then. This bounds them for all clients. */
-export class EntryAllowance {
+export class EntryBudget {
   private held = 0;
 
   constructor(private readonly most: number = 1_000_000) {}

@@ -72,10 +72,10 @@ export async function readListing(
   let lastChangeMs = typeof own === "string" ? 0 : own.mtimeMs;
   let folders = 0;
   let bytes = 0;
-  for (const { facts } of all) {
-    lastChangeMs = Math.max(lastChangeMs, facts.mtimeMs);
-    if (isFolder(facts)) folders++;
-    else bytes += facts.size;
+  for (const { stats } of all) {
+    lastChangeMs = Math.max(lastChangeMs, stats.mtimeMs);
+    if (isFolder(stats)) folders++;
+    else bytes += stats.size;
   }
   const entries = (await sortEntries(all, view)).slice(view.offset, view.offset + pageSize({ options, view }));
   return {

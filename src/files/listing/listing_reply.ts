@@ -5,7 +5,7 @@ import { failedPrecondition } from "../conditions.ts";
 import { withoutContent } from "../file_reply.ts";
 import { digestOf } from "./digest.ts";
 import type { Listing } from "./listing.ts";
-import { listingPage, type Trail } from "./page.ts";
+import { type Breadcrumbs, listingPage } from "./page.ts";
 import { contentPolicy } from "./page_assets.ts";
 import { listingJson, listingText } from "./plain_formats.ts";
 import { textBody } from "./text_body.ts";
@@ -14,7 +14,7 @@ const FORMATS = { "text/html": listingPage, "application/json": listingJson, "te
 type Format = keyof typeof FORMATS;
 
 /** Makes `reply` the listing, in the format that the request likes best. */
-export function sendListing(request: Fields, listing: Listing, trail: Trail, reply: Reply): Reply {
+export function sendListing(request: Fields, listing: Listing, trail: Breadcrumbs, reply: Reply): Reply {
   const { fields } = reply;
   const format = formatFor(request);
   const { lastChangeMs, view } = listing;

@@ -1,6 +1,6 @@
 import { toText } from "../../uri/bytes.ts";
 import { type Entry, isFolder } from "../disk.ts";
-import { Pace } from "../time_slicer.ts";
+import { TimeSlicer } from "../time_slicer.ts";
 import { type Collation, sortKey } from "./collation.ts";
 
 export const SORTS = ["name", "namedirfirst", "size", "time"] as const;
@@ -23,7 +23,7 @@ const RUN = 512;
 
 /** Sorts by the column, then by name. Other requests are served meanwhile, which the built-in sort would not allow. */
 export async function sortEntries(entries: readonly Entry[], order: Order): Promise<Entry[]> {
-  const pace = new Pace();
+  const slicer = new TimeSlicer();
   const keyed = (entry: Entry): Keyed => ({
     entry,
     rank: rankOf(entry, order),
@@ -31,12 +31,12 @@ export async function sortEntries(entries: readonly Entry[], order: Order): Prom
   });
 
   async function sort(start: number, end: number): Promise<Keyed[]> {
-    if (pace.due()) await pace.rest();
+    if (slicer.due()) await slicer.rest();
     if (end - start <= RUN) return entries.slice(start, end).map(keyed).sort(compare);
     const middle = (start + end) >>> 1;
     const merged: Keyed[] = [];
     for (const _ of merge(await sort(start, middle), await sort(middle, end), merged)) {
-      if (pace.due()) await pace.rest();
+      if (slicer.due()) await slicer.rest();
     }
     return merged;
   }
@@ -58,16 +58,16 @@ function compare(a: Keyed, b: Keyed): number {
   return a.rank - b.rank || (a.key < b.key ? -1 : 1);
 }
 
-function rankOf({ facts }: Entry, { sort, order }: Order): number {
+function rankOf({ stats }: Entry, { sort, order }: Order): number {
   switch (sort) {
     case "name":
       return 0;
     case "namedirfirst":
       // Folders stay first when the names are reversed.
-      return isFolder(facts) === (order === "asc") ? 0 : 1;
+      return isFolder(stats) === (order === "asc") ? 0 : 1;
     case "size":
-      return isFolder(facts) ? -1 : facts.size;
+      return isFolder(stats) ? -1 : stats.size;
     case "time":
-      return facts.mtimeMs;
+      return stats.mtimeMs;
   }
 }

@@ -6,7 +6,7 @@ import { SCRIPT, STYLE } from "./page_assets.ts";
 import { isoTime, linkOf, nameOf, printable, readableSize, readableTime } from "./display_text.ts";
 
 /** The folder's path as the client knows it, and how many of its last names lie below the top that it can browse. */
-export interface Trail {
+export interface Breadcrumbs {
   readonly names: readonly string[];
   readonly depth: number;
 }
@@ -24,7 +24,7 @@ const KINDS: readonly (readonly [kind: string, pattern: RegExp])[] = [
   ["written", /\.(?:csv|docx?|epub|html?|md|od[pst]|pdf|pptx?|rtf|txt|xlsx?)$/i],
 ];
 
-export function* listingPage(listing: Listing, trail: Trail): Generator<string> {
+export function* listingPage(listing: Listing, trail: Breadcrumbs): Generator<string> {
   const { entries, view } = listing;
   const path = trail.names.map((name) => `/${toText(name)}`).join("");
   yield `<!doctype html>
@@ -70,7 +70,7 @@ function escape(text: string): string {
   return printable(text).replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
 }
 
-function breadcrumbs({ names, depth }: Trail): string {
+function breadcrumbs({ names, depth }: Breadcrumbs): string {
   const texts = names.map((name) => escape(toText(name)));
   const top = texts.splice(0, texts.length - depth).join("/");
   return [top || "Home", ...texts]
@@ -133,12 +133,12 @@ function heading(listing: Listing, column: View["sort"], label: string): string 
 }
 
 function row(entry: Entry, revealSymlinks: boolean): string {
-  const folder = isFolder(entry.facts);
+  const folder = isFolder(entry.stats);
   const kind = folder ? "folder" : KINDS.find(([, pattern]) => pattern.test(entry.name))?.[0] ?? "file";
   const target = entry.link !== null && revealSymlinks ? `<i> → ${escape(toText(entry.link))}</i>` : "";
   const time = isoTime(entry);
   return `<tr><td><a class="${kind}" href="${linkOf(entry)}">${escape(nameOf(entry))}${target}</a></td>` +
-    `<td>${folder ? "" : readableSize(entry.facts.size)}</td>` +
+    `<td>${folder ? "" : readableSize(entry.stats.size)}</td>` +
     `<td><time datetime="${time}">${readableTime(time)}</time></td></tr>\n`;
 }
 

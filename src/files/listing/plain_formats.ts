@@ -10,15 +10,15 @@ const GO_SYMLINK = 2 ** 27;
 export function* listingJson({ entries, options }: Listing): Generator<string> {
   yield "[";
   for (const [index, entry] of entries.entries()) {
-    const { facts, link } = entry;
+    const { stats, link } = entry;
     if (index > 0) yield ",";
     yield JSON.stringify({
       name: nameOf(entry),
-      size: facts.size,
+      size: stats.size,
       url: linkOf(entry),
       mod_time: isoTime(entry),
-      mode: (facts.mode & 0o777) + (link !== null ? GO_SYMLINK : isFolder(facts) ? GO_FOLDER : 0),
-      is_dir: isFolder(facts),
+      mode: (stats.mode & 0o777) + (link !== null ? GO_SYMLINK : isFolder(stats) ? GO_FOLDER : 0),
+      is_dir: isFolder(stats),
       is_symlink: link !== null,
       symlink_path: link !== null && options.revealSymlinks ? toText(link) : undefined,
     });
@@ -34,7 +34,7 @@ export function* listingText({ entries }: Listing): Generator<string> {
     `${name.padEnd(width)}  ${size.padStart(8)}  ${time}\n`;
   yield line("Name", "Size", "Modified");
   for (const entry of entries) {
-    const size = isFolder(entry.facts) ? "-" : readableSize(entry.facts.size);
+    const size = isFolder(entry.stats) ? "-" : readableSize(entry.stats.size);
     yield line(printable(nameOf(entry)), size, readableTime(isoTime(entry)));
   }
 }

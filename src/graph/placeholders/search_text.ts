@@ -5,20 +5,20 @@ import { placeholderSpans } from "./span_template.ts";
 import { assembleTemplate, compileTemplate } from "./template.ts";
 
 /** Text to look for in a path, compiled at load unless it holds a request's placeholders. */
-export interface Needle<T> {
+export interface SearchText<T> {
   readonly readsBody: boolean;
   at(exchange: Exchange): T;
 }
 
 /** A "%" in a decoded value is that character. In URI text it may start an escape, as it does in the config's own. */
-function needleText(span: Span): string {
+function searchTextOf(span: Span): string {
   return isDecoded(span) ? span.text.replaceAll("%", "%25") : escapeStrayPercents(span.text);
 }
 
-export function compileNeedle<T>(text: string, compile: (bytes: string) => T): Needle<T> {
+export function compileSearchText<T>(text: string, compile: (bytes: string) => T): SearchText<T> {
   const { constant, readsBody, render } = assembleTemplate(compileTemplate(text).parts, (placeholder) => {
     const spansOf = placeholderSpans(placeholder);
-    return (exchange) => spansOf(exchange).map(needleText).join("");
+    return (exchange) => spansOf(exchange).map(searchTextOf).join("");
   });
   if (constant === null) return { readsBody, at: (exchange) => compile(render(exchange)) };
   const compiled = compile(constant);

@@ -47,10 +47,10 @@ export function parseTemplate(text: string, unknown: TemplateOptions["unknown"])
 }
 
 /** Turns a placeholder into the text that stands for it. */
-export type Fill = (placeholder: Placeholder) => (exchange: Exchange) => string;
+export type PlaceholderFormatter = (placeholder: Placeholder) => (exchange: Exchange) => string;
 
 /** A template from parts whose placeholders `fill` writes, such as with the escapes that a path needs. */
-export function assembleTemplate(parts: readonly Part[], fill: Fill): Template {
+export function assembleTemplate(parts: readonly Part[], fill: PlaceholderFormatter): Template {
   if (parts.every((part) => typeof part === "string")) {
     const constant = parts.join("");
     return { constant, readsBody: false, parts, render: () => constant };

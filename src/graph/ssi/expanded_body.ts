@@ -41,7 +41,7 @@ export class ExpandedBody implements Body, Sink {
   cancel(): void {
     if (this.done) return;
     this.done = true;
-    this.page.tally.open -= this.started;
+    this.page.counts.open -= this.started;
     this.source.cancel();
     for (const part of this.queue) if (typeof part !== "string") part.cancel();
     this.queue = [];
@@ -73,16 +73,16 @@ export class ExpandedBody implements Body, Sink {
   }
 
   private enqueue(pieces: readonly Piece[]): void {
-    const { tally, limits } = this.page;
+    const { counts, limits } = this.page;
     for (const piece of pieces) {
       if ("text" in piece) {
         this.heldText += piece.text.length;
         this.queue.push(piece.text);
-      } else if (++tally.met <= limits.maxIncludes) {
+      } else if (++counts.met <= limits.maxIncludes) {
         const inclusion = new Inclusion(this.page, piece.include, () => this.advance());
         this.queue.push(inclusion);
         this.waiting.push(inclusion);
-      } else if (tally.met === limits.maxIncludes + 1) {
+      } else if (counts.met === limits.maxIncludes + 1) {
         logFailure(this.page, piece.include, `this and all after it are over max_includes, ${limits.maxIncludes}`);
       }
     }
@@ -106,10 +106,10 @@ export class ExpandedBody implements Body, Sink {
   }
 
   private startIncludes(): void {
-    const { tally } = this.page;
-    while (!this.done && this.waiting.length > 0 && (this.started === 0 || tally.open < SIDE_BY_SIDE)) {
+    const { counts } = this.page;
+    while (!this.done && this.waiting.length > 0 && (this.started === 0 || counts.open < SIDE_BY_SIDE)) {
       this.started++;
-      tally.open++;
+      counts.open++;
       this.waiting.shift()!.start();
     }
   }
@@ -138,7 +138,7 @@ export class ExpandedBody implements Body, Sink {
     if (chunk === undefined && first.state === "ended" && !this.done) {
       this.queue.shift();
       this.started--;
-      this.page.tally.open--;
+      this.page.counts.open--;
       this.woken = true;
     }
     return chunk;

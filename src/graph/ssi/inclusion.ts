@@ -31,12 +31,12 @@ export class Inclusion implements Sink {
   constructor(private readonly page: Page, private readonly reference: string, private readonly wake: () => void) {}
 
   start(): void {
-    const { exchange, depth, tally, limits } = this.page;
+    const { exchange, depth, counts, limits } = this.page;
     this.state = "open";
     const target = includeTarget(this.reference, exchange.requested);
     if (target === null) return this.giveUp("it must name a path on this site");
     if (depth >= limits.maxDepth) return this.giveUp(`includes nest deeper than max_depth, ${limits.maxDepth}`);
-    this.child = wholeRequest(exchange, target, { depth: depth + 1, tally });
+    this.child = wholeRequest(exchange, target, { depth: depth + 1, counts });
     this.deadline.set(limits.timeout);
     this.fetch(this.child).catch((error) => this.giveUp(messageOf(error)));
   }

@@ -14,7 +14,7 @@ export interface IncludeLimits {
 }
 
 /** What all the includes of one client's request share, however deep they lie. */
-export interface Tally {
+export interface IncludeCounts {
   met: number;
   /** Asked for, and not yet written out. */
   open: number;
@@ -23,7 +23,7 @@ export interface Tally {
 /** Where a page stands among the pages that include it. */
 export interface Nesting {
   readonly depth: number;
-  readonly tally: Tally;
+  readonly counts: IncludeCounts;
 }
 
 /** A reply that is being expanded. */
@@ -36,7 +36,7 @@ export interface Page extends Nesting {
 const nestings = new WeakMap<Exchange, Nesting>();
 
 export function nestingOf(exchange: Exchange): Nesting {
-  return nestings.get(exchange) ?? { depth: 0, tally: { met: 0, open: 0 } };
+  return nestings.get(exchange) ?? { depth: 0, counts: { met: 0, open: 0 } };
 }
 
 /** What speaks of the page, the request's body or the connection, and would be wrong for another resource. */

@@ -1,11 +1,11 @@
 import { Buffer } from "node:buffer";
 import { HttpError } from "../error.ts";
-import { type Feeder, PushBody } from "../push_body.ts";
+import { type BodySource, PushBody } from "../push_body.ts";
 import { ChunkedDecoder } from "./chunked.ts";
 import { CHUNKED, type Framing, MAYBE_CHUNKED, type MessageKind, UNTIL_CLOSE } from "./framing.ts";
 import { MaybeChunkedDecoder } from "./maybe_chunked.ts";
 
-export type { Feeder };
+export type { BodySource };
 
 /** The body of an HTTP/1.1 message, fed with the bytes that follow its head. After `cancel` it only finds the end. */
 export class IncomingBody extends PushBody {
@@ -15,8 +15,8 @@ export class IncomingBody extends PushBody {
   bytes = 0;
   private readonly decoder: ChunkedDecoder | MaybeChunkedDecoder | null;
 
-  constructor(private readonly framing: Framing, feeder: Feeder, kind: MessageKind = "request") {
-    super(framing < 0 ? null : framing, feeder);
+  constructor(private readonly framing: Framing, source: BodySource, kind: MessageKind = "request") {
+    super(framing < 0 ? null : framing, source);
     this.decoder = framing === CHUNKED ? new ChunkedDecoder(kind) : null;
     if (framing === MAYBE_CHUNKED) this.decoder = new MaybeChunkedDecoder();
     if (framing === 0) this.deliver(null, true, 0);

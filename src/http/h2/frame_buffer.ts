@@ -10,9 +10,9 @@ const BATCH = 262_144;
 let due: FrameBuffer[] = [];
 
 function flushDue(): void {
-  const outboxes = due;
+  const buffers = due;
   due = [];
-  for (const outbox of outboxes) outbox.flush();
+  for (const frames of buffers) frames.flush();
 }
 
 /** Gathers a connection's frames for one turn of the event loop, so that many streams share a record and a write. */

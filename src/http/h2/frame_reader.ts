@@ -13,7 +13,7 @@ export interface FrameListener {
   /** `lastId` is the last stream that the peer may have acted on. */
   goAway(lastId: number, code: number): void;
   /** A frame that asks for nothing: PRIORITY, an acknowledgement, or one of an unknown type. */
-  chatter(): void;
+  countEmptyFrame(): void;
   /** Stream 0 is the connection. */
   windowUpdate(id: number, increment: number): void;
 }
@@ -84,7 +84,7 @@ export class FrameReader {
       : type === Type.continuation && id === this.block.id;
     expect(inOrder && (this.state === "frames" || type === Type.settings), Code.protocol, "a frame is out of order");
     this.state = "frames";
-    if (type > Type.continuation) return this.listener.chatter();
+    if (type > Type.continuation) return this.listener.countEmptyFrame();
     const forConnection = type === Type.settings || type === Type.ping || type === Type.goAway;
     expect(type === Type.windowUpdate || forConnection === (id === 0), Code.protocol, "a frame on the wrong stream");
     switch (type) {
@@ -96,19 +96,21 @@ export class FrameReader {
       case Type.priority:
         expect(size === 5, Code.frameSize, "malformed PRIORITY");
         checkDependency(id, bytes, from);
-        return this.listener.chatter();
+        return this.listener.countEmptyFrame();
       case Type.reset:
         expect(size === 4, Code.frameSize, "malformed RST_STREAM");
         return this.listener.reset(id, bytes.readUInt32BE(from));
       case Type.settings:
         expect(flags & Flag.ack ? size === 0 : size % 6 === 0, Code.frameSize, "malformed SETTINGS");
-        if (flags & Flag.ack) return this.listener.chatter();
+        if (flags & Flag.ack) return this.listener.countEmptyFrame();
         return this.listener.settings(Array.from({ length: size / 6 }, (_, index) => {
           return [bytes.readUInt16BE(from + 6 * index), bytes.readUInt32BE(from + 6 * index + 2)];
         }));
       case Type.ping:
         expect(size === 8, Code.frameSize, "malformed PING");
-        return flags & Flag.ack ? this.listener.chatter() : this.listener.ping(bytes.toString("latin1", from, to));
+        return flags & Flag.ack
+          ? this.listener.countEmptyFrame()
+          : this.listener.ping(bytes.toString("latin1", from, to));
       case Type.goAway:
         expect(size >= 8, Code.frameSize, "malformed GOAWAY");
         return this.listener.goAway(bytes.readUInt32BE(from) & MAX_WINDOW, bytes.readUInt32BE(from + 4));

@@ -10,9 +10,9 @@ import { STATIC_TABLE } from "./static_table.ts";
 export interface Line {
   readonly field: FieldLine;
   /** RFC 9113 8.2: false for what is forbidden, and for what would be ambiguous once it is written as HTTP/1.1. */
-  readonly sound: boolean;
+  readonly valid: boolean;
   /** The verdict on the name alone. Three bytes can borrow a name of 4 KiB, which must not be read again each time. */
-  readonly soundName: boolean;
+  readonly validName: boolean;
   /** What it takes of a table, with the blanks that the value came with (RFC 7541 4.1). */
   readonly size: number;
 }
@@ -22,15 +22,15 @@ const UNFIT_VALUE = /[^\t\x20-\x7e\x80-\xff]/;
 /** The protocol's default, which we never change. */
 const TABLE_SIZE = 4096;
 
-function isSoundName(key: string): boolean {
+function isValidName(key: string): boolean {
   return !isConnectionField(key) && key !== "upgrade" && NAME.test(key);
 }
 
 /** Blanks around a value are dropped, as in HTTP/1.1. A pseudo-field keeps them, and its own check refuses them. */
-function lineOf(key: string, sent: string, soundName: boolean = isSoundName(key)): Line {
+function lineOf(key: string, sent: string, validName: boolean = isValidName(key)): Line {
   const value = key.charCodeAt(0) === 58 ? sent : withoutOuterBlanks(sent);
-  const sound = soundName && !UNFIT_VALUE.test(value) && (key !== "te" || value === "trailers");
-  return { field: FieldLine.of(key, value, key), sound, soundName, size: key.length + sent.length + 32 };
+  const valid = validName && !UNFIT_VALUE.test(value) && (key !== "te" || value === "trailers");
+  return { field: FieldLine.of(key, value, key), valid, validName, size: key.length + sent.length + 32 };
 }
 
 const STATIC_LINES = STATIC_TABLE.map(([key, value]) => lineOf(key, value));
@@ -76,8 +76,8 @@ export class HpackReader {
   private literal(block: Buffer, mask: number): Line {
     const index = this.integer(block, mask);
     if (index === 0) return lineOf(this.text(block), this.text(block));
-    const { field, soundName } = this.lookUp(index);
-    return lineOf(field.key, this.text(block), soundName);
+    const { field, validName } = this.lookUp(index);
+    return lineOf(field.key, this.text(block), validName);
   }
 
   private remember(line: Line): Line {

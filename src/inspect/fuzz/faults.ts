@@ -1,7 +1,7 @@
 // Looks for bugs in Fairway itself: exceptions, and targets that change though no line of the config says so.
 
 import type { ProxySettings } from "../../directives/proxy/settings.ts";
-import { Fault } from "../../graph/errors.ts";
+import { InternalError } from "../../graph/errors.ts";
 import { formatTarget, isValidTarget, splitTarget } from "../../uri/target.ts";
 import type { Run, Simulator } from "../offline/simulator.ts";
 import type { StepEvent } from "../offline/trace.ts";
@@ -23,7 +23,7 @@ function licenceOf({ node }: StepEvent): "none" | "path" | "target" {
 export function faultOf({ probe, exchange, events, outcome }: Run): string | null {
   if (exchange === null) return null;
   const { error, original } = exchange;
-  if (error instanceof Fault) return `an exception: ${error.message}`;
+  if (error instanceof InternalError) return `an exception: ${error.message}`;
   if (formatTarget(original.target) !== probe.target) return "the original target changed (URI rule 8)";
   if (outcome.kind !== "proxy") return null;
   const sent = outcome.sent.request.target;

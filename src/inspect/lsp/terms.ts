@@ -5,7 +5,7 @@ import type { Word } from "../../config/document.ts";
 import { hasMatcherToken } from "../../config/lower/routes.ts";
 import { matcherSet } from "../../config/schema/blocks.ts";
 import { only } from "../../config/schema/forms.ts";
-import { agrees, deal } from "../../config/schema/read_line.ts";
+import { agrees, assign } from "../../config/schema/read_line.ts";
 import type { BlockContent, Form, Shape } from "../../config/schema/shape.ts";
 import { formUsage } from "../../config/schema/usage.ts";
 import { byName, type DirectiveSchema } from "../../config/vocabulary.ts";
@@ -67,7 +67,7 @@ export function readPartialLine(terms: Terms, words: readonly Word[]): PartialLi
   // Each turn takes a word at least; the bound is for a hostile line of them.
   for (let depth = 0; depth < 100; depth++) {
     const [form] = line.forms;
-    const left = form?.block?.inline ? deal(form, line.args).left : [];
+    const left = form?.block?.inline ? assign(form, line.args).left : [];
     if (left.length === 0) break;
     line = outerLine(termsIn(form!.block!.content), left);
   }
@@ -78,7 +78,7 @@ function outerLine(terms: Terms, words: readonly Word[]): PartialLine {
   const [name, ...rest] = words;
   const term = terms.named.get(name?.text ?? "") ?? null;
   const fitting = (shape: Shape<unknown> | null, args: readonly Word[]): PartialLine => {
-    const forms = shape === null ? [] : offeredForms(shape).filter((form) => agrees(deal(form, args)));
+    const forms = shape === null ? [] : offeredForms(shape).filter((form) => agrees(assign(form, args)));
     return { terms, term, words, forms, args };
   };
   if (name === undefined) return fitting(null, []);
@@ -93,7 +93,7 @@ function outerLine(terms: Terms, words: readonly Word[]): PartialLine {
 /** What belongs in the block after a line. */
 export function termsAfter({ forms, args }: PartialLine): Terms {
   const withBlock = forms.filter((form) => form.block !== null);
-  const exact = withBlock.find((form) => deal(form, args).missing === null && deal(form, args).left.length === 0);
+  const exact = withBlock.find((form) => assign(form, args).missing === null && assign(form, args).left.length === 0);
   return termsIn((exact ?? withBlock[0])?.block?.content);
 }
 

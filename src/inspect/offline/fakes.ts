@@ -79,9 +79,9 @@ export class FakeDisk extends LocalDisk implements Disk {
     return files === "all" || baseName(path).includes(".") ? FILE : FOLDER;
   }
 
-  override open(path: string, facts: FileStat): OpenFile {
-    this.recorder().served({ path, listing: false, assumed: facts === FILE });
-    return { facts, body: () => zeros(facts.size, true), close(): void {} };
+  override open(path: string, stats: FileStat): OpenFile {
+    this.recorder().served({ path, listing: false, assumed: stats === FILE });
+    return { stats, body: () => zeros(stats.size, true), close(): void {} };
   }
 
   override list(folder: string): Promise<Entry[]> {

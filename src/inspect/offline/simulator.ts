@@ -3,7 +3,7 @@
 import type { Node, Plan, Server, Site } from "../../config/plan.ts";
 import { PASSWORDS } from "../../directives/basic_auth.ts";
 import { serverOptionsOf } from "../../options/servers.ts";
-import { chance, network } from "../../proxy/services.ts";
+import { network, randomSource } from "../../proxy/services.ts";
 import { REGISTRY } from "../../directives/registry.ts";
 import { redirectServers, withRedirects } from "../../directives/tls/redirects.ts";
 import { compileClientAddress } from "../../graph/client_address.ts";
@@ -53,14 +53,14 @@ export class Simulator {
   constructor(readonly plan: Plan, { passwords, brief = false }: SimulatorOptions = {}) {
     this.tracer = new RecordingTracer(brief);
     const trace = (): Trace => this.tracer.trace!;
-    const world = new Services((_level, logger) => logger === "http.log.error" && trace().countFailure())
+    const services = new Services((_level, logger) => logger === "http.log.error" && trace().countFailure())
       .provide(network, fakeNetwork(trace))
-      .provide(chance, () => 0)
+      .provide(randomSource, () => 0)
       .provide(DISK, new FakeDisk(trace));
-    if (passwords) world.provide(PASSWORDS, passwords);
+    if (passwords) services.provide(PASSWORDS, passwords);
     const compiled = { ...plan, servers: [...plan.servers, ...redirectServers(plan)] };
     this.servers = compiled.servers;
-    compile(compiled, REGISTRY, world, { tracer: this.tracer }).forEach((routes, index) => {
+    compile(compiled, REGISTRY, services, { tracer: this.tracer }).forEach((routes, index) => {
       const server = this.servers[index]!;
       const findClient = compileClientAddress(serverOptionsOf(plan, server).trust);
       const handler = withRedirects(plan, server, routes);

@@ -11,9 +11,9 @@ import { compileRoot } from "../../graph/site_files.ts";
 
 /** How good a file is under each policy that compares. The first of the best wins. */
 const MERITS = {
-  smallest_size: (facts: FileStat): number => -facts.size,
-  largest_size: (facts: FileStat): number => facts.size,
-  most_recently_modified: (facts: FileStat): number => facts.mtimeMs,
+  smallest_size: (stats: FileStat): number => -stats.size,
+  largest_size: (stats: FileStat): number => stats.size,
+  most_recently_modified: (stats: FileStat): number => stats.mtimeMs,
 } as const;
 
 export type Policy = "first_exist" | "first_exist_fallback" | keyof typeof MERITS;
@@ -88,11 +88,11 @@ export function compileSearch(search: FileSearch, disk: Disk): Search {
       const { wantsFolder } = pattern;
       const { paths, remainder } = pattern.expand(exchange, root);
       for (const path of paths) {
-        const facts = index === assumed ? null : disk.stat(root + path);
-        if (typeof facts === "string" || (facts !== null && isFolder(facts) !== wantsFolder)) continue;
+        const stats = index === assumed ? null : disk.stat(root + path);
+        if (typeof stats === "string" || (stats !== null && isFolder(stats) !== wantsFolder)) continue;
         const found = { index, relative: wantsFolder ? `${path}/` : path || "/", remainder, isFolder: wantsFolder };
-        if (meritOf === null || facts === null) return found;
-        if (meritOf(facts) > bestMerit) [best, bestMerit] = [found, meritOf(facts)];
+        if (meritOf === null || stats === null) return found;
+        if (meritOf(stats) > bestMerit) [best, bestMerit] = [found, meritOf(stats)];
       }
     }
     return best;

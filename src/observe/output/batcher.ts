@@ -1,7 +1,7 @@
 import { Buffer } from "node:buffer";
 import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf } from "../../http/error.ts";
-import type { Outlet } from "./byte_writer.ts";
+import type { ByteWriter } from "./byte_writer.ts";
 
 const PAGE_SIZE = 256 * 1024;
 const BATCH_DELAY = 25;
@@ -30,7 +30,7 @@ export class Batcher {
 
   /** The outlet must be done with the bytes when its write settles. */
   constructor(
-    private readonly outlet: Pick<Outlet, "write">,
+    private readonly byteWriter: Pick<ByteWriter, "write">,
     private readonly onDrop: (lines: number, reason: string) => void,
   ) {}
 
@@ -83,8 +83,8 @@ export class Batcher {
     let sent = 0;
     while (sent < bytes.length) {
       try {
-        if (this.torn) this.torn = await this.outlet.write(Uint8Array.of(NEWLINE)) === 0;
-        sent += await this.outlet.write(bytes.subarray(sent));
+        if (this.torn) this.torn = await this.byteWriter.write(Uint8Array.of(NEWLINE)) === 0;
+        sent += await this.byteWriter.write(bytes.subarray(sent));
       } catch (error) {
         // Another process that shares the descriptor may have made it non-blocking.
         if ((error as NodeJS.ErrnoException).code === "EAGAIN") await sleep(BATCH_DELAY);

@@ -5,7 +5,7 @@ import { promisify } from "node:util";
 import { appendUnderDeno, standardUnderDeno } from "./byte_writer_deno.ts";
 
 /** Where bytes go. However long a write takes, the event loop goes on. One call is made at a time. */
-export interface Outlet {
+export interface ByteWriter {
   /** Gives the number of bytes taken, which may be fewer than offered. */
   write(bytes: Uint8Array): Promise<number>;
   close(): Promise<void>;
@@ -14,11 +14,11 @@ export interface Outlet {
 // Deno's node:fs and process.stdout write on the event loop's own thread, so a full pipe would stop the server.
 const UNDER_DENO = "deno" in process.versions;
 
-export function standardOutlet(name: "stdout" | "stderr"): Outlet {
-  return { write: UNDER_DENO ? standardUnderDeno(name) : standardWriter(name), close: () => Promise.resolve() };
+export function standardWriter(name: "stdout" | "stderr"): ByteWriter {
+  return { write: UNDER_DENO ? standardUnderDeno(name) : standardWrite(name), close: () => Promise.resolve() };
 }
 
-function standardWriter(name: "stdout" | "stderr"): Outlet["write"] {
+function standardWrite(name: "stdout" | "stderr"): ByteWriter["write"] {
   const descriptor = name === "stdout" ? 1 : 2;
   const stats = fstatSync(descriptor);
   // The stream waits for a pipe without holding a thread, but it would block on a slow disk or a paused terminal.
@@ -31,7 +31,7 @@ function standardWriter(name: "stdout" | "stderr"): Outlet["write"] {
 }
 
 /** Opens a file that exists, for appending. */
-export async function appendingOutlet(path: string): Promise<Outlet> {
+export async function appendingWriter(path: string): Promise<ByteWriter> {
   if (UNDER_DENO) return await appendUnderDeno(path);
   const file = await open(path, "a");
   return { write: async (bytes) => (await file.write(bytes)).bytesWritten, close: () => file.close() };

@@ -1,7 +1,7 @@
 import { constants, type Stats } from "node:fs";
 import { chmod, mkdir, open, rename, stat } from "node:fs/promises";
 import { dirname } from "node:path";
-import { appendingOutlet, type Outlet } from "./byte_writer.ts";
+import { appendingWriter, type ByteWriter } from "./byte_writer.ts";
 import { backupPath, tidyBackups } from "./backups.ts";
 import type { FileSettings, RollSettings } from "./settings.ts";
 
@@ -11,8 +11,8 @@ const MINUTE = 60_000;
 const MINUTES_A_DAY = 24 * 60;
 
 /** A log file that rolls. A file that was lost is opened again at the next write. */
-export class LogFile implements Outlet {
-  private file: { readonly outlet: Outlet; readonly stats: Stats } | null = null;
+export class LogFile implements ByteWriter {
+  private file: { readonly byteWriter: ByteWriter; readonly stats: Stats } | null = null;
   private size = 0;
   private checkedAt = 0;
   private rolledAt = Date.now();
@@ -21,7 +21,7 @@ export class LogFile implements Outlet {
   /** `settings` may be replaced at any time, but for the path. */
   constructor(public settings: FileSettings, private readonly onTrouble: (error: unknown) => void) {}
 
-  async open(): Promise<Outlet> {
+  async open(): Promise<ByteWriter> {
     const { path, mode } = this.settings;
     await mkdir(dirname(path), { recursive: true, mode: await folderMode(this.settings) });
     // Without O_NONBLOCK, a named pipe that nobody reads would hang the load.
@@ -30,10 +30,10 @@ export class LogFile implements Outlet {
     try {
       const stats = await probe.stat();
       if (mode !== null && stats.isFile() && (stats.mode & 0o7777) !== mode) await chmod(path, mode);
-      this.file = { outlet: await appendingOutlet(path), stats };
+      this.file = { byteWriter: await appendingWriter(path), stats };
       this.size = stats.size;
       this.checkedAt = Date.now();
-      return this.file.outlet;
+      return this.file.byteWriter;
     } finally {
       await probe.close();
     }
@@ -49,7 +49,7 @@ export class LogFile implements Outlet {
       else if (this.size + lineEnd(bytes, 0) > roll.size) await this.roll(roll, "size", now);
       if (this.size + bytes.length > roll.size) bytes = bytes.subarray(0, lineEnd(bytes, roll.size - this.size));
     }
-    const written = await this.file!.outlet.write(bytes);
+    const written = await this.file!.byteWriter.write(bytes);
     this.size += written;
     return written;
   }
@@ -62,7 +62,7 @@ export class LogFile implements Outlet {
   private async closeFile(): Promise<void> {
     const file = this.file;
     this.file = null;
-    await file?.outlet.close();
+    await file?.byteWriter.close();
   }
 
   private async followPath(now: number): Promise<void> {

@@ -1,6 +1,6 @@
 import { once } from "node:events";
 import { connect, isIPv6 } from "node:net";
-import type { Outlet } from "./byte_writer.ts";
+import type { ByteWriter } from "./byte_writer.ts";
 import type { NetSettings } from "./settings.ts";
 
 const REDIAL_PAUSE = 1000;
@@ -15,7 +15,7 @@ interface Link {
 }
 
 /** A log that goes to a socket. While that is down, its lines go to `fallback`. */
-export class LogSocket implements Outlet {
+export class LogSocket implements ByteWriter {
   private link: Link | null = null;
   private nextDial = 0;
 

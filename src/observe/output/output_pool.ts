@@ -6,7 +6,7 @@ import type { Log } from "../../runtime/log.ts";
 import type { Family } from "../metrics/family.ts";
 import { Batcher } from "./batcher.ts";
 import { droppedLines, type LineSink, type Outputs } from "./line_sink.ts";
-import { type Outlet, standardOutlet } from "./byte_writer.ts";
+import { type ByteWriter, standardWriter } from "./byte_writer.ts";
 import { type Destination, destinationName } from "./settings.ts";
 
 /** The least time between two reports of one output's trouble. */
@@ -15,7 +15,7 @@ const FLUSH_TIME = 2000;
 
 interface Output {
   readonly batcher: Batcher;
-  readonly outlet: Outlet & { settings?: Destination };
+  readonly byteWriter: ByteWriter & { settings?: Destination };
 }
 
 /** A process's open outputs. Configs that name one place share it, so a reload neither reopens nor interleaves. */
@@ -42,14 +42,14 @@ export class OutputPool implements Outputs {
       this.held.delete(name);
       throw new Error(`cannot open the log output ${name}: ${messageOf(error)}`, { cause: error });
     }
-    output.outlet.settings = destination;
+    output.byteWriter.settings = destination;
     return {
       terminal: false,
       write: (line) => entry.holders.length > 0 ? output.batcher.write(line) : void this.dropped++,
       release: (): void => {
         entry.holders.splice(entry.holders.indexOf(destination), 1);
         // The newest holder's settings count, so a config that fails to load takes its own away again.
-        output.outlet.settings = entry.holders.at(-1) ?? destination;
+        output.byteWriter.settings = entry.holders.at(-1) ?? destination;
         if (entry.holders.length > 0) return;
         this.held.delete(name);
         this.retire(output);
@@ -58,7 +58,7 @@ export class OutputPool implements Outputs {
   }
 
   private standardSink(name: "stdout" | "stderr"): LineSink {
-    const batcher = this.standard[name] ??= this.batch(standardOutlet(name), this.reporter(name));
+    const batcher = this.standard[name] ??= this.batch(standardWriter(name), this.reporter(name));
     return { terminal: isatty(name === "stdout" ? 1 : 2), write: (line) => batcher.write(line), release(): void {} };
   }
 
@@ -82,23 +82,23 @@ export class OutputPool implements Outputs {
 
   private async create(destination: Destination & { kind: "file" | "net" }, name: string): Promise<Output> {
     const report = this.reporter(name);
-    let outlet;
+    let byteWriter;
     if (destination.kind === "file") {
       const { LogFile } = await import("./log_file.ts");
-      outlet = new LogFile(destination, (error) => report("cannot roll the log file", messageOf(error)));
-      await outlet.open();
+      byteWriter = new LogFile(destination, (error) => report("cannot roll the log file", messageOf(error)));
+      await byteWriter.open();
     } else {
       const { LogSocket } = await import("./log_socket.ts");
       const stderr = this.standardSink("stderr");
       const onTrouble = (error: unknown): void => report("cannot reach the log socket; using stderr", messageOf(error));
-      outlet = new LogSocket(destination, (bytes) => stderr.write(Buffer.from(bytes).toString()), onTrouble);
-      await (destination.softStart ? outlet.open().catch(onTrouble) : outlet.open());
+      byteWriter = new LogSocket(destination, (bytes) => stderr.write(Buffer.from(bytes).toString()), onTrouble);
+      await (destination.softStart ? byteWriter.open().catch(onTrouble) : byteWriter.open());
     }
-    return { outlet, batcher: this.batch(outlet, report) };
+    return { byteWriter, batcher: this.batch(byteWriter, report) };
   }
 
-  private batch(outlet: Outlet, report: (message: string, error: string) => void): Batcher {
-    const batcher = new Batcher(outlet, (lines, reason) => {
+  private batch(byteWriter: ByteWriter, report: (message: string, error: string) => void): Batcher {
+    const batcher = new Batcher(byteWriter, (lines, reason) => {
       this.dropped += lines;
       report("dropped log lines", reason);
     });
@@ -106,9 +106,9 @@ export class OutputPool implements Outputs {
     return batcher;
   }
 
-  private retire({ batcher, outlet }: Output): void {
+  private retire({ batcher, byteWriter }: Output): void {
     this.live.delete(batcher);
-    const closed = batcher.flush().then(() => outlet.close()).catch(() => {}).finally(() =>
+    const closed = batcher.flush().then(() => byteWriter.close()).catch(() => {}).finally(() =>
       this.closing.delete(closed)
     );
     this.closing.add(closed);

@@ -7,7 +7,7 @@ import { setImmediate } from "node:timers";
 import { JOIN_LIMIT } from "./base.ts";
 
 /** A larger read or write gains nothing by waiting. */
-export const TURN_LIMIT = 16_384;
+export const BATCH_LIMIT = 16_384;
 
 /** Either call must do nothing if the socket has done it already. */
 export interface Waiter {
@@ -28,7 +28,7 @@ function sendAll(): void {
   used = 0;
 }
 
-function endTurn(): void {
+function runBatch(): void {
   for (const reader of readers) reader.deliver();
   readers = [];
   scheduled = false;
@@ -36,7 +36,7 @@ function endTurn(): void {
 }
 
 function schedule(): void {
-  if (!scheduled) setImmediate(endTurn);
+  if (!scheduled) setImmediate(runBatch);
   scheduled = true;
 }
 

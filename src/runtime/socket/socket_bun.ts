@@ -13,7 +13,7 @@ import {
   type Socket,
   type SocketAddress,
 } from "./socket.ts";
-import { deliverLater, outgoing, sendLater, TURN_LIMIT, type Waiter } from "./io_batch.ts";
+import { BATCH_LIMIT, deliverLater, outgoing, sendLater, type Waiter } from "./io_batch.ts";
 
 interface NativeSocket extends Partial<Endpoints> {
   data: BunSocket | undefined;
@@ -78,7 +78,7 @@ class BunSocket extends BaseSocket implements Waiter {
 
   read(chunk: Buffer): void {
     this.deliver();
-    if (chunk.length > TURN_LIMIT) return this.arrived(chunk);
+    if (chunk.length > BATCH_LIMIT) return this.arrived(chunk);
     this.unread = chunk;
     deliverLater(this);
   }
@@ -150,7 +150,7 @@ class BunSocket extends BaseSocket implements Waiter {
     if (this.backlog > 0 || size > outgoing.length) return super.sendJoined(text, bytes, tail);
     this.from = sendLater(this, size);
     this.to = join(outgoing, this.from, text, bytes, tail);
-    return size <= TURN_LIMIT || this.backlog === 0;
+    return size <= BATCH_LIMIT || this.backlog === 0;
   }
 
   protected setReading(reading: boolean): void {

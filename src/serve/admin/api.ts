@@ -11,17 +11,17 @@ import type { Log } from "../../runtime/log.ts";
 import { createReply, type MaybePromise, type Reply } from "../../http/reply.ts";
 import { EXPOSITION_TYPE } from "../../observe/metrics/family.ts";
 import type { UpstreamReport } from "../engine.ts";
-import { type Origin, type Outcome, readAgain, renderOutcome, type Submission } from "../reload.ts";
+import { type ConfigOrigin, type ConfigSubmission, type Outcome, readAgain, renderOutcome } from "../reload.ts";
 import { compileGuard } from "./guard.ts";
 import { LOAD_TYPE, type LoadRequest, type Status } from "./messages.ts";
 
 /** A server, as its admin endpoint sees it. */
-export interface Administered {
+export interface AdminTarget {
   readonly log: Log;
   readonly plan: Plan;
-  readonly origin: Origin;
+  readonly origin: ConfigOrigin;
   readonly urls: readonly string[];
-  reload(submission: () => Submission): Promise<Outcome>;
+  reload(submission: () => ConfigSubmission): Promise<Outcome>;
   stop(): Promise<void>;
   scrape(): Promise<string>;
   upstreams(): Promise<UpstreamReport[]>;
@@ -31,7 +31,7 @@ export interface Administered {
 const MAX_BODY = 2 * MAX_FILE_BYTES;
 const JSON_TYPE = "application/json";
 
-type Action = (server: Administered, exchange: Exchange) => MaybePromise<Reply>;
+type Action = (server: AdminTarget, exchange: Exchange) => MaybePromise<Reply>;
 
 const ACTIONS = new Map<string, readonly [method: string, action: Action]>([
   ["/load", ["POST", load]],
@@ -43,7 +43,7 @@ const ACTIONS = new Map<string, readonly [method: string, action: Action]>([
   ["/status", ["GET", ({ origin, urls }) => json({ pid: process.pid, config: origin.path, urls } satisfies Status)]],
 ]);
 
-export function adminHandler(server: Administered, settings: AdminSettings): Handler {
+export function adminHandler(server: AdminTarget, settings: AdminSettings): Handler {
   const guard = compileGuard(settings);
   return async (exchange) => {
     const { method, target, connection } = exchange;
@@ -77,12 +77,12 @@ function json(value: unknown): Reply {
   return answer(200, JSON.stringify(value) + "\n", JSON_TYPE);
 }
 
-async function reload(server: Administered, submission: () => Submission, color = false): Promise<Reply> {
+async function reload(server: AdminTarget, submission: () => ConfigSubmission, color = false): Promise<Reply> {
   const outcome = await server.reload(submission);
   return answer(outcome.ok ? 200 : 400, renderOutcome(outcome, color));
 }
 
-async function load(server: Administered, { body, fields }: Exchange): Promise<Reply> {
+async function load(server: AdminTarget, { body, fields }: Exchange): Promise<Reply> {
   const content = body === null ? Buffer.alloc(0) : await collectBody(body, MAX_BODY);
   // An empty config is valid and would close every port, which a forgotten body must not do.
   if (content.length === 0) throw new HttpError(400, "the request's body must be a Caddyfile");

@@ -6,8 +6,8 @@ import { messageOf } from "../../http/error.ts";
 import type { ListenerConfig } from "../front/listener_config.ts";
 import { listen, type Listener } from "../front/listener.ts";
 import { bindFailure } from "../listeners.ts";
-import { adminHandler, type Administered } from "./api.ts";
-import { putUpSignpost } from "./instance_file.ts";
+import { adminHandler, type AdminTarget } from "./api.ts";
+import { writeInstanceFile } from "./instance_file.ts";
 import { socketsToTry } from "./socket_folder.ts";
 
 /** For the reply to the very request that moved or ended the endpoint. */
@@ -25,9 +25,9 @@ export class AdminEndpoint {
   private open: { readonly key: string; readonly listener: Listener } | null = null;
   /** The address that the config in use asks for, which is not the open one if it could not be bound. */
   private wanted: string | null = null;
-  private takeDownSignpost: (() => void) | null = null;
+  private removeInstanceFile: (() => void) | null = null;
 
-  constructor(private readonly server: Administered) {}
+  constructor(private readonly server: AdminTarget) {}
 
   /**
    * Binds the address if it is new. That fails only a reload which names another address. Otherwise a default socket
@@ -39,16 +39,16 @@ export class AdminEndpoint {
     const key = keyOf(settings.address);
     const staged = await this.stageAt(settings).catch(async (error: unknown): Promise<StagedEndpoint> => {
       if (this.open !== null && this.wanted !== key) throw new Error(`the admin endpoint: ${messageOf(error)}`);
-      const standIn = settings.address === null ? null : await this.stageAt(DEFAULT).catch(() => null);
-      const message = standIn === null
+      const fallback = settings.address === null ? null : await this.stageAt(DEFAULT).catch(() => null);
+      const message = fallback === null
         ? "no admin endpoint, so `fairway reload` and `fairway stop` cannot reach this server"
         : "the admin endpoint is on a default socket, as its own address cannot be bound";
       return {
         commit: (): void => {
           this.server.log("warn", "admin", message, { error });
-          standIn?.commit();
+          fallback?.commit();
         },
-        discard: () => standIn?.discard() ?? Promise.resolve(),
+        discard: () => fallback?.discard() ?? Promise.resolve(),
       };
     });
     return {
@@ -63,7 +63,7 @@ export class AdminEndpoint {
   async close(): Promise<void> {
     const listener = this.open?.listener;
     this.open = null;
-    this.signpost(DEFAULT);
+    this.updateInstanceFile(DEFAULT);
     await listener?.close(LAST_REPLY_TIME);
   }
 
@@ -72,7 +72,7 @@ export class AdminEndpoint {
     const { address } = settings;
     const key = keyOf(address);
     const handle = adminHandler(this.server, settings);
-    const frontage: ListenerConfig = {
+    const config: ListenerConfig = {
       handle,
       limits: {},
       protocols: ["h1"],
@@ -81,7 +81,7 @@ export class AdminEndpoint {
       log,
     };
     const kept = this.open?.key === key ? this.open.listener : null;
-    const listener = kept ?? await bindAdmin(address, frontage);
+    const listener = kept ?? await bindAdmin(address, config);
     return {
       commit: (): void => {
         if (kept === null) {
@@ -89,10 +89,10 @@ export class AdminEndpoint {
           this.open = { key, listener };
           log("info", "admin", "admin endpoint", { address: formatListenAddress(listener.address) });
         } else {
-          kept.swap(frontage);
+          kept.swap(config);
           this.applyMode(address);
         }
-        this.signpost(settings);
+        this.updateInstanceFile(settings);
       },
       discard: () => kept === null ? listener.close(0) : Promise.resolve(),
     };
@@ -106,12 +106,12 @@ export class AdminEndpoint {
     }
   }
 
-  private signpost({ address, origins }: AdminSettings): void {
+  private updateInstanceFile({ address, origins }: AdminSettings): void {
     const { path } = this.server.origin;
-    this.takeDownSignpost?.();
-    this.takeDownSignpost = address === null || path === null
+    this.removeInstanceFile?.();
+    this.removeInstanceFile = address === null || path === null
       ? null
-      : putUpSignpost({ address: settled(address), origin: origins[0] }, path);
+      : writeInstanceFile({ address: settled(address), origin: origins[0] }, path);
   }
 }
 
@@ -125,7 +125,7 @@ function keyOf(address: ListenAddress | null): string {
   return address === null ? "" : formatListenAddress(settled(address));
 }
 
-async function bindAdmin(address: ListenAddress | null, frontage: ListenerConfig): Promise<Listener> {
+async function bindAdmin(address: ListenAddress | null, config: ListenerConfig): Promise<Listener> {
   // A socket's path has a limit on its length, so a relative one is bound as it is.
   const candidates: ListenAddress[] = address === null
     ? socketsToTry().map((path) => ({ kind: "unix", path, mode: 0o600 }))
@@ -133,7 +133,7 @@ async function bindAdmin(address: ListenAddress | null, frontage: ListenerConfig
   for (;;) {
     const candidate = candidates.shift()!;
     try {
-      return await listen(candidate, frontage);
+      return await listen(candidate, config);
     } catch (error) {
       const inUse = (error as NodeJS.ErrnoException).code === "EADDRINUSE";
       if (!inUse || candidates.length === 0) throw bindFailure(candidate, error);

@@ -7,16 +7,16 @@ import process from "node:process";
 import type { Peer } from "./messages.ts";
 import { filesLike, makeSocketFolder } from "./socket_folder.ts";
 
-interface Signpost extends Peer {
+interface InstanceFile extends Peer {
   readonly pid: number;
   readonly config: string;
 }
 
 /** Gives a function that takes it down. A server does without one where the folder cannot be written. */
-export function putUpSignpost(peer: Peer, config: string): () => void {
+export function writeInstanceFile(peer: Peer, config: string): () => void {
   try {
     const path = join(makeSocketFolder(), `server-${process.pid}.json`);
-    writeFileSync(path, JSON.stringify({ ...peer, config, pid: process.pid } satisfies Signpost), { mode: 0o600 });
+    writeFileSync(path, JSON.stringify({ ...peer, config, pid: process.pid } satisfies InstanceFile), { mode: 0o600 });
     return () => remove(path);
   } catch {
     return () => {};
@@ -24,12 +24,12 @@ export function putUpSignpost(peer: Peer, config: string): () => void {
 }
 
 /** Where the servers that run this file say that they are. It clears away what killed servers have left. */
-export function followSignposts(config: string): Peer[] {
+export function readInstanceFiles(config: string): Peer[] {
   return filesLike(/^server-\d+\.json$/).flatMap((path) => {
     try {
-      const signpost: Signpost = JSON.parse(readFileSync(path, "utf8"));
-      process.kill(signpost.pid, 0);
-      return signpost.config === config ? [signpost] : [];
+      const updateInstanceFile: InstanceFile = JSON.parse(readFileSync(path, "utf8"));
+      process.kill(updateInstanceFile.pid, 0);
+      return updateInstanceFile.config === config ? [updateInstanceFile] : [];
     } catch (error) {
       if ((error as NodeJS.ErrnoException).code === "ESRCH") remove(path);
       return [];

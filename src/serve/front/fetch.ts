@@ -2,14 +2,14 @@ import type { Handler } from "../../graph/exchange.ts";
 import type { Log } from "../../runtime/log.ts";
 import type { MaybePromise } from "../../http/reply.ts";
 import { ListenerState } from "./listener_state.ts";
-import { factsOf, type ServeInfo } from "./web/serve_deno.ts";
+import { connectionInfoOf, type ServeInfo } from "./web/serve_deno.ts";
 import { answerRequest } from "./web/web_call.ts";
 
 export type FetchHandler = (request: Request, info?: ServeInfo) => MaybePromise<Response>;
 
 /** A handler in the shape that Deno.serve takes. */
 export function fetchHandler(handle: Handler, log: Log): FetchHandler {
-  const station = new ListenerState({
+  const listenerState = new ListenerState({
     handle,
     log,
     limits: {},
@@ -17,5 +17,5 @@ export function fetchHandler(handle: Handler, log: Log): FetchHandler {
     proxyProtocol: null,
     handshake: null,
   });
-  return (request, info) => answerRequest(request, factsOf(info, "", 0), station);
+  return (request, info) => answerRequest(request, connectionInfoOf(info, "", 0), listenerState);
 }

@@ -6,18 +6,18 @@ const holders = new Map<ClientConnection, number>();
 let total = 0;
 
 /** Past the budget the oldest heads are dropped, as a real client's is the newest. */
-export function holdHead(guest: ClientConnection, bytes: number): void {
-  total += bytes - (holders.get(guest) ?? 0);
-  holders.set(guest, bytes);
+export function holdHead(client: ClientConnection, bytes: number): void {
+  total += bytes - (holders.get(client) ?? 0);
+  holders.set(client, bytes);
   if (total <= HEAD_BUDGET) return;
   for (const oldest of holders.keys()) {
-    if (total <= HEAD_BUDGET || oldest === guest) return;
+    if (total <= HEAD_BUDGET || oldest === client) return;
     releaseHead(oldest);
     oldest.destroy();
   }
 }
 
-export function releaseHead(guest: ClientConnection): void {
-  total -= holders.get(guest) ?? 0;
-  holders.delete(guest);
+export function releaseHead(client: ClientConnection): void {
+  total -= holders.get(client) ?? 0;
+  holders.delete(client);
 }

@@ -19,7 +19,7 @@ export const DEFAULT_LIMITS: Limits = {
 export const DISCARD_LIMIT = 262_144;
 
 /** Closing a socket with unread input resets it, and a client that is still sending would lose its answer. */
-export const LINGER = { bytes: 1 << 30, time: 30_000, silence: 5_000 } as const;
+export const LINGER_LIMITS = { bytes: 1 << 30, time: 30_000, silence: 5_000 } as const;
 
 /** A client that has closed its half may be waiting or gone. After this long with nothing to send to it, it is gone. */
 export const HALF_CLOSE_GRACE = 500;

@@ -3,7 +3,7 @@ import { Deadline } from "../../runtime/clock.ts";
 import { UNLISTED } from "../../runtime/indexed_set.ts";
 import type { Receiver, Socket } from "../../runtime/socket/socket.ts";
 import { type Writer, WriteTimer } from "../../runtime/socket/write_timer.ts";
-import { LINGER } from "./limits.ts";
+import { LINGER_LIMITS } from "./limits.ts";
 import type { ClientConnection, ListenerState } from "./listener_state.ts";
 
 /** Whether the peer has yet to take something. Input that meets a closed socket resets it, and loses those bytes. */
@@ -16,16 +16,16 @@ export class LingeringClose implements Receiver, ClientConnection, Writer {
   place: number = UNLISTED;
   readonly tunnelled = false;
   private readonly deadline: Deadline = new Deadline(this);
-  private readonly until = performance.now() + LINGER.time;
+  private readonly until = performance.now() + LINGER_LIMITS.time;
   private discarded = 0;
   private readonly timer: WriteTimer;
 
   /** `listening` says that the client may still be sending. */
-  constructor(readonly socket: Socket, private readonly station: ListenerState, private listening: boolean) {
-    this.timer = new WriteTimer(this, station.limits.writeIdle, station.limits.writeMinRate);
+  constructor(readonly socket: Socket, private readonly listenerState: ListenerState, private listening: boolean) {
+    this.timer = new WriteTimer(this, listenerState.limits.writeIdle, listenerState.limits.writeMinRate);
     this.timer.wait();
-    this.deadline.set(LINGER.silence);
-    station.guests.add(this);
+    this.deadline.set(LINGER_LIMITS.silence);
+    listenerState.clients.add(this);
     socket.attach(this);
     socket.end();
     socket.resume();
@@ -33,8 +33,8 @@ export class LingeringClose implements Receiver, ClientConnection, Writer {
 
   received(chunk: Buffer): void {
     this.discarded += chunk.length;
-    if (this.discarded > LINGER.bytes) this.destroy();
-    else if (this.listening && performance.now() < this.until) this.deadline.set(LINGER.silence);
+    if (this.discarded > LINGER_LIMITS.bytes) this.destroy();
+    else if (this.listening && performance.now() < this.until) this.deadline.set(LINGER_LIMITS.silence);
   }
 
   ended(): void {
@@ -51,7 +51,7 @@ export class LingeringClose implements Receiver, ClientConnection, Writer {
   }
 
   expired(): void {
-    if (hasUndelivered(this.socket)) this.deadline.set(LINGER.silence);
+    if (hasUndelivered(this.socket)) this.deadline.set(LINGER_LIMITS.silence);
     else this.destroy();
   }
 
@@ -59,7 +59,7 @@ export class LingeringClose implements Receiver, ClientConnection, Writer {
     return this.socket.backlog;
   }
 
-  /** A client that has all of its answer and is still sending has not stalled; `LINGER` bounds that. */
+  /** A client that has all of its answer and is still sending has not stalled; `LINGER_LIMITS` bounds that. */
   stalled(shed: boolean): void {
     if (!shed && !hasUndelivered(this.socket)) return;
     // What is in the kernel alone may still arrive after a plain close.
@@ -67,12 +67,12 @@ export class LingeringClose implements Receiver, ClientConnection, Writer {
     this.destroy();
   }
 
-  dismiss(): void {}
+  drain(): void {}
 
   destroy(): void {
     this.deadline.clear();
     this.timer.rest();
     this.socket.close();
-    this.station.leave(this);
+    this.listenerState.leave(this);
   }
 }

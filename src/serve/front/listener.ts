@@ -18,7 +18,7 @@ export interface Listener {
   /** Under Deno.serve, which hides its connections, the requests in flight. */
   readonly connections: number;
   /** New requests, on open connections too, get the new frontage at once. Those in flight and tunnels go on. */
-  swap(frontage: ListenerConfig): Promise<void>;
+  swap(config: ListenerConfig): Promise<void>;
   /** Stops accepting, and resolves when the last connection has gone, tunnels included. `close` can hasten that. */
   retire(): Promise<void>;
   /** Stops accepting, and gives what is in flight `grace` milliseconds. Tunnels are closed when the rest is done. */
@@ -32,77 +32,77 @@ const PROBE_INTERVAL = 1_000;
 const REOPEN_TRIES = 100;
 const REOPEN_PAUSE = 20;
 
-function needsNegotiation(frontage: ListenerConfig): boolean {
-  return frontage.handshake !== null || frontage.proxyProtocol !== null || frontage.protocols.includes("h2c");
+function needsNegotiation(config: ListenerConfig): boolean {
+  return config.handshake !== null || config.proxyProtocol !== null || config.protocols.includes("h2c");
 }
 
-function meansFor(frontage: ListenerConfig, options: ListenOptions): ListenerBackend {
-  if (needsNegotiation(frontage)) return "streams";
-  const limited = Object.values(frontage.limits).some((limit) => limit !== undefined);
+function backendFor(config: ListenerConfig, options: ListenOptions): ListenerBackend {
+  if (needsNegotiation(config)) return "streams";
+  const limited = Object.values(config.limits).some((limit) => limit !== undefined);
   return ON_BUN || limited || options.reusePort ? "sockets" : "Deno.serve";
 }
 
 /** Rejects with an error whose `code` is the system's, such as "EADDRINUSE". */
 export async function listen(
   address: SocketAddress,
-  frontage: ListenerConfig,
+  config: ListenerConfig,
   options: ListenOptions = {},
 ): Promise<Listener> {
-  const listener = new OpenListener(address, new ListenerState(frontage), options);
+  const listener = new OpenListener(address, new ListenerState(config), options);
   await listener.open();
   return listener;
 }
 
 class OpenListener implements Listener {
-  private means: ListenerBackend;
+  private backend: ListenerBackend;
   private acceptor: Acceptor | null = null;
   private probe: ReturnType<typeof setInterval> | undefined;
 
   constructor(
     public address: SocketAddress,
-    private readonly station: ListenerState,
+    private readonly listenerState: ListenerState,
     private readonly options: ListenOptions,
   ) {
-    this.means = meansFor(station.frontage, options);
+    this.backend = backendFor(listenerState.config, options);
   }
 
   get connections(): number {
-    return this.station.guests.size;
+    return this.listenerState.clients.size;
   }
 
   async open(): Promise<void> {
     const acceptor = await bind(this.address, (place) => this.openAt(place));
-    if (this.station.closing) return acceptor.close();
+    if (this.listenerState.closing) return acceptor.close();
     this.acceptor = acceptor;
     if (this.address.kind === "tcp" && acceptor.address.kind === "tcp") {
       this.address = { ...this.address, port: acceptor.address.port };
     }
     this.probe ??= setInterval(() => {
-      relieveShortage(this.station.frontage.log, () => this.station.closeIdle());
+      relieveShortage(this.listenerState.config.log, () => this.listenerState.closeIdle());
       this.acceptor?.revive?.();
     }, PROBE_INTERVAL).unref();
   }
 
   async swap(next: ListenerConfig): Promise<void> {
-    this.station.swap(next);
-    const { means } = this;
-    const wanted = meansFor(next, this.options);
+    this.listenerState.swap(next);
+    const { backend } = this;
+    const wanted = backendFor(next, this.options);
     // Opening the port anew refuses clients for a moment, so it is done only where the present means cannot serve.
-    if (wanted === means || means === "streams" || (means === "sockets" && next.handshake === null)) return;
-    this.means = wanted;
+    if (wanted === backend || backend === "streams" || (backend === "sockets" && next.handshake === null)) return;
+    this.backend = wanted;
     await this.reopen(REOPEN_TRIES);
   }
 
   retire(): Promise<void> {
     clearInterval(this.probe);
-    this.station.closing = true;
+    this.listenerState.closing = true;
     this.stopAccepting();
-    return this.station.retire();
+    return this.listenerState.retire();
   }
 
   close(grace: number): Promise<void> {
     this.retire();
-    return this.station.close(grace);
+    return this.listenerState.close(grace);
   }
 
   private stopAccepting(): void {
@@ -113,7 +113,7 @@ class OpenListener implements Listener {
   /** Deno.serve lets go of its port a little after it is closed. */
   private async reopen(tries: number): Promise<void> {
     this.stopAccepting();
-    for (let tried = 1; !this.station.closing && this.acceptor === null; tried++) {
+    for (let tried = 1; !this.listenerState.closing && this.acceptor === null; tried++) {
       try {
         await this.open();
       } catch (error) {
@@ -124,32 +124,33 @@ class OpenListener implements Listener {
   }
 
   private openAt(place: SocketAddress): Promise<Acceptor> {
-    const { station, options } = this;
-    const trouble = (error: Error): void => reportAcceptTrouble(station.frontage.log, error);
-    if (this.means === "sockets") return listenForSockets(place, options, (socket) => this.accept(socket), trouble);
-    if (this.means === "streams") return listenForStreams(place, options, (raw) => this.acceptStream(raw), trouble);
-    return serveOnDeno(place, station, (error) => {
+    const { listenerState, options } = this;
+    const trouble = (error: Error): void => reportAcceptTrouble(listenerState.config.log, error);
+    if (this.backend === "sockets") return listenForSockets(place, options, (socket) => this.accept(socket), trouble);
+    if (this.backend === "streams") return listenForStreams(place, options, (raw) => this.acceptStream(raw), trouble);
+    return serveOnDeno(place, listenerState, (error) => {
       trouble(error);
       // The socket front outlives the next shortage, and drops the silent clients that may have caused this one.
-      this.means = "sockets";
+      this.backend = "sockets";
       this.reopen(Infinity);
     });
   }
 
   private accept(socket: Socket): void {
-    const station = this.station;
-    makeRoomForClient(station.frontage.log);
+    const listenerState = this.listenerState;
+    makeRoomForClient(listenerState.config.log);
     const endpoints = socket.endpoints();
     if (this.isNameless(endpoints)) socket.destroy();
-    else if (needsNegotiation(station.frontage)) new PendingConnection(toDuplex(socket), endpoints, station).admit();
-    else new H1Connection(socket, { ...endpoints, tls: null }, station);
+    else if (needsNegotiation(listenerState.config)) {
+      new PendingConnection(toDuplex(socket), endpoints, listenerState).admit();
+    } else new H1Connection(socket, { ...endpoints, tls: null }, listenerState);
   }
 
   private acceptStream(stream: Duplex): void {
-    makeRoomForClient(this.station.frontage.log);
+    makeRoomForClient(this.listenerState.config.log);
     const endpoints = endpointsOf(stream);
     if (this.isNameless(endpoints)) stream.destroy();
-    else new PendingConnection(stream, endpoints, this.station).admit();
+    else new PendingConnection(stream, endpoints, this.listenerState).admit();
   }
 
   /** A peer that has reset already has no address, yet its bytes can be read. It must not pass for a Unix socket's. */

@@ -2,22 +2,22 @@ import type { Socket as NodeSocket } from "node:net";
 import type { Duplex } from "node:stream";
 import type { Handler } from "../../graph/exchange.ts";
 import type { TlsInfo } from "../../http/connection.ts";
-import type { Log } from "../../runtime/log.ts";
 import type { Limits, Protocol, ProxyProtocol } from "../../http/server_settings.ts";
+import type { Log } from "../../runtime/log.ts";
 
 export type { Protocol, ProxyProtocol };
 
-export interface Secured {
+export interface SecuredStream {
   readonly stream: Duplex;
   /** Its `protocol` chooses between HTTP/2 and HTTP/1.1. */
-  readonly facts: TlsInfo;
+  readonly info: TlsInfo;
 }
 
 /**
  * Takes a new connection through TLS. The socket is paused, and may hold bytes that were put back with `unshift`. Null
  * says that there is nothing to serve. The front then destroys the socket, as it does when `read_header` runs out.
  */
-export type Handshake = (socket: NodeSocket) => Promise<Secured | null>;
+export type Handshake = (socket: NodeSocket) => Promise<SecuredStream | null>;
 
 /** What a listener serves now. */
 export interface ListenerConfig {

@@ -13,7 +13,7 @@ export interface ClientConnection extends Member {
   /** Whether it has served a request, and waits for the next. */
   readonly idle?: boolean;
   /** Asks it to finish what is in flight, and go. */
-  dismiss(): void;
+  drain(): void;
   destroy(): void;
 }
 
@@ -21,44 +21,44 @@ export interface ClientConnection extends Member {
 export interface ResponseWriter {
   send(reply: Reply): void;
   /** Gives up, so that the client sees no whole reply. */
-  cut(): void;
+  abort(): void;
 }
 
 /** What the connections of one listener share. They look here at each request, which is how a reload reaches them. */
 export class ListenerState {
   limits: Limits = DEFAULT_LIMITS;
   closing = false;
-  readonly guests = new IndexedSet<ClientConnection>();
+  readonly clients = new IndexedSet<ClientConnection>();
   private retired: Promise<void> | null = null;
   private onEmpty: (() => void) | null = null;
   private onQuiet: (() => void) | null = null;
 
-  constructor(public frontage: ListenerConfig) {
-    this.swap(frontage);
+  constructor(public config: ListenerConfig) {
+    this.swap(config);
   }
 
-  swap(frontage: ListenerConfig): void {
-    this.frontage = frontage;
-    this.limits = { ...DEFAULT_LIMITS, ...frontage.limits };
+  swap(config: ListenerConfig): void {
+    this.config = config;
+    this.limits = { ...DEFAULT_LIMITS, ...config.limits };
   }
 
   /** Runs the handler, and passes on its reply, or the one that stands for what it threw. */
-  answer(exchange: Exchange, respondent: ResponseWriter): void {
+  answer(exchange: Exchange, responseWriter: ResponseWriter): void {
     let reply: MaybePromise<Reply>;
     try {
       reply = this.handle(exchange);
     } catch (error) {
       reply = this.replyTo(exchange, error);
     }
-    if (!(reply instanceof Promise)) return this.deliver(exchange, reply, respondent);
+    if (!(reply instanceof Promise)) return this.deliver(exchange, reply, responseWriter);
     reply.then(
-      (late) => this.deliver(exchange, late, respondent),
-      (error) => this.deliver(exchange, this.replyTo(exchange, error), respondent),
+      (late) => this.deliver(exchange, late, responseWriter),
+      (error) => this.deliver(exchange, this.replyTo(exchange, error), responseWriter),
     );
   }
 
   /** Ends an exchange. A listener that throws must not take the connection's other requests with it. */
-  conclude(exchange: Exchange, reply: Reply | null, complete: boolean, bytesRead: number, bytesSent: number): void {
+  endExchange(exchange: Exchange, reply: Reply | null, complete: boolean, bytesRead: number, bytesSent: number): void {
     try {
       exchange.end({ reply, complete, bytesRead, bytesSent });
     } catch (error) {
@@ -69,22 +69,22 @@ export class ListenerState {
   /** Reports a fault of ours. */
   fault(error: unknown): void {
     const stack = error instanceof Error ? error.stack : undefined;
-    this.frontage.log("error", "http", "internal error", { error: messageOf(error), stack });
+    this.config.log("error", "http", "internal error", { error: messageOf(error), stack });
   }
 
   /** Reports a client's fault. Anyone can cause these, so they are for debugging only. */
   refused(message: string, remoteAddress: string, error: unknown): void {
-    this.frontage.log("debug", "http", message, { remote_ip: remoteAddress, error: messageOf(error) });
+    this.config.log("debug", "http", message, { remote_ip: remoteAddress, error: messageOf(error) });
   }
 
   /** Frees the descriptors of the connections that are between requests. */
   closeIdle(): void {
-    for (const guest of this.guests.list(({ idle }) => idle === true)) guest.dismiss();
+    for (const client of this.clients.list(({ idle }) => idle === true)) client.drain();
   }
 
-  leave(guest: ClientConnection): void {
-    this.guests.delete(guest);
-    this.review();
+  leave(client: ClientConnection): void {
+    this.clients.delete(client);
+    this.notifyIfDone();
   }
 
   /** Asks every connection to go, and resolves when the last one has. Tunnels stay for as long as they like. */
@@ -92,8 +92,8 @@ export class ListenerState {
     if (this.retired !== null) return this.retired;
     this.closing = true;
     this.retired = new Promise((resolve) => this.onEmpty = resolve);
-    for (const guest of this.guests.list()) guest.dismiss();
-    this.review();
+    for (const client of this.clients.list()) client.drain();
+    this.notifyIfDone();
     return this.retired;
   }
 
@@ -105,21 +105,21 @@ export class ListenerState {
       // The timer also keeps the process alive, which a paused socket does not.
       timer = setTimeout(resolve, Math.min(grace, 2 ** 31 - 1));
       this.onQuiet = resolve;
-      this.review();
+      this.notifyIfDone();
     });
     clearTimeout(timer);
     this.onQuiet = null;
-    for (const guest of this.guests.list()) guest.destroy();
+    for (const client of this.clients.list()) client.destroy();
   }
 
   /** For when a guest has left, or become a tunnel. */
-  review(): void {
-    if (this.guests.size === 0) this.onEmpty?.();
-    if (this.onQuiet !== null && !this.guests.some((guest) => !guest.tunnelled)) this.onQuiet();
+  notifyIfDone(): void {
+    if (this.clients.size === 0) this.onEmpty?.();
+    if (this.onQuiet !== null && !this.clients.some((client) => !client.tunnelled)) this.onQuiet();
   }
 
   private handle(exchange: Exchange): MaybePromise<Reply> {
-    const { handle, handshake, httpRedirect } = this.frontage;
+    const { handle, handshake, httpRedirect } = this.config;
     // Asked at each request, as a connection may be older than the reload that turned TLS on.
     if (handshake !== null && exchange.connection.tls === null) {
       return answerPlainOnTls(exchange, httpRedirect ?? false);
@@ -128,16 +128,16 @@ export class ListenerState {
     return exchange.target.path === "*" ? createReply(200) : handle(exchange);
   }
 
-  private deliver(exchange: Exchange, reply: Reply, respondent: ResponseWriter): void {
+  private deliver(exchange: Exchange, reply: Reply, responseWriter: ResponseWriter): void {
     try {
-      respondent.send(this.vet(exchange, reply));
+      responseWriter.send(this.checkStatus(exchange, reply));
     } catch (error) {
       this.fault(error);
-      respondent.cut();
+      responseWriter.abort();
     }
   }
 
-  private vet(exchange: Exchange, reply: Reply): Reply {
+  private checkStatus(exchange: Exchange, reply: Reply): Reply {
     const { status } = reply;
     if ((status >= 200 && status <= 999) || status === ABORTED || (status === 101 && reply.tunnel !== null)) {
       return reply;

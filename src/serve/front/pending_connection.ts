@@ -22,28 +22,32 @@ export class PendingConnection implements ClientConnection {
   readonly tunnelled = false;
   private deadline: Deadline | null = null;
 
-  constructor(private readonly stream: Duplex, private endpoints: Endpoints, private readonly station: ListenerState) {}
+  constructor(
+    private readonly stream: Duplex,
+    private endpoints: Endpoints,
+    private readonly listenerState: ListenerState,
+  ) {}
 
   async admit(): Promise<void> {
-    const { stream, station } = this;
+    const { stream, listenerState } = this;
     const leave = (): void => {
       this.deadline?.clear();
-      station.leave(this);
+      listenerState.leave(this);
     };
-    station.guests.add(this);
+    listenerState.clients.add(this);
     stream.on("error", () => {});
     stream.once("close", leave);
     try {
       await this.negotiate();
     } catch (error) {
-      station.refused("refused a connection", this.endpoints.remoteAddress, error);
+      listenerState.refused("refused a connection", this.endpoints.remoteAddress, error);
       stream.destroy();
     }
     stream.off("close", leave);
     leave();
   }
 
-  dismiss(): void {
+  drain(): void {
     this.allow(LAST_HEAD);
   }
 
@@ -52,10 +56,10 @@ export class PendingConnection implements ClientConnection {
   }
 
   private async negotiate(): Promise<void> {
-    const { stream, station } = this;
-    const { proxyProtocol, handshake, protocols } = station.frontage;
+    const { stream, listenerState } = this;
+    const { proxyProtocol, handshake, protocols } = listenerState.config;
     if (proxyProtocol !== null) await this.readProxyHeader(proxyProtocol);
-    this.allow(station.closing ? LAST_HEAD : station.limits.readHeader);
+    this.allow(listenerState.closing ? LAST_HEAD : listenerState.limits.readHeader);
     if (handshake === null) {
       const h2 = protocols.includes("h2c") && await this.peek((bytes) => startsWith(bytes, H2_PREFACE));
       return this.serve(stream, h2, null);
@@ -66,12 +70,12 @@ export class PendingConnection implements ClientConnection {
     }
     const secured = await handshake(stream as NodeSocket);
     if (secured === null) stream.destroy();
-    else this.serve(secured.stream, secured.facts.protocol === "h2", secured.facts);
+    else this.serve(secured.stream, secured.info.protocol === "h2", secured.info);
   }
 
   private serve(stream: Duplex, h2: boolean, tls: TlsInfo | null): void {
     const socket = fromDuplex(stream, this.stream);
-    new (h2 ? H2Connection : H1Connection)(socket, { ...this.endpoints, tls }, this.station);
+    new (h2 ? H2Connection : H1Connection)(socket, { ...this.endpoints, tls }, this.listenerState);
   }
 
   private async readProxyHeader(settings: ProxyProtocol): Promise<void> {

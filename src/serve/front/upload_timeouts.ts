@@ -4,13 +4,13 @@ import type { Limits } from "./limits.ts";
 import { MinRateTimer, timeLimit } from "./min_rate_timer.ts";
 
 /** The timeouts on a request's body. */
-export class UploadWatch {
-  private pace: MinRateTimer | null;
+export class UploadTimeouts {
+  private rateTimer: MinRateTimer | null;
   private total: Deadline | null;
   private stopped = false;
 
   constructor(limits: Limits, private readonly fail: (error: HttpError) => void) {
-    this.pace = new MinRateTimer(limits.readBodyIdle, limits.readMinRate, () => this.late());
+    this.rateTimer = new MinRateTimer(limits.readBodyIdle, limits.readMinRate, () => this.late());
     this.total = timeLimit(limits.readBody, () => this.late());
   }
 
@@ -23,18 +23,18 @@ export class UploadWatch {
 
   /** Whether a handler is waiting for more of it. */
   awaited(awaited: boolean): void {
-    if (awaited) this.pace?.wait();
-    else this.pace?.rest();
+    if (awaited) this.rateTimer?.wait();
+    else this.rateTimer?.rest();
   }
 
   moved(bytes: number): void {
-    this.pace?.moved(bytes);
+    this.rateTimer?.moved(bytes);
   }
 
   /** Once a reply is under way the exchange is a conversation, in which either side may be silent for long. */
   replying(): void {
-    this.pace?.rest();
-    this.pace = null;
+    this.rateTimer?.rest();
+    this.rateTimer = null;
   }
 
   stop(): void {

@@ -41,11 +41,11 @@ export function challengePorts(servers: readonly Server[], challenges: Challenge
     );
   }
 
-  function frontage(type: ChallengeType): ListenerConfig {
-    const chooser = { choose: () => null, challenge: (name: string) => challenges.tlsAnswer(name) };
+  function config(type: ChallengeType): ListenerConfig {
+    const selector = { choose: () => null, challenge: (name: string) => challenges.tlsAnswer(name) };
     return {
       handle: withChallenges(challenges, (exchange) => exchange.reply(404)),
-      handshake: type === "http-01" ? null : createHandshake(chooser, log),
+      handshake: type === "http-01" ? null : createHandshake(selector, log),
       protocols: ["h1"],
       limits: {},
       proxyProtocol: null,
@@ -55,11 +55,11 @@ export function challengePorts(servers: readonly Server[], challenges: Challenge
 
   async function whileOpen(type: ChallengeType, port: number, work: () => Promise<void>): Promise<void> {
     if (isOpen(type, port)) return await work();
-    const holdings = new UsagePool();
+    const usage = new UsagePool();
     try {
       for (const host of hosts.has("") ? [""] : hosts) {
-        const open = (): Promise<Listener> => listen({ kind: "tcp", host, port }, frontage(type));
-        const listener = holdings.take(["challenge port", host, port], open, async (held) => (await held).close(0));
+        const open = (): Promise<Listener> => listen({ kind: "tcp", host, port }, config(type));
+        const listener = usage.take(["challenge port", host, port], open, async (held) => (await held).close(0));
         // Whoever has the port may well pass the challenge on to us, so it is still worth a try.
         await listener.catch((error: unknown) => {
           log("warn", "tls.obtain", "cannot listen for a challenge", { type, port, error: messageOf(error) });
@@ -67,7 +67,7 @@ export function challengePorts(servers: readonly Server[], challenges: Challenge
       }
       await work();
     } finally {
-      await holdings.release();
+      await usage.release();
     }
   }
 

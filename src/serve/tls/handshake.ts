@@ -8,7 +8,7 @@ import type { MaybePromise } from "../../http/reply.ts";
 import type { Certificate } from "../../certificates/certificate.ts";
 import { IS_RUSTLS } from "../../certificates/runtime_limits.ts";
 import { DEFAULT_HANDSHAKE } from "../../certificates/settings.ts";
-import type { Handshake, Secured } from "../front/listener_config.ts";
+import type { Handshake, SecuredStream } from "../front/listener_config.ts";
 import { ACME_PROTOCOL, challengeFlight } from "./alpn_challenge_handshake.ts";
 import { type ClientHello, type HelloResult, parseClientHello } from "./client_hello.ts";
 import { Policy } from "./policy.ts";
@@ -32,20 +32,20 @@ export interface CertificateSelector {
 const admittedUnder = new WeakMap<TlsInfo, string>();
 
 /** The digest of the `client_auth` rules that a connection passed, if it passed any. */
-export function clientRulesOf(facts: TlsInfo): string | undefined {
-  return admittedUnder.get(facts);
+export function clientRulesOf(info: TlsInfo): string | undefined {
+  return admittedUnder.get(info);
 }
 
 /**
  * Reads the ClientHello itself, and only then starts TLS. An SNI callback would come too late: the runtimes take a
  * certificate from it, but settle versions, suites and the request for a client's certificate before.
  */
-export function createHandshake(chooser: CertificateSelector, log: Log): Handshake {
+export function createHandshake(selector: CertificateSelector, log: Log): Handshake {
   const challengePolicy = new Policy(DEFAULT_HANDSHAKE, [ACME_PROTOCOL]);
 
-  async function secure(socket: Socket, hello: ClientHello, bytes: Buffer): Promise<Secured | null> {
+  async function secure(socket: Socket, hello: ClientHello, bytes: Buffer): Promise<SecuredStream | null> {
     if (hello.protocols.length === 1 && hello.protocols[0] === ACME_PROTOCOL) {
-      const certificate = await chooser.challenge(hello.serverName);
+      const certificate = await selector.challenge(hello.serverName);
       if (certificate === null) return refuse(socket, UNRECOGNIZED_NAME, "no challenge is under way for this name");
       if (IS_RUSTLS) socket.write(challengeFlight(hello.message, certificate));
       const stream = IS_RUSTLS
@@ -57,7 +57,7 @@ export function createHandshake(chooser: CertificateSelector, log: Log): Handsha
       }
       return null;
     }
-    const choice = await chooser.choose(hello.serverName, socket);
+    const choice = await selector.choose(hello.serverName, socket);
     if (choice === null) return refuse(socket, UNRECOGNIZED_NAME, "there is no certificate for this name");
     return await accept(socket, bytes, hello, choice);
   }
@@ -98,7 +98,12 @@ function readHello(socket: Socket): Promise<{ result: HelloResult; bytes: Buffer
   });
 }
 
-function accept(socket: Socket, bytes: Buffer, hello: ClientHello, { certificate, policy }: Choice): Promise<Secured> {
+function accept(
+  socket: Socket,
+  bytes: Buffer,
+  hello: ClientHello,
+  { certificate, policy }: Choice,
+): Promise<SecuredStream> {
   return new Promise((resolve, reject) => {
     const onEnd = (): void => reject(new Error("the connection ended during the handshake"));
     if (socket.destroyed || socket.readableEnded) return onEnd();
@@ -114,11 +119,11 @@ function accept(socket: Socket, bytes: Buffer, hello: ClientHello, { certificate
       const shown = raw === undefined ? null : Buffer.from(raw);
       const objection = policy.clients?.objection(stream, shown) ?? null;
       if (objection !== null) throw new Error(objection);
-      const facts = factsOf(stream, hello, shown);
-      if (policy.clients !== null) admittedUnder.set(facts, policy.clients.digest);
+      const info = connectionInfoOf(stream, hello, shown);
+      if (policy.clients !== null) admittedUnder.set(info, policy.clients.digest);
       stream.off("close", onEnd).off("end", onEnd);
       socket.off("close", onEnd);
-      resolve({ stream, facts });
+      resolve({ stream, info });
     }
     socket.on("close", onEnd);
     stream.on("error", fail).on("close", onEnd).on("end", onEnd);
@@ -132,7 +137,7 @@ function accept(socket: Socket, bytes: Buffer, hello: ClientHello, { certificate
   });
 }
 
-function factsOf(stream: TLSSocket, hello: ClientHello, clientCertificate: Buffer | null): TlsInfo {
+function connectionInfoOf(stream: TLSSocket, hello: ClientHello, clientCertificate: Buffer | null): TlsInfo {
   return {
     version: stream.getProtocol() === "TLSv1.3" ? "tls1.3" : "tls1.2",
     cipherSuite: stream.getCipher().standardName,

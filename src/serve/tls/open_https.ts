@@ -16,16 +16,16 @@ import { TlsServer } from "./tls_server.ts";
 const DAY = 86_400_000;
 
 export async function assemble(plan: Plan, log: Log): Promise<Https> {
-  const supplies = await openSupplies(plan, log);
+  const manager = await openManager(plan, log);
   try {
-    return join(plan, supplies, new Certificates(plan, supplies, log), log);
+    return join(plan, manager, new Certificates(plan, manager, log), log);
   } catch (error) {
-    await supplies.close();
+    await manager.close();
     throw error;
   }
 }
 
-async function openSupplies(plan: Plan, log: Log): Promise<CertificateManager> {
+async function openManager(plan: Plan, log: Log): Promise<CertificateManager> {
   try {
     return await CertificateManager.open(storageOf(plan), [...plan.servers, ...redirectServers(plan)], log);
   } catch (error) {
@@ -34,9 +34,9 @@ async function openSupplies(plan: Plan, log: Log): Promise<CertificateManager> {
   }
 }
 
-function join(plan: Plan, supplies: CertificateManager, certificates: Certificates, log: Log): Https {
+function join(plan: Plan, manager: CertificateManager, certificates: Certificates, log: Log): Https {
   const { loaded, managed, sites, uncovered } = certificates;
-  const { challenges } = supplies;
+  const { challenges } = manager;
   const secured = new Map(
     plan.servers.filter((server) => server.tls)
       .map((server) => [server, new TlsServer(plan, server, serverOptionsOf(plan, server).protocols, certificates)]),
@@ -48,7 +48,7 @@ function join(plan: Plan, supplies: CertificateManager, certificates: Certificat
       const tlsServer = secured.get(server);
       return tlsServer === undefined ? null : createHandshake({
         choose: (name, socket) => tlsServer.choose(name, socket),
-        challenge: (name) => supplies.usesAcme ? challenges.tlsAnswer(name) : Promise.resolve(null),
+        challenge: (name) => manager.usesAcme ? challenges.tlsAnswer(name) : Promise.resolve(null),
       }, log);
     },
 
@@ -59,7 +59,7 @@ function join(plan: Plan, supplies: CertificateManager, certificates: Certificat
       } else if (serverOptionsOf(plan, server).strictSniHost ?? tlsServer.asksClients) {
         handler = tlsServer.withHostCheck(handler);
       }
-      return supplies.usesAcme ? withChallenges(challenges, handler) : handler;
+      return manager.usesAcme ? withChallenges(challenges, handler) : handler;
     },
 
     start(): void {
@@ -74,7 +74,7 @@ function join(plan: Plan, supplies: CertificateManager, certificates: Certificat
         });
       }
       loaded.start();
-      supplies.start(settingOf(plan.options, storageCleanInterval) ?? DAY);
+      manager.start(settingOf(plan.options, storageCleanInterval) ?? DAY);
     },
 
     expiries(): ReturnType<Https["expiries"]> {
@@ -87,7 +87,7 @@ function join(plan: Plan, supplies: CertificateManager, certificates: Certificat
 
     close(): Promise<void> {
       loaded.close();
-      return supplies.close();
+      return manager.close();
     },
   };
 }

@@ -37,7 +37,7 @@ export class Cluster implements Engine {
   private stopping = false;
   private readonly alive = new Set<WorkerProcess>();
   /** A replacement must not start between the two steps of a reload. */
-  private readonly turns = new SerialQueue();
+  private readonly queue = new SerialQueue();
   private readonly pauses: number[] = [];
   private replaced = 0;
   /** The counts of the workers that have ended, so that no total ever falls. */
@@ -51,7 +51,7 @@ export class Cluster implements Engine {
   async stage(plan: Plan): Promise<void> {
     await checkPortsFree(plan, this.current?.plan ?? null);
     const logging = await openLogs(planLogs(plan), this.shared.outputs);
-    const done = await new Promise<() => void>((begin) => this.turns.take(() => new Promise<void>(begin)));
+    const done = await new Promise<() => void>((begin) => this.queue.take(() => new Promise<void>(begin)));
     const packed = serialize(plan).toString("base64");
     const workers = Array.from({ length: this.countFor(plan) }, (_, number) => {
       const worker = this.current?.workers[number];
@@ -93,9 +93,9 @@ export class Cluster implements Engine {
 
   async stop(): Promise<void> {
     this.stopping = true;
-    await this.turns.take(async () => {
+    await this.queue.take(async () => {
       if (this.current === null) return;
-      await Promise.all([...this.alive].map((worker) => this.dismiss(worker, this.current!.plan)));
+      await Promise.all([...this.alive].map((worker) => this.drain(worker, this.current!.plan)));
       this.current.logging.close();
     });
   }
@@ -146,7 +146,7 @@ export class Cluster implements Engine {
     const pause = steady ? 0 : Math.min(PAUSE.longest, (this.pauses[number] ?? 0) * 2 || PAUSE.shortest);
     this.pauses[number] = pause;
     setTimeout(() =>
-      this.turns.take(async () => {
+      this.queue.take(async () => {
         if (this.stopping || this.current?.workers[number] !== dead) return;
         const worker = this.current.workers[number] = this.spawn(number);
         try {
@@ -160,7 +160,7 @@ export class Cluster implements Engine {
       }), pause);
   }
 
-  private async dismiss(worker: WorkerProcess, plan: Plan): Promise<void> {
+  private async drain(worker: WorkerProcess, plan: Plan): Promise<void> {
     const { delay, grace } = stopTimes(plan);
     worker.channel.call("stop").catch(() => {});
     await worker.within(delay + grace + EXIT_TIME, worker.exited);

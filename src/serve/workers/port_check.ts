@@ -2,7 +2,7 @@ import { networkInterfaces } from "node:os";
 import { ConfigError, type Plan, type Server } from "../../config/plan.ts";
 import { isLoopback } from "../../options/operating.ts";
 import { dial } from "../../runtime/socket/network.ts";
-import { bindFailure, isWildcard, spotOf } from "../listeners.ts";
+import { bindFailure, isWildcard, portOrPath } from "../listeners.ts";
 import { redirectServers } from "../tls/https.ts";
 
 const PROBE_TIME = 1000;
@@ -12,7 +12,7 @@ const PROBE_TIME = 1000;
  * getting a part of the clients. So a port that is new to this server must not answer.
  */
 export async function checkPortsFree(plan: Plan, current: Plan | null): Promise<void> {
-  const ours = new Set(current && serversOf(current).map(({ listen }) => spotOf(listen)));
+  const ours = new Set(current && serversOf(current).map(({ listen }) => portOrPath(listen)));
   const local = new Set(Object.values(networkInterfaces()).flatMap((all) => all ?? []).map(({ address }) => address));
   for (const server of serversOf(plan)) {
     const { listen } = server;

@@ -3,7 +3,7 @@ import process from "node:process";
 import { deserialize } from "node:v8";
 import type { Family } from "../../observe/metrics/family.ts";
 import { compactKey } from "../../rate_limit/sliding_window.ts";
-import { surviveFaults } from "../faults.ts";
+import { logUncaughtErrors } from "../faults.ts";
 import { Instance } from "../instance.ts";
 import type { PrimaryCalls, WorkerCalls } from "./calls.ts";
 import { Channel } from "./rpc_channel.ts";
@@ -45,5 +45,5 @@ export function runWorker(number: number): void {
   // A terminal or a service manager signals the whole group. Only the primary acts on what is not a plain "end".
   for (const signal of ["SIGINT", "SIGHUP", "SIGUSR1"]) process.on(signal, () => {});
   process.on("SIGTERM", () => calls.stop());
-  surviveFaults(instance.log);
+  logUncaughtErrors(instance.log);
 }

@@ -2,7 +2,7 @@ import { Buffer } from "node:buffer";
 import type { Body } from "../../http/body.ts";
 import { Deadline } from "../../runtime/clock.ts";
 import { type HttpError, messageOf } from "../../http/error.ts";
-import { type Feeder, PushBody } from "../../http/push_body.ts";
+import { type BodySource, PushBody } from "../../http/push_body.ts";
 import { MaybeChunkedDecoder } from "../../http/h1/maybe_chunked.ts";
 import type { Log } from "../../runtime/log.ts";
 import { createReply } from "../../http/reply.ts";
@@ -31,7 +31,7 @@ const PROTOCOL_STATUS = 4;
 const DELIVERED_AT_ONCE = 16 * 1024;
 
 /** One request on a connection of its own. */
-export class FastcgiCall implements Call, SocketReceiver, Feeder {
+export class FastcgiCall implements Call, SocketReceiver, BodySource {
   private socket: Socket | null = null;
   /** Null once the dial has ended. */
   private dialling: AbortController | null = new AbortController();

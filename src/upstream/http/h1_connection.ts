@@ -57,7 +57,7 @@ export class H1Connection implements Receiver, Source, Sender, Carrier {
   private readonly scanner = new HeadScanner("response");
   private readonly idleDeadline = new Deadline(this);
 
-  constructor(private readonly socket: Socket, private readonly keeper: PoolHandle) {}
+  constructor(private readonly socket: Socket, private readonly pool: PoolHandle) {}
 
   /** Begins to read. A first call goes before this, so that it hears of an upstream that has hung up already. */
   listen(): void {
@@ -87,7 +87,7 @@ export class H1Connection implements Receiver, Source, Sender, Carrier {
 
   rest(): void {
     this.reused = true;
-    this.idleDeadline.set(Math.min(this.keeper.settings.keepAlive, this.idleLimit ?? Infinity));
+    this.idleDeadline.set(Math.min(this.pool.settings.keepAlive, this.idleLimit ?? Infinity));
   }
 
   close(): void {
@@ -176,7 +176,7 @@ export class H1Connection implements Receiver, Source, Sender, Carrier {
     if (call === null) return this.close();
     if (this.reused && !this.heard && call.repeatable) {
       this.close();
-      return this.keeper.repeat(call);
+      return this.pool.repeat(call);
     }
     const moment = this.incoming === null ? "before its answer" : "in the middle of its answer";
     this.breakOff(call.error(502, `${error === null ? "closed the connection" : causeOf(error)} ${moment}`));
@@ -189,7 +189,7 @@ export class H1Connection implements Receiver, Source, Sender, Carrier {
 
   private readHeads(call: HttpCall, chunk: Buffer): void {
     for (let at = 0; at < chunk.length && this.call === call;) {
-      at = this.scanner.scan(chunk, at, this.keeper.settings.maxHeadSize);
+      at = this.scanner.scan(chunk, at, this.pool.settings.maxHeadSize);
       if (at < 0) return;
       const head = parseResponseHead(this.scanner.take(), call.request.method);
       this.sloppy ||= head.sloppy;
@@ -238,7 +238,7 @@ export class H1Connection implements Receiver, Source, Sender, Carrier {
     if (!(nothingFollows && this.keepAlive && this.requestSent) || this.socket.backlog > 0) return this.close();
     this.reused = true;
     this.socket.resume();
-    this.keeper.release(this);
+    this.pool.release(this);
   }
 
   private switchProtocols(call: HttpCall, fields: Fields, early: Buffer): void {
@@ -249,7 +249,7 @@ export class H1Connection implements Receiver, Source, Sender, Carrier {
     }
     this.call = null;
     this.open = false;
-    const tunnel = new Tunnel(this.socket, early, () => this.keeper.forget(this));
+    const tunnel = new Tunnel(this.socket, early, () => this.pool.forget(this));
     call.carrier = { drop: () => tunnel.cancel() };
     call.reply({ status: 101, fields, body: tunnel, tunnel: (fromClient) => tunnel.send(fromClient) });
   }
@@ -274,6 +274,6 @@ export class H1Connection implements Receiver, Source, Sender, Carrier {
     this.outgoing?.cancel();
     this.remaining?.end(error ?? call!.error(502, "the connection closed"));
     this.remaining = null;
-    this.keeper.forget(this);
+    this.pool.forget(this);
   }
 }

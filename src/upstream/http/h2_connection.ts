@@ -8,7 +8,7 @@ import type { H2Stream, Interruption } from "./h2/stream.ts";
 import type { HttpSettings } from "./settings.ts";
 
 /** What a connection needs of its pool. */
-export interface H2Keeper {
+export interface H2PoolHandle {
   readonly settings: HttpSettings;
   /** Takes a place among the idle connections, if there is one. */
   park(): boolean;
@@ -26,10 +26,10 @@ export class H2Connection {
   private parked = false;
   private readonly idleDeadline = new Deadline({ expired: () => this.closeIfIdle() });
 
-  constructor(private readonly session: H2Session, private readonly keeper: H2Keeper) {
+  constructor(private readonly session: H2Session, private readonly pool: H2PoolHandle) {
     session.whenClosed.then(() => {
       this.wake();
-      keeper.forget(this);
+      pool.forget(this);
     });
   }
 
@@ -45,7 +45,7 @@ export class H2Connection {
     try {
       stream = session.open(call, (interruption) => {
         if (interruption !== null && call.pending) this.settle(call, interruption, reused);
-        this.keeper.advance();
+        this.pool.advance();
         this.rest();
       });
     } catch (error) {
@@ -59,8 +59,8 @@ export class H2Connection {
 
   rest(): void {
     if (!this.session.idle) return;
-    const kept = this.session.usable && (this.parked ||= this.keeper.park());
-    if (kept) this.idleDeadline.set(this.keeper.settings.keepAlive);
+    const kept = this.session.usable && (this.parked ||= this.pool.park());
+    if (kept) this.idleDeadline.set(this.pool.settings.keepAlive);
     else this.session.close();
   }
 
@@ -70,13 +70,13 @@ export class H2Connection {
 
   private wake(): void {
     this.idleDeadline.clear();
-    if (this.parked) this.keeper.unpark();
+    if (this.parked) this.pool.unpark();
     this.parked = false;
   }
 
   /** Sends a call that got no answer again, if that is safe, or fails it. */
   private settle(call: HttpCall, { kind, cause }: Interruption, reused: boolean): void {
-    if (kind === "refused" ? call.resendable : kind === "lost" && reused && call.repeatable) this.keeper.repeat(call);
+    if (kind === "refused" ? call.resendable : kind === "lost" && reused && call.repeatable) this.pool.repeat(call);
     else call.fail(call.error(502, `${cause} before its answer`));
   }
 }

@@ -3,7 +3,7 @@ import { UpstreamError } from "../transport.ts";
 import type { Carrier, HttpCall } from "./call.ts";
 import type { Link } from "./connect.ts";
 import { H1Connection, type PoolHandle } from "./h1_connection.ts";
-import { H2Connection, type H2Keeper } from "./h2_connection.ts";
+import { H2Connection, type H2PoolHandle } from "./h2_connection.ts";
 import type { HttpSettings } from "./settings.ts";
 
 /** Calls that wait for a connection under `max_conns_per_host`. */
@@ -22,7 +22,7 @@ export interface PoolGroup {
 }
 
 /** The connections to one endpoint under one server name. */
-export class Pool implements PoolHandle, H2Keeper, Carrier {
+export class Pool implements PoolHandle, H2PoolHandle, Carrier {
   readonly settings: HttpSettings;
   /** A stack: the connection that was used last is the least likely to have been closed. */
   private readonly idle: H1Connection[] = [];

@@ -1,11 +1,11 @@
 import { Buffer } from "node:buffer";
 import type { Sink } from "../../http/body.ts";
-import type { Feeder } from "../../http/push_body.ts";
+import type { BodySource } from "../../http/push_body.ts";
 import type { Framing } from "../../http/h1/framing.ts";
 import { IncomingBody } from "../../http/h1/incoming_body.ts";
 import { OutgoingBody } from "../../http/h1/outgoing_body.ts";
 
-export interface Source extends Feeder {
+export interface Source extends BodySource {
   /** Reads what has arrived into `page`, feeds it to the body, and gives its size. */
   readOn(page: Buffer): number;
 }
@@ -32,8 +32,8 @@ export class RecyclingBody extends IncomingBody {
   private lent: ArrayBuffer[] = [];
   private readingOn = false;
 
-  constructor(framing: Framing, private readonly source: Source) {
-    super(framing, source, "response");
+  constructor(framing: Framing, private readonly reader: Source) {
+    super(framing, reader, "response");
   }
 
   override pipe(sink: Sink): void {
@@ -80,7 +80,7 @@ export class RecyclingBody extends IncomingBody {
       const page = sparePage ?? Buffer.allocUnsafeSlow(FULL_READ);
       sparePage = null;
       this.readingOn = true;
-      more = this.source.readOn(page) === FULL_READ;
+      more = this.reader.readOn(page) === FULL_READ;
       this.readingOn = false;
       // Otherwise the page now belongs to whoever holds a part of it.
       if (this.passedOn) sparePage = page;

@@ -48,54 +48,54 @@ function scene() {
 }
 
 Deno.test("progress in the kernel renews the allowance", () => {
-  using world = scene();
-  const slow = world.peer("slow");
-  world.peer("stalled");
-  world.pass(30, () => slow.take(1));
-  world.pass(9);
-  assert.deepEqual(world.dropped, ["stalled"]);
-  world.pass(1);
-  assert.deepEqual(world.dropped, ["stalled", "slow"]);
+  using services = scene();
+  const slow = services.peer("slow");
+  services.peer("stalled");
+  services.pass(30, () => slow.take(1));
+  services.pass(9);
+  assert.deepEqual(services.dropped, ["stalled"]);
+  services.pass(1);
+  assert.deepEqual(services.dropped, ["stalled", "slow"]);
 });
 
 Deno.test("a least rate counts what the kernel shows, and counts it once", () => {
-  using world = scene();
-  const [enough, trickle] = [world.peer("enough", { minRate: 100 }), world.peer("trickle", { minRate: 100 })];
-  world.pass(60, () => (enough.take(100), trickle.take(50)));
-  assert.deepEqual(world.dropped, ["trickle"]);
+  using services = scene();
+  const [enough, trickle] = [services.peer("enough", { minRate: 100 }), services.peer("trickle", { minRate: 100 })];
+  services.pass(60, () => (enough.take(100), trickle.take(50)));
+  assert.deepEqual(services.dropped, ["trickle"]);
   enough.timer.moved(5_900);
-  world.pass(10);
-  assert.deepEqual(world.dropped, ["trickle", "enough"]);
+  services.pass(10);
+  assert.deepEqual(services.dropped, ["trickle", "enough"]);
 });
 
 Deno.test("other traffic on the connection does not keep a shut window's stream alive", () => {
-  using world = scene();
-  const stream = world.peer("stream", { awaitsWindow: true });
-  world.pass(15, () => stream.take(100));
-  assert.deepEqual(world.dropped, []);
-  world.pass(10, () => stream.take(100));
-  assert.deepEqual(world.dropped, ["stream"]);
+  using services = scene();
+  const stream = services.peer("stream", { awaitsWindow: true });
+  services.pass(15, () => stream.take(100));
+  assert.deepEqual(services.dropped, []);
+  services.pass(10, () => stream.take(100));
+  assert.deepEqual(services.dropped, ["stream"]);
 });
 
 Deno.test("shedding takes the longest stalled, and never one that has just moved", () => {
-  using world = scene();
+  using services = scene();
   const peers = ["moving", "resting", "old", "new"].map((name) => {
-    const peer = world.peer(name);
-    world.pass(2);
+    const peer = services.peer(name);
+    services.pass(2);
     return peer;
   });
   peers[0]!.take(1);
   peers[1]!.timer.rest();
   while (shedLongestStalled());
-  assert.deepEqual(world.dropped, ["old", "new"]);
+  assert.deepEqual(services.dropped, ["old", "new"]);
 });
 
 Deno.test("past the memory budget, the longest stalled go until the rest fit", () => {
-  using world = scene();
+  using services = scene();
   for (const name of "abcdef") {
-    world.peer(name, { held: stalledMemoryBudget() });
-    world.pass(1);
+    services.peer(name, { held: stalledMemoryBudget() });
+    services.pass(1);
   }
   assert.equal(shedForMemory(), 2);
-  assert.deepEqual(world.dropped, ["a", "b"]);
+  assert.deepEqual(services.dropped, ["a", "b"]);
 });

@@ -97,7 +97,7 @@ const ROUTES: Record<string, (exchange: Exchange) => MaybePromise<Reply>> = {
   },
 };
 
-function frontage({ name = "first", ...settings }: Partial<ListenerConfig> & { name?: string }): ListenerConfig {
+function config({ name = "first", ...settings }: Partial<ListenerConfig> & { name?: string }): ListenerConfig {
   return {
     limits: {},
     protocols: ["h1"],
@@ -119,10 +119,10 @@ function frontage({ name = "first", ...settings }: Partial<ListenerConfig> & { n
 
 // Deno sets signals up on first use, or half a second after its start, and panics if no descriptor is left by then.
 process.on("SIGTERM", () => process.exit());
-const listener = await listen(JSON.parse(process.argv[2]!), frontage(JSON.parse(process.argv[3]!)));
+const listener = await listen(JSON.parse(process.argv[2]!), config(JSON.parse(process.argv[3]!)));
 createInterface({ input: process.stdin }).on("line", async (line) => {
   const order = JSON.parse(line);
-  if (order.swap) await listener.swap(frontage(order.swap));
+  if (order.swap) await listener.swap(config(order.swap));
   else if (order.retire) await Promise.all([listener.retire(), print({ closing: true })]);
   else if (order.close) await Promise.all([listener.close(order.close), print({ closing: true })]);
   print({ done: Object.keys(order)[0], connections: listener.connections });

@@ -18,15 +18,15 @@ import { errorReply, type ListenerState, type ResponseWriter, statedLength } fro
 import type { Upload } from "./upload.ts";
 
 /** The connection, as one of its requests sees it. */
-export interface Line {
+export interface H1ConnectionHandle {
   readonly socket: Socket;
-  readonly facts: Connection;
-  readonly station: ListenerState;
+  readonly info: Connection;
+  readonly listenerState: ListenerState;
   /** Part of a reply was written. */
   active(): void;
   finished(keepAlive: boolean): void;
   /** Closes with the reply unfinished. */
-  cut(reset: boolean): void;
+  abort(reset: boolean): void;
   upgrade(onClosed: (orderly: boolean) => void): Tunnel;
 }
 
@@ -45,30 +45,30 @@ export class Call implements Caller, ResponseWriter, Sender, Writer {
   private keepAlive: boolean;
   private written = false;
   private wholeSent = 0;
-  private pace: WriteTimer | null = null;
+  private rateTimer: WriteTimer | null = null;
   private total: Deadline | null = null;
   private over = false;
 
   constructor(
-    private readonly line: Line,
+    private readonly parent: H1ConnectionHandle,
     private readonly head: RequestHead,
     private readonly whole: Uint8Array | null,
     private readonly upload: Upload | null,
   ) {
     const { method, target, host, protocol, fields } = head;
     const body = whole !== null ? bytesBody(whole) : upload?.body ?? null;
-    this.exchange = new Exchange({ method, target, host, protocol, fields, body }, line.facts, this);
+    this.exchange = new Exchange({ method, target, host, protocol, fields, body }, parent.info, this);
     this.keepAlive = head.keepAlive;
   }
 
   get socket(): Socket {
-    return this.line.socket;
+    return this.parent.socket;
   }
 
   start(): void {
-    const station = this.line.station;
-    if (station.limits.write > 0) this.total = timeLimit(station.limits.write, () => this.cut());
-    station.answer(this.exchange, this);
+    const listenerState = this.parent.listenerState;
+    if (listenerState.limits.write > 0) this.total = timeLimit(listenerState.limits.write, () => this.abort());
+    listenerState.answer(this.exchange, this);
   }
 
   limitRead(milliseconds: number): void {
@@ -78,11 +78,11 @@ export class Call implements Caller, ResponseWriter, Sender, Writer {
   limitWrite(milliseconds: number): void {
     if (this.over) return;
     this.total?.clear();
-    this.total = timeLimit(milliseconds, () => this.cut());
+    this.total = timeLimit(milliseconds, () => this.abort());
   }
 
   interim(status: number, fields: Fields): void {
-    const socket = this.line.socket;
+    const socket = this.parent.socket;
     if (this.over || this.reply !== null || this.head.protocol === "HTTP/1.0" || status < 102 || status > 199) return;
     if (socket.backlog < INTERIM_BACKLOG) socket.writeText(responseHead(status, fields, null, ""));
   }
@@ -92,11 +92,11 @@ export class Call implements Caller, ResponseWriter, Sender, Writer {
       reply.body?.cancel();
       if (this.over) return;
       this.reply = reply;
-      return this.cut();
+      return this.abort();
     }
     if (reply.status === 101) return this.switchProtocols(reply);
     this.reply = reply;
-    if (this.upload?.replying(this.exchange.pendingUpload !== null) === false || this.line.station.closing) {
+    if (this.upload?.replying(this.exchange.pendingUpload !== null) === false || this.parent.listenerState.closing) {
       this.keepAlive = false;
     }
     const body = reply.body;
@@ -112,18 +112,18 @@ export class Call implements Caller, ResponseWriter, Sender, Writer {
   }
 
   wrote(bytes: number, room: boolean): void {
-    this.line.active();
-    if (room && this.pace === null) return;
-    const { writeIdle, writeMinRate } = this.line.station.limits;
-    this.pace ??= new WriteTimer(this, writeIdle, writeMinRate);
-    this.pace.moved(writeMinRate === 0 ? 0 : bytes);
+    this.parent.active();
+    if (room && this.rateTimer === null) return;
+    const { writeIdle, writeMinRate } = this.parent.listenerState.limits;
+    this.rateTimer ??= new WriteTimer(this, writeIdle, writeMinRate);
+    this.rateTimer.moved(writeMinRate === 0 ? 0 : bytes);
     this.blocked = !room;
-    if (!room && !this.over) this.pace.wait();
+    if (!room && !this.over) this.rateTimer.wait();
   }
 
   drained(): void {
     this.blocked = false;
-    this.pace?.rest();
+    this.rateTimer?.rest();
     if (this.written) this.sent();
     else this.outgoing?.drained();
   }
@@ -133,12 +133,12 @@ export class Call implements Caller, ResponseWriter, Sender, Writer {
     this.written = true;
     const { pendingUpload } = this.exchange;
     if (pendingUpload !== null) return void pendingUpload.then(() => this.uploaded());
-    if (!this.blocked && this.conclude(true)) this.line.finished(this.keepAlive);
+    if (!this.blocked && this.endExchange(true)) this.parent.finished(this.keepAlive);
   }
 
   broke(error: HttpError): void {
     this.exchange.error ??= error;
-    if (this.outgoing?.begun) return this.cut();
+    if (this.outgoing?.begun) return this.abort();
     this.outgoing = null;
     this.send(errorReply(error));
   }
@@ -148,19 +148,19 @@ export class Call implements Caller, ResponseWriter, Sender, Writer {
   }
 
   stalled(): void {
-    this.line.cut(true);
+    this.parent.abort(true);
   }
 
   /** The connection is gone. */
   abandon(): void {
-    if (!this.conclude(false)) return;
+    if (!this.endExchange(false)) return;
     this.outgoing?.cancel();
     this.tunnel?.destroy();
   }
 
   /** Where a close is what ends the body, only a reset can say that it is not whole. */
-  cut(): void {
-    this.line.cut(this.framing === UNTIL_CLOSE);
+  abort(): void {
+    this.parent.abort(this.framing === UNTIL_CLOSE);
   }
 
   /** The upstream that answered early has read the body, or all that it will. */
@@ -178,13 +178,13 @@ export class Call implements Caller, ResponseWriter, Sender, Writer {
 
   private sendWhole(head: string, content: Uint8Array | null): void {
     this.wholeSent = content?.length ?? 0;
-    this.wrote(this.wholeSent, this.line.socket.writeText(head, content));
+    this.wrote(this.wholeSent, this.parent.socket.writeText(head, content));
     this.sent();
   }
 
   private sendStream(reply: Reply, body: Body): void {
     const framing = body.length ?? (this.head.protocol === "HTTP/1.0" ? UNTIL_CLOSE : CHUNKED);
-    this.outgoing = new OutgoingBody(this.line.socket, this.headOf(reply, framing), body, framing, this);
+    this.outgoing = new OutgoingBody(this.parent.socket, this.headOf(reply, framing), body, framing, this);
     this.outgoing.start();
   }
 
@@ -196,20 +196,20 @@ export class Call implements Caller, ResponseWriter, Sender, Writer {
     }
     this.reply = reply;
     this.total?.clear();
-    this.line.socket.writeText(responseHead(101, reply.fields, null, "Upgrade"));
-    const tunnel = this.tunnel = this.line.upgrade((orderly) => this.conclude(orderly));
+    this.parent.socket.writeText(responseHead(101, reply.fields, null, "Upgrade"));
+    const tunnel = this.tunnel = this.parent.upgrade((orderly) => this.endExchange(orderly));
     reply.tunnel?.(tunnel);
     tunnel.send(reply.body ?? bytesBody(""));
   }
 
-  private conclude(complete: boolean): boolean {
+  private endExchange(complete: boolean): boolean {
     if (this.over) return false;
     this.over = true;
-    this.pace?.rest();
+    this.rateTimer?.rest();
     this.total?.clear();
     const read = (this.whole?.length ?? this.upload?.body.bytes ?? 0) + (this.tunnel?.bytesRead ?? 0);
     const sent = this.tunnel?.bytesSent ?? this.outgoing?.bytes ?? this.wholeSent;
-    this.line.station.conclude(this.exchange, this.reply, complete, read, sent);
+    this.parent.listenerState.endExchange(this.exchange, this.reply, complete, read, sent);
     this.upload?.abandon();
     return true;
   }

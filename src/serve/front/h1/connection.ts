@@ -11,7 +11,7 @@ import type { Receiver, Socket } from "../../../runtime/socket/socket.ts";
 import { Tunnel } from "../../../http/tunnel.ts";
 import { HALF_CLOSE_GRACE, LAST_HEAD } from "../limits.ts";
 import type { ClientConnection, ListenerState } from "../listener_state.ts";
-import { Call, type Line } from "./call.ts";
+import { Call, type H1ConnectionHandle } from "./call.ts";
 import { LingeringClose } from "../lingering_close.ts";
 import { holdHead, releaseHead } from "../head_budget.ts";
 import { Upload } from "./upload.ts";
@@ -20,7 +20,7 @@ import { Upload } from "./upload.ts";
 const READ_AHEAD = 16_384;
 
 /** Reads the requests of an HTTP/1.1 connection, and serves them one after another. */
-export class H1Connection implements Receiver, ClientConnection, Line {
+export class H1Connection implements Receiver, ClientConnection, H1ConnectionHandle {
   place: number = UNLISTED;
   tunnelled = false;
   private readonly scanner = new HeadScanner("request");
@@ -35,9 +35,9 @@ export class H1Connection implements Receiver, ClientConnection, Line {
   private peerEnded = false;
   private over = false;
 
-  constructor(readonly socket: Socket, readonly facts: Connection, readonly station: ListenerState) {
-    station.guests.add(this);
-    this.allow(station.closing ? LAST_HEAD : station.limits.readHeader);
+  constructor(readonly socket: Socket, readonly info: Connection, readonly listenerState: ListenerState) {
+    listenerState.clients.add(this);
+    this.allow(listenerState.closing ? LAST_HEAD : listenerState.limits.readHeader);
     socket.attach(this);
   }
 
@@ -69,18 +69,18 @@ export class H1Connection implements Receiver, ClientConnection, Line {
   expired(): void {
     if (this.call?.blocked) return;
     if (this.scanner.started) this.socket.writeText(responseHead(408, new Fields(), 0, "close"));
-    this.cut(false);
+    this.abort(false);
   }
 
-  dismiss(): void {
+  drain(): void {
     if (this.call !== null) return;
-    if (this.used && !this.scanner.started) this.part();
+    if (this.used && !this.scanner.started) this.closeGracefully();
     else this.deadline.set(LAST_HEAD);
   }
 
   destroy(): void {
     this.socket.destroy();
-    this.cut(false);
+    this.abort(false);
   }
 
   active(): void {
@@ -89,20 +89,20 @@ export class H1Connection implements Receiver, ClientConnection, Line {
 
   finished(keepAlive: boolean): void {
     this.call = null;
-    if (!keepAlive || this.station.closing) return this.part();
+    if (!keepAlive || this.listenerState.closing) return this.closeGracefully();
     if (this.peerEnded) this.active();
-    else this.allow(this.upload === null ? this.station.limits.idle : this.station.limits.readHeader);
+    else this.allow(this.upload === null ? this.listenerState.limits.idle : this.listenerState.limits.readHeader);
     this.socket.resume();
     this.advance();
   }
 
-  cut(reset: boolean): void {
+  abort(reset: boolean): void {
     if (reset) this.socket.destroy(true);
     else this.socket.close();
     const call = this.call;
     if (!this.retire()) return;
     call?.abandon();
-    this.station.leave(this);
+    this.listenerState.leave(this);
   }
 
   upgrade(onClosed: (orderly: boolean) => void): Tunnel {
@@ -112,10 +112,10 @@ export class H1Connection implements Receiver, ClientConnection, Line {
     this.deadline.clear();
     const tunnel = new Tunnel(this.socket, early, (orderly) => {
       onClosed(orderly);
-      this.cut(false);
+      this.abort(false);
     });
     if (this.peerEnded) tunnel.ended();
-    this.station.review();
+    this.listenerState.notifyIfDone();
     return tunnel;
   }
 
@@ -127,7 +127,7 @@ export class H1Connection implements Receiver, ClientConnection, Line {
       while (this.unread !== null && this.step(this.unread));
       if (this.peerEnded && this.unread === null && !this.over) this.endInput();
     } catch (error) {
-      this.station.fault(error);
+      this.listenerState.fault(error);
       this.destroy();
     }
     this.advancing = false;
@@ -139,8 +139,8 @@ export class H1Connection implements Receiver, ClientConnection, Line {
       this.consume(chunk, upload.feed(chunk, this.offset));
       if (upload.complete) this.upload = null;
       if (this.call !== null || this.over) return true;
-      if (upload.complete) this.allow(this.station.limits.idle);
-      else if (upload.broken) this.part();
+      if (upload.complete) this.allow(this.listenerState.limits.idle);
+      else if (upload.broken) this.closeGracefully();
     } else if (this.call === null) {
       this.readHead(chunk);
     } else {
@@ -151,12 +151,12 @@ export class H1Connection implements Receiver, ClientConnection, Line {
   }
 
   private readHead(chunk: Buffer): void {
-    const { scanner, station } = this;
+    const { scanner, listenerState } = this;
     const continued = scanner.started;
     let head: RequestHead;
     let end: number;
     try {
-      end = scanner.scan(chunk, this.offset, station.limits.maxHeaderSize);
+      end = scanner.scan(chunk, this.offset, listenerState.limits.maxHeaderSize);
       if (end < 0) return this.awaitHead(continued);
       head = parseRequestHead(scanner.take());
     } catch (error) {
@@ -169,7 +169,7 @@ export class H1Connection implements Receiver, ClientConnection, Line {
     const framing = head.framing ?? 0;
     // A body that came with its head needs no stream, and can be sent again if an upstream fails.
     const whole = framing > 0 && end + framing <= chunk.length ? chunk.subarray(end, end + framing) : null;
-    const upload = framing !== 0 && whole === null ? new Upload(this.socket, head, station.limits) : null;
+    const upload = framing !== 0 && whole === null ? new Upload(this.socket, head, listenerState.limits) : null;
     this.consume(chunk, upload === null ? end + framing : upload.feed(chunk, end));
     if (upload?.complete === false) this.upload = upload;
     this.call = new Call(this, head, whole, upload);
@@ -179,7 +179,7 @@ export class H1Connection implements Receiver, ClientConnection, Line {
   private awaitHead(continued: boolean): void {
     this.unread = null;
     if (!this.scanner.started) return;
-    if (!continued && this.used) this.allow(this.station.limits.readHeader);
+    if (!continued && this.used) this.allow(this.listenerState.limits.readHeader);
     holdHead(this, this.scanner.held);
   }
 
@@ -189,26 +189,26 @@ export class H1Connection implements Receiver, ClientConnection, Line {
   }
 
   private endInput(): void {
-    if (this.call === null) this.part();
+    if (this.call === null) this.closeGracefully();
     else this.upload?.eof();
   }
 
   private refuse(error: unknown): void {
     if (!(error instanceof HttpError)) throw error;
-    this.station.refused("refused a request", this.facts.remoteAddress, error);
+    this.listenerState.refused("refused a request", this.info.remoteAddress, error);
     const text = `${error.status}: ${error.message}\n`;
     const fields = Fields.of(["Content-Type", "text/plain; charset=utf-8"]);
     this.socket.writeText(responseHead(error.status, fields, text.length, "close") + text);
-    this.part();
+    this.closeGracefully();
   }
 
   /** Closes so that the client gets all that was written. */
-  private part(): void {
+  private closeGracefully(): void {
     const listening = !this.peerEnded && (this.upload !== null || this.unread !== null);
     if (!this.retire()) return;
-    if (listening || this.socket.backlog > 0) new LingeringClose(this.socket, this.station, listening);
+    if (listening || this.socket.backlog > 0) new LingeringClose(this.socket, this.listenerState, listening);
     else this.socket.close();
-    this.station.leave(this);
+    this.listenerState.leave(this);
   }
 
   private retire(): boolean {

@@ -1,23 +1,23 @@
 import type { Buffer } from "node:buffer";
 import { HttpError } from "../../../http/error.ts";
-import { type Feeder, IncomingBody } from "../../../http/h1/incoming_body.ts";
+import { type BodySource, IncomingBody } from "../../../http/h1/incoming_body.ts";
 import type { RequestHead } from "../../../http/h1/request_head.ts";
 import type { Socket } from "../../../runtime/socket/socket.ts";
 import { DISCARD_LIMIT, type Limits } from "../limits.ts";
-import { UploadWatch } from "../upload_timeouts.ts";
+import { UploadTimeouts } from "../upload_timeouts.ts";
 
 /** A request's body that is still on its way. */
-export class Upload implements Feeder {
+export class Upload implements BodySource {
   readonly body: IncomingBody;
   /** Its end can no longer be found, so all that follows on the connection is dropped. */
   broken = false;
-  private readonly watch: UploadWatch;
+  private readonly watch: UploadTimeouts;
   private awaitsContinue: boolean;
 
   constructor(private readonly socket: Socket, head: RequestHead, limits: Limits) {
     this.body = new IncomingBody(head.framing ?? 0, this);
     this.awaitsContinue = head.expectsContinue;
-    this.watch = new UploadWatch(limits, (error) => this.fail(error));
+    this.watch = new UploadTimeouts(limits, (error) => this.fail(error));
   }
 
   get complete(): boolean {

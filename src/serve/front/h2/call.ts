@@ -22,11 +22,11 @@ import { H2Upload, type StreamFlowControl } from "./upload.ts";
 const SELDOM_WITH_BODY = new Set(["GET", "HEAD", "DELETE", "OPTIONS", "TRACE"]);
 
 /** The connection, as one of its streams sees it. */
-export interface Trunk {
-  readonly facts: Connection;
-  readonly station: ListenerState;
-  readonly outbox: FrameBuffer;
-  readonly turns: WriteScheduler;
+export interface H2ConnectionHandle {
+  readonly info: Connection;
+  readonly listenerState: ListenerState;
+  readonly frames: FrameBuffer;
+  readonly scheduler: WriteScheduler;
   /** The content that waits in its streams has grown or shrunk. This may end the connection. */
   hold(change: number): void;
   release(bytes: number): void;
@@ -51,7 +51,7 @@ export class H2Call implements Caller, ResponseWriter, Sink, StreamFlowControl, 
   private bytesSent = 0;
   /** Set when the source has ended: its trailers as a field block, or "". */
   private ending: string | null = null;
-  private pace: WriteTimer | null = null;
+  private rateTimer: WriteTimer | null = null;
   private total: Deadline | null = null;
   /** Runs while the request is held to see whether it has a body. */
   private bodyWait: Deadline | null = null;
@@ -60,22 +60,22 @@ export class H2Call implements Caller, ResponseWriter, Sink, StreamFlowControl, 
   private closed = false;
 
   constructor(
-    private readonly trunk: Trunk,
+    private readonly parent: H2ConnectionHandle,
     readonly id: number,
     public window: number,
     request: H2Request,
     ended: boolean,
   ) {
     if (!ended) {
-      this.upload = new H2Upload(this, request.length, trunk.station.limits);
+      this.upload = new H2Upload(this, request.length, parent.listenerState.limits);
       this.expectsContinue = request.fields.get("expect")?.toLowerCase() === "100-continue";
       request.body = this.upload.body;
     }
-    this.exchange = new Exchange(request, trunk.facts, this);
+    this.exchange = new Exchange(request, parent.info, this);
   }
 
   get socket(): Socket {
-    return this.trunk.outbox.socket;
+    return this.parent.frames.socket;
   }
 
   /**
@@ -102,9 +102,9 @@ export class H2Call implements Caller, ResponseWriter, Sink, StreamFlowControl, 
   private start(): void {
     this.bodyWait?.clear();
     this.bodyWait = null;
-    const station = this.trunk.station;
-    if (station.limits.write > 0) this.total = timeLimit(station.limits.write, () => this.cut());
-    station.answer(this.exchange, this);
+    const listenerState = this.parent.listenerState;
+    if (listenerState.limits.write > 0) this.total = timeLimit(listenerState.limits.write, () => this.abort());
+    listenerState.answer(this.exchange, this);
   }
 
   limitRead(milliseconds: number): void {
@@ -114,23 +114,23 @@ export class H2Call implements Caller, ResponseWriter, Sink, StreamFlowControl, 
   limitWrite(milliseconds: number): void {
     if (this.over) return;
     this.total?.clear();
-    this.total = timeLimit(milliseconds, () => this.cut());
+    this.total = timeLimit(milliseconds, () => this.abort());
   }
 
   interim(status: number, fields: Fields): void {
-    if (status >= 102 && status <= 199 && this.trunk.outbox.room) this.inform(status, fields);
+    if (status >= 102 && status <= 199 && this.parent.frames.room) this.inform(status, fields);
   }
 
-  invite(): void {
+  sendContinue(): void {
     if (this.expectsContinue) this.inform(100, new Fields());
   }
 
   release(bytes: number): void {
-    this.trunk.release(bytes);
+    this.parent.release(bytes);
   }
 
-  widen(bytes: number): void {
-    if (!this.closed) this.trunk.outbox.frame(Type.windowUpdate, 0, this.id, word(bytes));
+  growWindow(bytes: number): void {
+    if (!this.closed) this.parent.frames.frame(Type.windowUpdate, 0, this.id, word(bytes));
   }
 
   received(): void {
@@ -144,7 +144,7 @@ export class H2Call implements Caller, ResponseWriter, Sink, StreamFlowControl, 
       if (this.over) return;
       if (status === 101) return this.send(createReply(502));
       this.reply = reply;
-      return this.cut();
+      return this.abort();
     }
     this.reply = reply;
     this.upload?.replying();
@@ -153,7 +153,7 @@ export class H2Call implements Caller, ResponseWriter, Sink, StreamFlowControl, 
     const ended = bare || body === null || body.whole?.length === 0;
     // gRPC gives a status without a message in a lone head, which is then read as trailers.
     const block = responseBlock(status, fields, ended && fields.has("grpc-status") ? null : length);
-    this.trunk.outbox.block(this.id, block, ended);
+    this.parent.frames.block(this.id, block, ended);
     if (ended) {
       body?.cancel();
       return this.finish();
@@ -186,7 +186,7 @@ export class H2Call implements Caller, ResponseWriter, Sink, StreamFlowControl, 
 
   fail(error: HttpError): void {
     this.exchange.error ??= error;
-    this.cut();
+    this.abort();
   }
 
   /** A window has grown, or the connection has room again. */
@@ -203,12 +203,12 @@ export class H2Call implements Caller, ResponseWriter, Sink, StreamFlowControl, 
   }
 
   stalled(shed: boolean): void {
-    this.cut();
-    if (shed) this.trunk.closeIfIdle();
+    this.abort();
+    if (shed) this.parent.closeIfIdle();
   }
 
-  cut(code: number = Code.internal): void {
-    if (!this.closed) this.trunk.sendReset(this.id, code);
+  abort(code: number = Code.internal): void {
+    if (!this.closed) this.parent.sendReset(this.id, code);
     this.close(false);
   }
 
@@ -216,31 +216,33 @@ export class H2Call implements Caller, ResponseWriter, Sink, StreamFlowControl, 
     if (this.closed) return;
     this.closed = true;
     this.bodyWait?.clear();
-    this.conclude(complete);
+    this.endExchange(complete);
     this.total?.clear();
-    this.trunk.finished(this, complete);
+    this.parent.finished(this, complete);
   }
 
   private inform(status: number, fields: Fields): void {
-    if (!this.over && this.reply === null) this.trunk.outbox.block(this.id, responseBlock(status, fields, null), false);
+    if (!this.over && this.reply === null) {
+      this.parent.frames.block(this.id, responseBlock(status, fields, null), false);
+    }
   }
 
   /** Sends what the windows allow, and says whether the source may give more. */
   private pump(): boolean {
-    const { trunk, queue } = this;
+    const { parent, queue } = this;
     if (this.over) return false;
     while (queue.length > 0) {
       const chunk = queue[0]!;
-      const size = Math.min(chunk.length, this.window, trunk.turns.window, FRAME_SIZE);
-      if (size <= 0 || !trunk.outbox.room) return this.wait();
+      const size = Math.min(chunk.length, this.window, parent.scheduler.window, FRAME_SIZE);
+      if (size <= 0 || !parent.frames.room) return this.wait();
       if (size === chunk.length) queue.shift();
       else queue[0] = chunk.subarray(size);
       const last = queue.length === 0 && this.ending === "";
-      trunk.outbox.data(this.id, size === chunk.length ? chunk : chunk.subarray(0, size), last);
+      parent.frames.data(this.id, size === chunk.length ? chunk : chunk.subarray(0, size), last);
       this.window -= size;
-      trunk.turns.sent(size);
+      parent.scheduler.sent(size);
       this.bytesSent += size;
-      this.pace?.moved(size);
+      this.rateTimer?.moved(size);
       if (last) {
         this.finish();
         return false;
@@ -248,20 +250,21 @@ export class H2Call implements Caller, ResponseWriter, Sink, StreamFlowControl, 
     }
     this.rest();
     if (this.ending === null) return true;
-    if (this.ending === "") trunk.outbox.frame(Type.data, Flag.endStream, this.id);
-    else trunk.outbox.block(this.id, this.ending, true);
+    if (this.ending === "") parent.frames.frame(Type.data, Flag.endStream, this.id);
+    else parent.frames.block(this.id, this.ending, true);
     this.finish();
     return false;
   }
 
   private wait(): false {
-    const { station, turns } = this.trunk;
+    const { listenerState, scheduler } = this.parent;
     if (this.window > 0) {
-      this.pace?.rest();
-      turns.join(this);
+      this.rateTimer?.rest();
+      scheduler.join(this);
     } else {
-      turns.leave(this);
-      (this.pace ??= new WriteTimer(this, station.limits.writeIdle, station.limits.writeMinRate)).wait();
+      scheduler.leave(this);
+      (this.rateTimer ??= new WriteTimer(this, listenerState.limits.writeIdle, listenerState.limits.writeMinRate))
+        .wait();
     }
     // The rest of a chunk keeps all of it alive, so the count goes down only when the queue is empty.
     const queued = (this.source!.whole?.length ?? this.given) - this.bytesSent;
@@ -271,15 +274,15 @@ export class H2Call implements Caller, ResponseWriter, Sink, StreamFlowControl, 
 
   /** Nothing waits to be sent. */
   private rest(): void {
-    this.pace?.rest();
-    this.trunk.turns.leave(this);
+    this.rateTimer?.rest();
+    this.parent.scheduler.leave(this);
     this.hold(0);
   }
 
   private hold(bytes: number): void {
     const change = bytes - this.queued;
     this.queued = bytes;
-    if (change !== 0) this.trunk.hold(change);
+    if (change !== 0) this.parent.hold(change);
   }
 
   private finish(): void {
@@ -289,18 +292,18 @@ export class H2Call implements Caller, ResponseWriter, Sink, StreamFlowControl, 
       return void pendingUpload.then(() => this.closed || this.finish());
     }
     if (this.upload?.ended !== false) return this.close(true);
-    this.conclude(true);
+    this.endExchange(true);
     // RFC 9113 8.1 lets us stop a client that is still sending. Not at once, or curl loses the answer.
-    this.total = timeLimit(H2_LIMITS.linger, () => this.cut(Code.none));
+    this.total = timeLimit(H2_LIMITS.linger, () => this.abort(Code.none));
   }
 
-  private conclude(complete: boolean): void {
+  private endExchange(complete: boolean): void {
     if (this.over) return;
     this.over = true;
     this.queue = [];
     this.rest();
     this.total?.clear();
-    this.trunk.station.conclude(this.exchange, this.reply, complete, this.upload?.bytes ?? 0, this.bytesSent);
+    this.parent.listenerState.endExchange(this.exchange, this.reply, complete, this.upload?.bytes ?? 0, this.bytesSent);
     this.upload?.abandon();
     if (!complete) this.source?.cancel();
   }

@@ -26,7 +26,7 @@ import { H2_LIMITS, LAST_HEAD } from "../limits.ts";
 import { hasUndelivered, LingeringClose } from "../lingering_close.ts";
 import type { ClientConnection, ListenerState } from "../listener_state.ts";
 import { timeLimit } from "../min_rate_timer.ts";
-import { H2Call, type Trunk } from "./call.ts";
+import { H2Call, type H2ConnectionHandle } from "./call.ts";
 import { FloodGuard } from "./flood_guard.ts";
 import { MalformedRequest, readRequest, readTrailers } from "./read_request.ts";
 import { holdReplies } from "./reply_budget.ts";
@@ -40,12 +40,12 @@ const MAX_BACKLOG = 1 << 20;
 const MAX_UNSENT = 4 << 20;
 
 /** The server's side of an HTTP/2 connection (RFC 9113): its streams, its windows and its bounds. */
-export class H2Connection implements Receiver, FrameListener, ClientConnection, Trunk {
+export class H2Connection implements Receiver, FrameListener, ClientConnection, H2ConnectionHandle {
   place: number = UNLISTED;
   readonly tunnelled = false;
-  readonly outbox: FrameBuffer;
-  readonly turns: WriteScheduler;
-  private readonly conduct = new FloodGuard();
+  readonly frames: FrameBuffer;
+  readonly scheduler: WriteScheduler;
+  private readonly floodGuard = new FloodGuard();
   private readonly reader: FrameReader;
   private readonly deadline: Deadline = new Deadline(this);
   private readonly calls = new Map<number, H2Call>();
@@ -67,18 +67,18 @@ export class H2Connection implements Receiver, FrameListener, ClientConnection, 
   private leaving = false;
   private over = false;
 
-  constructor(private readonly socket: Socket, readonly facts: Connection, readonly station: ListenerState) {
-    const { maxHeaderSize, readHeader } = station.limits;
+  constructor(private readonly socket: Socket, readonly info: Connection, readonly listenerState: ListenerState) {
+    const { maxHeaderSize, readHeader } = listenerState.limits;
     // A head that is a little too large gets its 431. One far beyond is not even put together.
     this.reader = new FrameReader(this, 2 * maxHeaderSize + FRAME_SIZE);
-    this.outbox = new FrameBuffer(socket, () => this.flushed());
-    this.turns = new WriteScheduler(this.outbox, this.conduct, station, () => this.stalled());
+    this.frames = new FrameBuffer(socket, () => this.flushed());
+    this.scheduler = new WriteScheduler(this.frames, this.floodGuard, listenerState, () => this.stalled());
     const settings = setting(Setting.streams, H2_LIMITS.streams) + setting(Setting.window, H2_LIMITS.streamWindow) +
       setting(Setting.headSize, Math.min(maxHeaderSize, MAX_WINDOW));
-    this.outbox.frame(Type.settings, 0, 0, settings);
-    this.outbox.frame(Type.windowUpdate, 0, 0, word(this.credit - FIRST_WINDOW));
-    station.guests.add(this);
-    this.allow(station.closing ? LAST_HEAD : readHeader);
+    this.frames.frame(Type.settings, 0, 0, settings);
+    this.frames.frame(Type.windowUpdate, 0, 0, word(this.credit - FIRST_WINDOW));
+    listenerState.clients.add(this);
+    this.allow(listenerState.closing ? LAST_HEAD : readHeader);
     socket.attach(this);
   }
 
@@ -88,21 +88,21 @@ export class H2Connection implements Receiver, FrameListener, ClientConnection, 
       if (this.fed.size > 0) this.deliverUploads();
     } catch (error) {
       const theirs = error instanceof ConnectionError;
-      if (theirs) this.station.refused("dropped an HTTP/2 connection", this.facts.remoteAddress, error);
-      else this.station.fault(error);
+      if (theirs) this.listenerState.refused("dropped an HTTP/2 connection", this.info.remoteAddress, error);
+      else this.listenerState.fault(error);
       return this.giveUp(theirs ? error.code : Code.internal);
     }
     this.watchHead();
   }
 
   ended(): void {
-    this.part(false);
+    this.closeGracefully(false);
   }
 
   drained(): void {
-    this.outbox.blocked = false;
+    this.frames.blocked = false;
     this.socket.resume();
-    this.turns.drained();
+    this.scheduler.drained();
     this.flushed();
   }
 
@@ -111,18 +111,18 @@ export class H2Connection implements Receiver, FrameListener, ClientConnection, 
   }
 
   expired(): void {
-    this.dismiss();
+    this.drain();
   }
 
-  dismiss(): void {
+  drain(): void {
     if (!this.leaving) this.goAwayWith(Code.none);
-    if (this.calls.size === 0) this.part(hasUndelivered(this.socket));
+    if (this.calls.size === 0) this.closeGracefully(hasUndelivered(this.socket));
   }
 
   destroy(): void {
     this.socket.destroy();
     this.retire();
-    this.station.leave(this);
+    this.listenerState.leave(this);
   }
 
   lines(id: number, lines: Line[], ended: boolean): void {
@@ -130,46 +130,46 @@ export class H2Connection implements Receiver, FrameListener, ClientConnection, 
     if (id <= this.lastId) return this.trailers(id, lines, ended);
     if (id > this.lastId + 2) this.lastSkipped = id - 2;
     this.lastId = id;
-    if (this.leaving || this.over) return this.chatter();
+    if (this.leaving || this.over) return this.countEmptyFrame();
     this.lastTaken = id;
-    if (this.calls.size >= H2_LIMITS.streams || this.outbox.unsent > MAX_UNSENT) {
+    if (this.calls.size >= H2_LIMITS.streams || this.frames.unsent > MAX_UNSENT) {
       this.sendReset(id, Code.refused);
-      return this.conduct.waste();
+      return this.floodGuard.countReset();
     }
     let call: H2Call;
     try {
-      const request = readRequest(lines, this.station.limits.maxHeaderSize, ended);
+      const request = readRequest(lines, this.listenerState.limits.maxHeaderSize, ended);
       call = new H2Call(this, id, this.streamWindow, request, ended);
     } catch (error) {
       return this.refuse(id, ended, error);
     }
     this.calls.set(id, call);
     this.deadline.clear();
-    this.conduct.carried();
+    this.floodGuard.carried();
     call.open();
   }
 
   data(id: number, content: Buffer, cost: number, ended: boolean): void {
     const call = this.find(id);
     const upload = call?.upload;
-    if (content.length === 0) this.chatter();
-    else this.conduct.carried();
+    if (content.length === 0) this.countEmptyFrame();
+    else this.floodGuard.carried();
     if ((this.credit -= cost) < 0) throw new ConnectionError(Code.flowControl, "the client sent beyond its window");
     if (call === undefined || !upload || upload.ended || cost > upload.window) {
       this.release(cost);
       if (call === undefined) return this.onClosedStream(id);
-      return this.offend(call, upload?.ended === false ? Code.flowControl : Code.streamClosed);
+      return this.resetForError(call, upload?.ended === false ? Code.flowControl : Code.streamClosed);
     }
-    if (!upload.take(content, cost) || (ended && !upload.end(null))) return this.offend(call, Code.protocol);
+    if (!upload.take(content, cost) || (ended && !upload.end(null))) return this.resetForError(call, Code.protocol);
     this.fed.add(upload);
     call.uploadAdvanced();
   }
 
   reset(id: number): void {
     const call = this.find(id);
-    if (call === undefined) return this.chatter();
+    if (call === undefined) return this.countEmptyFrame();
     call.close(false);
-    this.conduct.waste();
+    this.floodGuard.countReset();
   }
 
   settings(entries: readonly (readonly [id: number, value: number])[]): void {
@@ -180,52 +180,52 @@ export class H2Connection implements Receiver, FrameListener, ClientConnection, 
         throw new ConnectionError(Code.protocol, "invalid setting");
       }
     }
-    this.outbox.frame(Type.settings, Flag.ack, 0);
-    this.conduct.waste();
+    this.frames.frame(Type.settings, Flag.ack, 0);
+    this.floodGuard.countReset();
     const calls = [...this.calls.values()];
     for (const call of calls) call.window = checkWindow(call.window + this.streamWindow - before);
     for (const call of calls) call.proceed();
   }
 
   ping(payload: string): void {
-    this.chatter();
-    this.outbox.frame(Type.ping, Flag.ack, 0, payload);
+    this.countEmptyFrame();
+    this.frames.frame(Type.ping, Flag.ack, 0, payload);
   }
 
-  chatter(): void {
-    this.conduct.chatter();
+  countEmptyFrame(): void {
+    this.floodGuard.countEmptyFrame();
   }
 
   goAway(): void {
-    this.chatter();
-    this.dismiss();
+    this.countEmptyFrame();
+    this.drain();
   }
 
   windowUpdate(id: number, increment: number): void {
-    this.chatter();
+    this.countEmptyFrame();
     if (id === 0) {
       if (increment === 0) throw new ConnectionError(Code.protocol, "an empty WINDOW_UPDATE");
-      this.turns.window = checkWindow(this.turns.window + increment);
-      return this.turns.proceed();
+      this.scheduler.window = checkWindow(this.scheduler.window + increment);
+      return this.scheduler.proceed();
     }
     const call = this.find(id);
     if (call === undefined) return;
     call.window += increment;
     if (increment > 0 && call.window <= MAX_WINDOW) call.proceed();
-    else this.offend(call, increment === 0 ? Code.protocol : Code.flowControl);
+    else this.resetForError(call, increment === 0 ? Code.protocol : Code.flowControl);
   }
 
   release(bytes: number): void {
     this.released += bytes;
     // Not for each frame; but always before the client runs dry, as bodies that nobody reads may hold the rest.
     if (this.released < Math.min(H2_LIMITS.streamWindow / 4, this.credit) || this.released === 0) return;
-    this.outbox.frame(Type.windowUpdate, 0, 0, word(this.released));
+    this.frames.frame(Type.windowUpdate, 0, 0, word(this.released));
     this.credit += this.released;
     this.released = 0;
   }
 
   sendReset(id: number, code: number): void {
-    this.outbox.frame(Type.reset, 0, id, word(code));
+    this.frames.frame(Type.reset, 0, id, word(code));
     this.resetStreams.add(id);
   }
 
@@ -235,18 +235,18 @@ export class H2Connection implements Receiver, FrameListener, ClientConnection, 
   }
 
   finished(call: H2Call, complete: boolean): void {
-    if (complete) this.conduct.completed();
+    if (complete) this.floodGuard.completed();
     this.calls.delete(call.id);
     if (this.calls.size > 0 || this.over) return;
-    if (this.station.closing && !this.leaving) this.goAwayWith(Code.none);
-    if (this.leaving) this.part(true);
-    else this.allow(this.station.limits.idle);
+    if (this.listenerState.closing && !this.leaving) this.goAwayWith(Code.none);
+    if (this.leaving) this.closeGracefully(true);
+    else this.allow(this.listenerState.limits.idle);
   }
 
   closeIfIdle(): void {
     if (this.calls.size > 0 || this.over) return;
     this.goAwayWith(Code.none);
-    this.outbox.flush();
+    this.frames.flush();
     this.destroy();
   }
 
@@ -260,7 +260,7 @@ export class H2Connection implements Receiver, FrameListener, ClientConnection, 
   private onClosedStream(id: number): void {
     if (id > this.lastTaken || this.resetStreams.has(id)) return;
     this.sendReset(id, Code.streamClosed);
-    this.conduct.waste();
+    this.floodGuard.countReset();
   }
 
   private trailers(id: number, lines: Line[], ended: boolean): void {
@@ -272,18 +272,18 @@ export class H2Connection implements Receiver, FrameListener, ClientConnection, 
         throw new ConnectionError(code, "a request on a closed stream");
       }
       this.onClosedStream(id);
-      return this.conduct.waste();
+      return this.floodGuard.countReset();
     }
     const upload = call.upload;
-    if (upload === null || upload.ended) return this.offend(call, Code.streamClosed);
+    if (upload === null || upload.ended) return this.resetForError(call, Code.streamClosed);
     let trailers: Fields;
     try {
-      trailers = readTrailers(lines, this.station.limits.maxHeaderSize);
+      trailers = readTrailers(lines, this.listenerState.limits.maxHeaderSize);
     } catch (error) {
       if (!(error instanceof HttpError)) throw error;
-      return this.offend(call, Code.protocol);
+      return this.resetForError(call, Code.protocol);
     }
-    if (!ended || !upload.end(trailers)) return this.offend(call, Code.protocol);
+    if (!ended || !upload.end(trailers)) return this.resetForError(call, Code.protocol);
     this.fed.add(upload);
     call.uploadAdvanced();
   }
@@ -295,19 +295,19 @@ export class H2Connection implements Receiver, FrameListener, ClientConnection, 
 
   private refuse(id: number, ended: boolean, error: unknown): void {
     if (!(error instanceof HttpError)) throw error;
-    this.station.refused("refused a request", this.facts.remoteAddress, error);
+    this.listenerState.refused("refused a request", this.info.remoteAddress, error);
     if (error instanceof MalformedRequest) this.sendReset(id, Code.protocol);
     else {
-      this.outbox.block(id, responseBlock(error.status, new Fields(), 0), true);
+      this.frames.block(id, responseBlock(error.status, new Fields(), 0), true);
       if (!ended) this.sendReset(id, Code.none);
     }
-    this.conduct.waste();
+    this.floodGuard.countReset();
   }
 
   /** Resets a stream for the client's fault. */
-  private offend(call: H2Call, code: number): void {
-    call.cut(code);
-    this.conduct.waste();
+  private resetForError(call: H2Call, code: number): void {
+    call.abort(code);
+    this.floodGuard.countReset();
   }
 
   /** A head has one deadline and one place in the budget, however slowly it comes. */
@@ -317,7 +317,7 @@ export class H2Connection implements Receiver, FrameListener, ClientConnection, 
       this.headId = id;
       releaseHead(this);
       this.headDeadline?.clear();
-      if (id !== 0) this.headDeadline = timeLimit(this.station.limits.readHeader, () => this.giveUp(Code.calm));
+      if (id !== 0) this.headDeadline = timeLimit(this.listenerState.limits.readHeader, () => this.giveUp(Code.calm));
     }
     if (id !== 0) holdHead(this, this.reader.held);
   }
@@ -326,10 +326,10 @@ export class H2Connection implements Receiver, FrameListener, ClientConnection, 
     if (this.over) return;
     if (this.socket.backlog > MAX_BACKLOG) this.socket.pause();
     try {
-      this.turns.proceed();
+      this.scheduler.proceed();
     } catch (error) {
       // Other connections are flushed in the same turn.
-      this.station.fault(error);
+      this.listenerState.fault(error);
       this.destroy();
     }
   }
@@ -342,22 +342,22 @@ export class H2Connection implements Receiver, FrameListener, ClientConnection, 
 
   private giveUp(code: number): void {
     this.goAwayWith(code);
-    this.part(true);
+    this.closeGracefully(true);
   }
 
   private goAwayWith(code: number): void {
     this.leaving = true;
-    this.outbox.frame(Type.goAway, 0, 0, word(this.lastTaken) + word(code));
+    this.frames.frame(Type.goAway, 0, 0, word(this.lastTaken) + word(code));
   }
 
   /** Closes so that the client gets all that was written. */
-  private part(listening: boolean): void {
+  private closeGracefully(listening: boolean): void {
     if (this.over) return;
     this.retire();
-    this.outbox.flush();
-    if (listening || this.socket.backlog > 0) new LingeringClose(this.socket, this.station, listening);
+    this.frames.flush();
+    if (listening || this.socket.backlog > 0) new LingeringClose(this.socket, this.listenerState, listening);
     else this.socket.close();
-    this.station.leave(this);
+    this.listenerState.leave(this);
   }
 
   private retire(): void {
@@ -366,7 +366,7 @@ export class H2Connection implements Receiver, FrameListener, ClientConnection, 
     this.watchHead();
     holdReplies(this, 0);
     for (const call of this.calls.values()) call.close(false);
-    this.turns.stop();
+    this.scheduler.stop();
   }
 
   private allow(milliseconds: number): void {

@@ -25,8 +25,8 @@ const PATH = /^(?:\/[^ \t]*|\*)$/;
 
 function checkLines(lines: readonly Line[], maxSize: number): void {
   let size = 0;
-  for (const { field, sound } of lines) {
-    if (!sound) throw new MalformedRequest("malformed or forbidden field");
+  for (const { field, valid } of lines) {
+    if (!valid) throw new MalformedRequest("malformed or forbidden field");
     size += field.key.length + field.value.length + 4;
   }
   if (size > maxSize || lines.length > MAX_FIELD_LINES) throw new HttpError(431, "the head is too large");

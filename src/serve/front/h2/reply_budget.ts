@@ -13,11 +13,11 @@ const holders = new Map<ClientConnection, number>();
 let total = 0;
 
 /** Says how much content of a connection waits for its client. Past the budget, the one that holds most is dropped. */
-export function holdReplies(guest: ClientConnection, bytes: number): void {
+export function holdReplies(client: ClientConnection, bytes: number): void {
   const excess = Math.max(0, bytes - FREE);
-  total += excess - (holders.get(guest) ?? 0);
-  if (excess === 0) return void holders.delete(guest);
-  holders.set(guest, excess);
+  total += excess - (holders.get(client) ?? 0);
+  if (excess === 0) return void holders.delete(client);
+  holders.set(client, excess);
   if (total <= BUDGET) return;
   const [largest] = [...holders].reduce((most, holder) => holder[1] > most[1] ? holder : most);
   holdReplies(largest, 0);

@@ -1,32 +1,32 @@
 import { Buffer } from "node:buffer";
 import { HttpError } from "../../../http/error.ts";
-import { type Feeder, PushBody } from "../../../http/push_body.ts";
+import { type BodySource, PushBody } from "../../../http/push_body.ts";
 import type { Fields } from "../../../http/fields.ts";
 import { H2_LIMITS, type Limits } from "../limits.ts";
-import { UploadWatch } from "../upload_timeouts.ts";
+import { UploadTimeouts } from "../upload_timeouts.ts";
 
 const NOTHING = Buffer.alloc(0);
 
 /** The stream, as its request's body sees it. */
 export interface StreamFlowControl {
   /** The body was piped. */
-  invite(): void;
+  sendContinue(): void;
   /** These bytes are out of our hands, so they no longer count against the connection's window. */
   release(bytes: number): void;
-  widen(bytes: number): void;
+  growWindow(bytes: number): void;
   /** The client has ended the stream. */
   received(): void;
 }
 
 /** The body of an HTTP/2 request. The client's window grows only as fast as the body is read. */
-export class H2Upload implements Feeder {
+export class H2Upload implements BodySource {
   readonly body: PushBody;
   bytes = 0;
   /** Whether the client has ended the stream. */
   ended = false;
   /** How much more the client may send. */
   window: number = H2_LIMITS.streamWindow;
-  private readonly watch: UploadWatch;
+  private readonly watch: UploadTimeouts;
   /** Content is copied together, so that many tiny frames cost no more memory, and no more writes, than one. */
   private store: Buffer = NOTHING;
   private stored = 0;
@@ -34,9 +34,9 @@ export class H2Upload implements Feeder {
   private trailers: Fields | null = null;
   private paused = false;
 
-  constructor(private readonly intake: StreamFlowControl, length: number | null, limits: Limits) {
+  constructor(private readonly flowControl: StreamFlowControl, length: number | null, limits: Limits) {
     this.body = new PushBody(length, this);
-    this.watch = new UploadWatch(limits, (error) => this.body.fail(error));
+    this.watch = new UploadTimeouts(limits, (error) => this.body.fail(error));
   }
 
   /** Whether the stream has ended with neither content nor trailers. */
@@ -78,12 +78,12 @@ export class H2Upload implements Feeder {
     this.release();
     if (this.ended) {
       this.body.end(this.trailers);
-      return this.intake.received();
+      return this.flowControl.received();
     }
     const used = H2_LIMITS.streamWindow - this.window;
     if (used < H2_LIMITS.streamWindow / 4) return;
     this.window += used;
-    this.intake.widen(used);
+    this.flowControl.growWindow(used);
   }
 
   replying(): void {
@@ -116,7 +116,7 @@ export class H2Upload implements Feeder {
 
   wanted(): void {
     if (this.ended) return;
-    this.intake.invite();
+    this.flowControl.sendContinue();
     this.watch.awaited(true);
   }
 
@@ -133,7 +133,7 @@ export class H2Upload implements Feeder {
   }
 
   private release(): void {
-    this.intake.release(this.unreleased);
+    this.flowControl.release(this.unreleased);
     this.unreleased = 0;
   }
 }

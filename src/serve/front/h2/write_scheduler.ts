@@ -8,7 +8,7 @@ import type { FrameBuffer } from "../../../http/h2/frame_buffer.ts";
 /** A stream that has content to send. */
 export interface Waiter {
   proceed(): void;
-  cut(): void;
+  abort(): void;
   /** How much content it keeps in memory. */
   readonly queued: number;
 }
@@ -21,19 +21,19 @@ export class WriteScheduler implements Writer {
   /** How much content all streams together may still send. */
   window = FIRST_WINDOW;
   private readonly waiting = new Set<Waiter>();
-  private pace: WriteTimer | null = null;
+  private rateTimer: WriteTimer | null = null;
   private over = false;
 
-  /** `deaf` is called when the client has stopped taking bytes from its socket, or is shed. */
+  /** `onStalled` is called when the client has stopped taking bytes from its socket, or is shed. */
   constructor(
-    private readonly outbox: FrameBuffer,
-    private readonly conduct: FloodGuard,
-    private readonly station: ListenerState,
-    private readonly deaf: () => void,
+    private readonly frames: FrameBuffer,
+    private readonly floodGuard: FloodGuard,
+    private readonly listenerState: ListenerState,
+    private readonly onStalled: () => void,
   ) {}
 
   get socket(): Socket {
-    return this.outbox.socket;
+    return this.frames.socket;
   }
 
   /** For a stream that only the connection holds back. */
@@ -48,19 +48,19 @@ export class WriteScheduler implements Writer {
 
   sent(bytes: number): void {
     this.window -= bytes;
-    this.conduct.carried();
-    this.pace?.moved(bytes);
+    this.floodGuard.carried();
+    this.rateTimer?.moved(bytes);
   }
 
   drained(): void {
-    this.pace?.moved(0);
+    this.rateTimer?.moved(0);
   }
 
   /** A stream that must wait again goes to the back, so all take turns. */
   proceed(): void {
     if (this.waiting.size > 0) {
       for (const waiter of this.waiting) {
-        if (this.window <= 0 || !this.outbox.room) break;
+        if (this.window <= 0 || !this.frames.room) break;
         this.waiting.delete(waiter);
         waiter.proceed();
       }
@@ -74,25 +74,25 @@ export class WriteScheduler implements Writer {
   }
 
   awaitsWindow(): boolean {
-    return !this.outbox.blocked;
+    return !this.frames.blocked;
   }
 
   held(): number {
-    return [...this.waiting].reduce((sum, waiter) => sum + waiter.queued, this.outbox.unsent);
+    return [...this.waiting].reduce((sum, waiter) => sum + waiter.queued, this.frames.unsent);
   }
 
   stalled(shed: boolean): void {
-    if (shed || this.outbox.blocked) return this.deaf();
-    for (const waiter of [...this.waiting]) waiter.cut();
-    this.pace?.rest();
-    this.pace = null;
+    if (shed || this.frames.blocked) return this.onStalled();
+    for (const waiter of [...this.waiting]) waiter.abort();
+    this.rateTimer?.rest();
+    this.rateTimer = null;
     this.watch();
   }
 
   private watch(): void {
-    const heldBack = this.outbox.blocked || (this.window <= 0 && this.waiting.size > 0);
-    if (this.over || !heldBack) return this.pace?.rest();
-    const { writeIdle, writeMinRate } = this.station.limits;
-    (this.pace ??= new WriteTimer(this, writeIdle, writeMinRate)).wait();
+    const heldBack = this.frames.blocked || (this.window <= 0 && this.waiting.size > 0);
+    if (this.over || !heldBack) return this.rateTimer?.rest();
+    const { writeIdle, writeMinRate } = this.listenerState.limits;
+    (this.rateTimer ??= new WriteTimer(this, writeIdle, writeMinRate)).wait();
   }
 }

@@ -11,7 +11,7 @@ export interface ServeInfo {
   readonly remoteAddr?: { readonly transport?: string; readonly hostname?: string; readonly port?: number };
 }
 
-export function factsOf(info: ServeInfo | undefined, localAddress: string, localPort: number): Connection {
+export function connectionInfoOf(info: ServeInfo | undefined, localAddress: string, localPort: number): Connection {
   const peer = info?.remoteAddr;
   return {
     remoteAddress: plainAddress(peer?.hostname),
@@ -28,17 +28,17 @@ const LAST_BYTES = 5_000;
 // deno-lint-ignore require-await -- a failure to bind is a rejection, as with the other listeners
 export async function serveOnDeno(
   address: SocketAddress,
-  station: ListenerState,
+  listenerState: ListenerState,
   died: (error: Error) => void,
 ): Promise<Acceptor> {
   const local = address.kind === "tcp" ? { host: address.host, port: address.port } : { host: "", port: 0 };
   const handler = (request: Request, info: ServeInfo): MaybePromise<Response> =>
-    answerRequest(request, factsOf(info, local.host, local.port), station);
+    answerRequest(request, connectionInfoOf(info, local.host, local.port), listenerState);
   const options = {
     automaticCompression: false,
     onListen: (bound: Deno.Addr): void => void ("port" in bound && (local.port = bound.port)),
     onError(error: unknown): Response {
-      station.fault(error);
+      listenerState.fault(error);
       return new Response(null, { status: 500 });
     },
   };
@@ -49,12 +49,12 @@ export async function serveOnDeno(
   server.finished.catch(died);
   return {
     address: address.kind === "unix" ? address : { ...address, port: local.port },
-    close: () => shutDown(server, station),
+    close: () => shutDown(server, listenerState),
   };
 }
 
 /** Holds the listener's close back until Deno has sent what it was given. */
-function shutDown(server: Deno.HttpServer, station: ListenerState): void {
+function shutDown(server: Deno.HttpServer, listenerState: ListenerState): void {
   let begun = false;
   let lastBusy = performance.now();
   const leave = (): void => {
@@ -62,19 +62,19 @@ function shutDown(server: Deno.HttpServer, station: ListenerState): void {
     if (!begun) server.shutdown().catch(() => {});
     begun = true;
     server.unref();
-    station.leave(guest);
+    listenerState.leave(client);
   };
   const look = (): void => {
-    const others = station.guests.list((other) => other !== guest && !other.tunnelled);
+    const others = listenerState.clients.list((other) => other !== client && !other.tunnelled);
     if (others.length > 0) lastBusy = performance.now();
     if (performance.now() - lastBusy > LAST_BYTES) return leave();
     // A shutdown breaks off the request bodies that are being read.
-    if (begun || (station.closing && others.some((other) => other instanceof WebCall && other.uploading))) return;
+    if (begun || (listenerState.closing && others.some((other) => other instanceof WebCall && other.uploading))) return;
     begun = true;
     server.shutdown().then(leave, leave);
   };
-  const guest: ClientConnection = { place: UNLISTED, tunnelled: false, dismiss(): void {}, destroy: leave };
+  const client: ClientConnection = { place: UNLISTED, tunnelled: false, drain(): void {}, destroy: leave };
   const timer = setInterval(look, 50);
-  station.guests.add(guest);
+  listenerState.clients.add(client);
   look();
 }

@@ -22,12 +22,16 @@ const HIGH_WATER = 65_536;
 const CUT = "a response was cut off";
 
 /** Serves one `Request`. */
-export function answerRequest(request: Request, facts: Connection, station: ListenerState): MaybePromise<Response> {
+export function answerRequest(
+  request: Request,
+  info: Connection,
+  listenerState: ListenerState,
+): MaybePromise<Response> {
   try {
-    return new WebCall(request, readRequest(request, station.limits.maxHeaderSize), facts, station).start();
+    return new WebCall(request, readRequest(request, listenerState.limits.maxHeaderSize), info, listenerState).start();
   } catch (error) {
     if (!(error instanceof HttpError)) throw error;
-    station.refused("refused a request", facts.remoteAddress, error);
+    listenerState.refused("refused a request", info.remoteAddress, error);
     return new Response(`${error.status}: ${error.message}\n`, { status: error.status });
   }
 }
@@ -43,7 +47,7 @@ export class WebCall implements Caller, ResponseWriter, ClientConnection, Writer
   private stream: ReadableStreamDefaultController<Uint8Array> | null = null;
   private bridge: Bridge | null = null;
   private watch: Deadline | null = null;
-  private pace: WriteTimer | null = null;
+  private rateTimer: WriteTimer | null = null;
   private total: Deadline | null = null;
   private bytesSent = 0;
   private over = false;
@@ -51,16 +55,16 @@ export class WebCall implements Caller, ResponseWriter, ClientConnection, Writer
   constructor(
     private readonly request: Request,
     incoming: WebRequest,
-    facts: Connection,
-    private readonly station: ListenerState,
+    info: Connection,
+    private readonly listenerState: ListenerState,
   ) {
     const length = incoming.fields.get("content-length");
     const stream = incoming.mayHaveBody && length !== "0" ? request.body : null;
     if (stream !== null) {
-      this.upload = new WebUpload(stream, length === undefined ? null : Number(length), station.limits);
+      this.upload = new WebUpload(stream, length === undefined ? null : Number(length), listenerState.limits);
       incoming.body = this.upload.body;
     }
-    this.exchange = new Exchange(incoming, facts, this);
+    this.exchange = new Exchange(incoming, info, this);
   }
 
   get tunnelled(): boolean {
@@ -73,11 +77,11 @@ export class WebCall implements Caller, ResponseWriter, ClientConnection, Writer
 
   start(): MaybePromise<Response> {
     // The port stays open while uploads finish, and a new one must not prolong that.
-    if (this.station.closing && this.uploading) {
+    if (this.listenerState.closing && this.uploading) {
       return new Response(null, { status: 503, headers: { connection: "close" } });
     }
-    this.station.guests.add(this);
-    this.station.answer(this.exchange, this);
+    this.listenerState.clients.add(this);
+    this.listenerState.answer(this.exchange, this);
     if (this.response !== null) return this.response;
     (this.watch = new Deadline(this)).set(WATCH_AFTER);
     return new Promise((resolve) => this.resolve = resolve);
@@ -86,7 +90,7 @@ export class WebCall implements Caller, ResponseWriter, ClientConnection, Writer
   expired(): void {
     const signal = this.request.signal;
     // The signal also fires after a good response.
-    const left = (): void => void (this.response === null && this.cut());
+    const left = (): void => void (this.response === null && this.abort());
     if (signal.aborted) left();
     else signal.addEventListener("abort", left);
   }
@@ -101,7 +105,7 @@ export class WebCall implements Caller, ResponseWriter, ClientConnection, Writer
   limitWrite(milliseconds: number): void {
     if (this.over) return;
     this.total?.clear();
-    this.total = timeLimit(milliseconds, () => this.cut());
+    this.total = timeLimit(milliseconds, () => this.abort());
   }
 
   send(reply: Reply): void {
@@ -109,7 +113,7 @@ export class WebCall implements Caller, ResponseWriter, ClientConnection, Writer
     const { status, body } = reply;
     this.reply = reply;
     this.upload?.replying();
-    if (status === ABORTED) return this.cut();
+    if (status === ABORTED) return this.abort();
     if (status === 101) return this.switchProtocols(reply);
     if (status > 599) return this.replace(reply);
     if (this.exchange.original.method === "HEAD" || !hasBody(status) || status === 205) {
@@ -126,11 +130,11 @@ export class WebCall implements Caller, ResponseWriter, ClientConnection, Writer
       const headers = headersOf(reply.fields, body.length);
       return this.respond(new Response(this.streamOf(body), { status, headers }));
     }
-    this.conclude(true);
+    this.endExchange(true);
   }
 
   /** Deno.serve cannot drop a connection. The nearest thing is a response whose body fails. */
-  cut(): void {
+  abort(): void {
     if (this.over) return;
     if (this.response === null) {
       // A body that fails closes the connection only once the client has sent all of its own, which may be never.
@@ -138,7 +142,7 @@ export class WebCall implements Caller, ResponseWriter, ClientConnection, Writer
       this.respond(new Response(body, { status: 502, headers: { connection: "close" } }));
     }
     this.stream?.error(CUT);
-    this.conclude(false);
+    this.endExchange(false);
     this.reply?.body?.cancel();
     this.bridge?.close();
   }
@@ -148,13 +152,13 @@ export class WebCall implements Caller, ResponseWriter, ClientConnection, Writer
   }
 
   stalled(): void {
-    this.cut();
+    this.abort();
   }
 
-  dismiss(): void {}
+  drain(): void {}
 
   destroy(): void {
-    this.cut();
+    this.abort();
   }
 
   private respond(response: Response): void {
@@ -170,22 +174,22 @@ export class WebCall implements Caller, ResponseWriter, ClientConnection, Writer
   }
 
   private switchProtocols(reply: Reply): void {
-    this.bridge = bridgeWebSocket(this.request, reply, (orderly) => this.conclude(orderly));
+    this.bridge = bridgeWebSocket(this.request, reply, (orderly) => this.endExchange(orderly));
     if (this.bridge === null) return this.replace(reply);
     this.total?.clear();
     this.respond(this.bridge.response);
-    this.station.review();
+    this.listenerState.notifyIfDone();
   }
 
   private streamOf(body: Body): ReadableStream<Uint8Array> {
-    const { writeIdle, writeMinRate } = this.station.limits;
-    const pace = this.pace = new WriteTimer(this, writeIdle, writeMinRate);
+    const { writeIdle, writeMinRate } = this.listenerState.limits;
+    const rateTimer = this.rateTimer = new WriteTimer(this, writeIdle, writeMinRate);
     let failed = false;
     const fail = (error: HttpError): void => {
       this.exchange.error ??= error;
       failed = true;
       // Failing a stream drops its queue, so what came before the break is let out first.
-      if (this.stream?.desiredSize === HIGH_WATER) this.cut();
+      if (this.stream?.desiredSize === HIGH_WATER) this.abort();
     };
     return new ReadableStream<Uint8Array>({
       start: (stream) => {
@@ -199,9 +203,9 @@ export class WebCall implements Caller, ResponseWriter, ClientConnection, Writer
               return false;
             }
             if (chunk.length > 0) stream.enqueue(chunk);
-            pace.moved(chunk.length);
+            rateTimer.moved(chunk.length);
             if (stream.desiredSize! > 0) return true;
-            pace.wait();
+            rateTimer.wait();
             return false;
           },
           end: (): void => {
@@ -210,31 +214,31 @@ export class WebCall implements Caller, ResponseWriter, ClientConnection, Writer
               return fail(new HttpError(502, "a body is shorter than its stated length"));
             }
             stream.close();
-            this.conclude(true);
+            this.endExchange(true);
           },
           fail,
         });
       },
       pull: (stream) => {
-        pace.rest();
+        rateTimer.rest();
         if (!failed) body.resume();
-        else if (stream.desiredSize === HIGH_WATER) this.cut();
+        else if (stream.desiredSize === HIGH_WATER) this.abort();
       },
-      cancel: () => this.cut(),
+      cancel: () => this.abort(),
     }, { highWaterMark: HIGH_WATER, size: (chunk) => chunk.length });
   }
 
-  private conclude(complete: boolean): void {
+  private endExchange(complete: boolean): void {
     if (this.over) return;
     const { pendingUpload } = this.exchange;
-    if (complete && pendingUpload !== null) return void pendingUpload.then(() => this.conclude(true));
+    if (complete && pendingUpload !== null) return void pendingUpload.then(() => this.endExchange(true));
     this.over = true;
-    this.pace?.rest();
+    this.rateTimer?.rest();
     this.total?.clear();
     const read = this.bridge?.bytesRead ?? this.upload?.bytes ?? 0;
-    this.station.conclude(this.exchange, this.reply, complete, read, this.bridge?.bytesSent ?? this.bytesSent);
+    this.listenerState.endExchange(this.exchange, this.reply, complete, read, this.bridge?.bytesSent ?? this.bytesSent);
     this.upload?.abandon();
-    this.station.leave(this);
+    this.listenerState.leave(this);
   }
 }
 

@@ -1,15 +1,15 @@
 import { HttpError } from "../../../http/error.ts";
-import { type Feeder, PushBody } from "../../../http/push_body.ts";
-import { type Limits, LINGER } from "../limits.ts";
-import { UploadWatch } from "../upload_timeouts.ts";
+import { type BodySource, PushBody } from "../../../http/push_body.ts";
+import { type Limits, LINGER_LIMITS } from "../limits.ts";
+import { UploadTimeouts } from "../upload_timeouts.ts";
 
 /** The body of a `Request`. Nothing is read before it is wanted. */
-export class WebUpload implements Feeder {
+export class WebUpload implements BodySource {
   readonly body: PushBody;
   bytes = 0;
   finished = false;
   private readonly reader: ReadableStreamDefaultReader<Uint8Array>;
-  private readonly watch: UploadWatch;
+  private readonly watch: UploadTimeouts;
   private paused = true;
   private reading = false;
   /** Set once the rest is unwanted: how much of it is read, and until when. */
@@ -18,7 +18,7 @@ export class WebUpload implements Feeder {
   constructor(stream: ReadableStream<Uint8Array>, length: number | null, limits: Limits) {
     this.body = new PushBody(length, this);
     this.reader = stream.getReader();
-    this.watch = new UploadWatch(limits, (error) => this.body.fail(error));
+    this.watch = new UploadTimeouts(limits, (error) => this.body.fail(error));
   }
 
   replying(): void {
@@ -54,7 +54,7 @@ export class WebUpload implements Feeder {
   /** A client that sends all before it reads gets its answer only if the rest is taken from it. */
   cancelled(): void {
     this.watch.stop();
-    this.discard ??= { bytes: this.bytes + LINGER.bytes, until: performance.now() + LINGER.time };
+    this.discard ??= { bytes: this.bytes + LINGER_LIMITS.bytes, until: performance.now() + LINGER_LIMITS.time };
     this.resume();
   }
 

@@ -2,7 +2,7 @@
 
 import { Buffer } from "node:buffer";
 import type { HttpError } from "../../../http/error.ts";
-import { type Feeder, PushBody } from "../../../http/push_body.ts";
+import { type BodySource, PushBody } from "../../../http/push_body.ts";
 import type { Fields } from "../../../http/fields.ts";
 
 /** What one stream may have in flight toward us. The default of 64 KB would stall a download at every round trip. */
@@ -15,7 +15,7 @@ export interface BodyOwner {
   cancelled(): void;
 }
 
-export class ResponseBody implements Feeder {
+export class ResponseBody implements BodySource {
   readonly body: PushBody;
   private size = 0;
   /** How much of the window is used and not yet granted again. */

@@ -55,7 +55,7 @@ export class H2Session implements Receiver, FrameListener, StreamOwner {
   private readonly greeting = Promise.withResolvers<void>();
   private readonly closing = Promise.withResolvers<void>();
   private readonly reader: FrameReader;
-  private readonly outbox: FrameBuffer;
+  private readonly frames: FrameBuffer;
   private readonly streams = new Map<number, H2Stream>();
   /** Streams with content that could not be sent, in the order of their turns. */
   private readonly waiting = new Set<H2Stream>();
@@ -74,12 +74,12 @@ export class H2Session implements Receiver, FrameListener, StreamOwner {
     readonly maxHeadSize: number,
   ) {
     this.reader = new FrameReader(this, 2 * maxHeadSize + FRAME_SIZE, "server");
-    this.outbox = new FrameBuffer(socket, () => this.proceed());
+    this.frames = new FrameBuffer(socket, () => this.proceed());
     socket.write(Buffer.from(PREFACE, "latin1"));
     const settings = setting(Setting.push, 0) + setting(Setting.window, STREAM_WINDOW) +
       setting(Setting.headSize, Math.min(maxHeadSize, MAX_WINDOW));
-    this.outbox.frame(Type.settings, 0, 0, settings);
-    this.outbox.frame(Type.windowUpdate, 0, 0, word(CONNECTION_WINDOW - FIRST_WINDOW));
+    this.frames.frame(Type.settings, 0, 0, settings);
+    this.frames.frame(Type.windowUpdate, 0, 0, word(CONNECTION_WINDOW - FIRST_WINDOW));
     socket.attach(this);
   }
 
@@ -102,7 +102,7 @@ export class H2Session implements Receiver, FrameListener, StreamOwner {
   }
 
   get hasRoom(): boolean {
-    return this.usable && this.streams.size < this.maxStreams && this.outbox.unsent < MAX_UNSENT;
+    return this.usable && this.streams.size < this.maxStreams && this.frames.unsent < MAX_UNSENT;
   }
 
   /** Sends a request's head, or throws if it cannot be written. */
@@ -129,22 +129,22 @@ export class H2Session implements Receiver, FrameListener, StreamOwner {
   // For the streams.
 
   get room(): number {
-    return this.outbox.room ? this.window : 0;
+    return this.frames.room ? this.window : 0;
   }
 
   sendBlock(id: number, block: string, ended: boolean): void {
-    this.outbox.block(id, block, ended);
+    this.frames.block(id, block, ended);
   }
 
   sendData(id: number, content: Uint8Array, ended: boolean): void {
     this.window -= content.length;
-    this.outbox.data(id, content, ended);
+    this.frames.data(id, content, ended);
   }
 
   control(type: number, flags: number, id: number, payload = ""): void {
     if (this.state === "closed") return;
-    if (this.outbox.blocked) this.unsentControl++;
-    this.outbox.frame(type, flags, id, payload);
+    if (this.frames.blocked) this.unsentControl++;
+    this.frames.frame(type, flags, id, payload);
   }
 
   wait(stream: H2Stream): void {
@@ -181,7 +181,7 @@ export class H2Session implements Receiver, FrameListener, StreamOwner {
   }
 
   drained(): void {
-    this.outbox.blocked = false;
+    this.frames.blocked = false;
     this.unsentControl = 0;
     this.proceed();
   }
@@ -235,7 +235,7 @@ export class H2Session implements Receiver, FrameListener, StreamOwner {
     if (this.idle) this.close();
   }
 
-  chatter(): void {}
+  countEmptyFrame(): void {}
 
   private streamOf(id: number): H2Stream | undefined {
     if (id % 2 === 0 || id >= this.nextId) throw new ConnectionError(Code.protocol, "a frame on a stream never opened");
@@ -254,7 +254,7 @@ export class H2Session implements Receiver, FrameListener, StreamOwner {
   private sendGoAway(code: number): void {
     this.waiting.clear();
     this.control(Type.goAway, 0, 0, word(0) + word(code));
-    this.outbox.flush();
+    this.frames.flush();
   }
 
   private release(): void {

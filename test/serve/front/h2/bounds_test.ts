@@ -62,7 +62,7 @@ function connect(handle: Handler, limits: Partial<Limits> = {}, reading = true) 
     close: () => socket.gone = true,
     destroy: () => socket.gone = true,
   };
-  const station = new ListenerState({
+  const listenerState = new ListenerState({
     handle: (exchange) => (exchanges.push(exchange), handle(exchange)),
     limits,
     protocols: ["h2c"],
@@ -70,7 +70,7 @@ function connect(handle: Handler, limits: Partial<Limits> = {}, reading = true) 
     handshake: null,
     log: (level, _logger, _message, details) => assert.notEqual(level, "error", JSON.stringify(details)),
   });
-  const connection = new H2Connection(socket as unknown as Socket, { ...ENDS, tls: null }, station);
+  const connection = new H2Connection(socket as unknown as Socket, { ...ENDS, tls: null }, listenerState);
   const send = (text: string) => (connection.received(Buffer.from(text, "latin1")), turn());
   send(PREFACE + frame(SETTINGS, 0, 0));
   return {
@@ -79,7 +79,7 @@ function connect(handle: Handler, limits: Partial<Limits> = {}, reading = true) 
     exchanges,
     send,
     all: (type: number) => frames.filter((one) => one.type === type),
-    [Symbol.dispose]: () => station.guests.list().forEach((guest) => guest.destroy()),
+    [Symbol.dispose]: () => listenerState.clients.list().forEach((client) => client.destroy()),
   };
 }
 
@@ -200,7 +200,7 @@ Deno.test("the budget for heads drops a head that trickles, and never an upload 
   await trickler.send(start);
   await newer.send(start);
   await trickler.send("a");
-  const other = { tunnelled: false, dismiss() {}, destroy() {} };
+  const other = { tunnelled: false, drain() {}, destroy() {} };
   holdHead(other, HEAD_BUDGET - 600);
   releaseHead(other);
   assert.deepEqual([uploader, trickler, newer].map(({ socket }) => socket.gone), [false, true, false]);
@@ -209,7 +209,7 @@ Deno.test("the budget for heads drops a head that trickles, and never an upload 
 Deno.test("a second GOAWAY names no later stream than the first", async () => {
   using client = connect(never);
   await client.send(gets(1));
-  client.connection.dismiss();
+  client.connection.drain();
   await client.send(head(3, pseudo("/")) + frame(PING, 0, 0));
   assert.deepEqual(client.all(GOAWAY).map(({ payload }) => payload.readUInt32BE()), [1, 1]);
 });

@@ -198,9 +198,9 @@ testScripted("HTTP/2 with bad input", H2C, async (server, step) => {
     using silent = await raw.connectRaw(server.port, "");
     await silent.readToEnd();
     await server.order({ swap: { ...H2C, limits: { writeIdle: 300, idle: 300 } } });
-    using deaf = await raw.connectRaw(server.port, raw.head(1, raw.pseudo("/large")));
+    using onStalled = await raw.connectRaw(server.port, raw.head(1, raw.pseudo("/large")));
     assert.equal((await server.event({ ended: "/large" })).complete, false);
-    await deaf.readToEnd();
+    await onStalled.readToEnd();
   });
 
   await step("the server lives on, and every exchange has ended once", async () => {

@@ -22,7 +22,7 @@ Deno.test("ws reads the frames that we write", () => {
 });
 
 Deno.test("fragments that ws writes are joined around a ping, wherever the stream is cut", () => {
-  checkProperty(fc.property(payload, payload, fc.nat(), (first, second, cut) => {
+  checkProperty(fc.property(payload, payload, fc.nat(), (first, second, abort) => {
     const ping = Buffer.from("?");
     const bytes = Buffer.concat([
       ...frame(first, BINARY, false),
@@ -31,8 +31,8 @@ Deno.test("fragments that ws writes are joined around a ping, wherever the strea
     ]);
     const got: [number, Buffer][] = [];
     const reader = new MessageReader(200_000, (opcode, data) => got.push([opcode, data]));
-    reader.push(bytes.subarray(0, cut % bytes.length));
-    reader.push(bytes.subarray(cut % bytes.length));
+    reader.push(bytes.subarray(0, abort % bytes.length));
+    reader.push(bytes.subarray(abort % bytes.length));
     assert.deepEqual(got, [[PING, ping], [BINARY, Buffer.concat([first, second])]]);
   }));
 });
