@@ -1,4 +1,4 @@
-/** Fairway inside a program of your own. */
+// Fairway inside a program of your own.
 
 import { renderDiagnostics } from "./src/config/diagnostics/render.ts";
 import { loadConfig } from "./src/config/load.ts";

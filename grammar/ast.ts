@@ -1,3 +1,5 @@
+// The syntax tree of a Caddyfile, and the problems that parsing can report.
+
 /** Offsets into the parsed text; `end` is one past the last character. */
 export interface Span {
   readonly start: number;

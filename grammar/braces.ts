@@ -1,3 +1,5 @@
+// Pairs opening and closing braces, and finds the likely place of one that is missing.
+
 import { EOF, type IToken } from "chevrotain";
 import type { Mode, Problem } from "./ast.ts";
 import { Bare, Close, Comment, Newline, Open, tokenAt } from "./tokens.ts";
@@ -27,7 +29,7 @@ function surplusOfOpens(tokens: readonly IToken[]): number {
   return surplus;
 }
 
-/** `host{` and `word}` are legal words. They are taken for slips only where the braces or the indentation say so. */
+/** `host{` and `word}` are legal words. They are taken for typos only where the braces or the indentation say so. */
 function unglue(tokens: IToken[], problems: Problem[]): IToken[] {
   let surplus = surplusOfOpens(tokens);
   let indent = 0;

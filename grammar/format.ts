@@ -1,3 +1,5 @@
+// Prints a Caddyfile in the standard layout, without changing its meaning.
+
 import type { Block, Entry, Problem } from "./ast.ts";
 import { parse } from "./parser.ts";
 

@@ -1,3 +1,5 @@
+// Finds mistakes in how lines and blocks are laid out, such as a block on one line.
+
 import type { Block, Entry, Mode, Problem, Span } from "./ast.ts";
 import { skipBlanks } from "./tokens.ts";
 

@@ -1,3 +1,5 @@
+// Converts between offsets in a text and line numbers.
+
 /** Turns offsets into lines and columns, which count from 1, and back. */
 export class Lines {
   readonly #starts: number[] = [0];

@@ -1,3 +1,5 @@
+// Parses a Caddyfile's tokens into lines and blocks.
+
 import { EmbeddedActionsParser, type IToken } from "chevrotain";
 import type { Block, Entry, Mode, Problem, Span, Token, Tree } from "./ast.ts";
 import { endsLine, pairBraces } from "./braces.ts";

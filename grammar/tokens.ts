@@ -1,3 +1,5 @@
+// Splits a Caddyfile into words, quoted strings, heredocs, braces and comments.
+
 import { createToken, type IToken, type TokenType } from "chevrotain";
 import type { Mode } from "./ast.ts";
 

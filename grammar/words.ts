@@ -1,3 +1,5 @@
+// Reads the text of one token: quotes, escapes and heredocs.
+
 import type { IToken } from "chevrotain";
 import type { Mode, Problem, Token } from "./ast.ts";
 import { Heredoc, lineEnd, Quoted, skipBlanks, UnclosedHeredoc, UnclosedQuote } from "./tokens.ts";

@@ -2,15 +2,18 @@
 
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
+import type { Command } from "commander";
+import { createProgram } from "../src/cli/program.ts";
 import { CORE_OPTIONS, CORE_SITE_SETTINGS } from "../src/config/core_settings.ts";
 import type { DirectiveSchema } from "../src/config/vocabulary.ts";
 import { REGISTRY } from "../src/directives/registry.ts";
+import { describeTraits } from "../src/graph/traits.ts";
 import { ROOT } from "./build.ts";
 import { isOffered, Listing, type Shown } from "./reference_listing.ts";
 
 const NOTICE = "<!-- Written by scripts/reference.ts from the schemas. Edit those, and run it again. -->";
 const NOTATION = "`<word>` is an argument, `[…]` is optional, `...` may repeat, and `a|b` is a choice. " +
-  "A block may be left out where nothing in it is needed. [The Caddyfile](caddyfile.md) explains the syntax around these lines.";
+  "A block may be left out where nothing in it is needed. [The Caddyfile](../guide/caddyfile.md) explains the syntax around these lines.";
 
 function codes(names: Iterable<string>): string {
   return [...names].map((name) => `\`${name}\``).join(", ");
@@ -52,24 +55,52 @@ function fenced(rows: readonly string[]): string {
 
 function directiveOrder(): string {
   const offered = REGISTRY.directives.filter(({ syntax }) => isOffered(syntax));
-  return `Directives run in this order, however they are written (see [routing](routing.md)): ${
+  return `Directives run in this order, however they are written (see [routing](../guide/routing.md)): ${
     codes(offered.map(({ name }) => name))
   }.`;
+}
+
+function commandPage(): string {
+  function sections(command: Command, path: string): string[] {
+    const help = command.createHelp();
+    return command.commands.flatMap((sub) => {
+      const name = `${path} ${sub.name()}`;
+      const options = help.visibleOptions(sub).filter(({ long }) => long !== "--help");
+      const rows = [
+        ...help.visibleArguments(sub).map((one) => [`<${one.name()}>`, help.argumentDescription(one)] as const),
+        ...options.map((one) => [help.optionTerm(one), help.optionDescription(one)] as const),
+      ];
+      const width = Math.max(...rows.map(([term]) => term.length));
+      const usage = [`${name} ${sub.usage()}`, ...rows.map(([term, text]) => `  ${term.padEnd(width)}  ${text}`)];
+      const sentence = `${sub.description().replace(/^./, (letter) => letter.toUpperCase())}.`;
+      return [`## ${name}`, sentence, fenced(usage), ...sections(sub, name)];
+    });
+  }
+  const introduction = "Every command takes `--help`. One that fails prints why on standard error, and exits with 1.";
+  return ["# Command reference", NOTICE, introduction, ...sections(createProgram(), "fairway")].join("\n\n") + "\n";
 }
 
 /** By path from the project's root, laid out as `deno fmt` leaves them. */
 export async function referencePages(): Promise<Map<string, string>> {
   const settings = [...CORE_SITE_SETTINGS, ...REGISTRY.siteSettings];
-  const directives = REGISTRY.directives.map((schema): DirectiveSchema => ({ matcher: "optional", ...schema }));
+  const directives = REGISTRY.directives.map((schema): DirectiveSchema => ({
+    matcher: "optional",
+    ...schema,
+    help: `${schema.help} ${describeTraits(schema.traits)}`.trimEnd(),
+  }));
   const siteWide = `${codes(settings.map(({ name }) => name))} apply to a whole site, and stand only in its own block.`;
   const pages = {
-    "docs/directives.md": page("Directive reference", [directiveOrder(), siteWide], [...directives, ...settings]),
-    "docs/matcher_reference.md": page(
+    "docs/reference/commands.md": commandPage(),
+    "docs/reference/directives.md": page("Directive reference", [directiveOrder(), siteWide], [
+      ...directives,
+      ...settings,
+    ]),
+    "docs/reference/matchers.md": page(
       "Matcher reference",
-      ["These lines define a named matcher, after its `@name` or in its block. [Matchers](matchers.md) has examples."],
+      ["These lines define a named matcher, after its `@name` or in its block. [Matchers](../guide/matchers.md) has examples."],
       REGISTRY.matchers,
     ),
-    "docs/options.md": page(
+    "docs/reference/options.md": page(
       "Global option reference",
       ["These lines stand in a block without an address, before the first site."],
       [...CORE_OPTIONS, ...REGISTRY.options],

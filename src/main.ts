@@ -1,3 +1,5 @@
+// The entry of the executable: runs the command that the arguments name.
+
 import process from "node:process";
 import { CommandFailure } from "./cli/failure.ts";
 import { releaseCompilerSoon } from "./runtime/jit_bun.ts";

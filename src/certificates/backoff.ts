@@ -1,3 +1,5 @@
+// Decides how long to wait before a failed order is tried again.
+
 import type { FailureKind } from "./issuer.ts";
 
 const SECOND = 1000;

@@ -1,3 +1,5 @@
+// Parses and checks a certificate chain with its private key.
+
 import { createPrivateKey, createPublicKey, X509Certificate } from "node:crypto";
 import { messageOf } from "../http/error.ts";
 import { canonicalName } from "./names.ts";

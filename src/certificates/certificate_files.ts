@@ -1,3 +1,5 @@
+// Reads certificates from files, and picks up changes to them.
+
 import { X509Certificate } from "node:crypto";
 import { readdirSync, readFileSync } from "node:fs";
 import { stat } from "node:fs/promises";

@@ -1,3 +1,5 @@
+// Shares the answers to ACME challenges among all processes that use one storage.
+
 import { segment, type Store } from "../storage/store.ts";
 import { type Certificate, formatCertificate, parseCertificate } from "./certificate.ts";
 import type { ChallengeType } from "./settings.ts";

@@ -1,4 +1,7 @@
+// Removes long-expired entries from the storage.
+
 import { messageOf } from "../http/error.ts";
+import { timerDelay } from "../runtime/clock.ts";
 import type { Log } from "../runtime/log.ts";
 import type { Store } from "../storage/store.ts";
 import { parseBackoff } from "./backoff.ts";
@@ -16,7 +19,7 @@ const ENDS: Readonly<Record<string, (text: string) => number>> = {
 /** Cleans a minute from now, when the start is over, and then at each interval. Gives the way to stop that. */
 export function scheduleCleaning(store: Store, interval: number, log: Log): () => void {
   let timer = setTimeout(function clean(): void {
-    timer = setTimeout(clean, Math.min(interval, 2 ** 31 - 1));
+    timer = setTimeout(clean, timerDelay(interval));
     cleanStorage(store, log);
   }, Math.min(interval, 60_000));
   return () => clearTimeout(timer);

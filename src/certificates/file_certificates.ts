@@ -1,3 +1,5 @@
+// Finds, among a config's certificate files, the one that covers a name.
+
 import type { Log } from "../runtime/log.ts";
 import type { Certificate } from "./certificate.ts";
 import { CertificateFiles } from "./certificate_files.ts";

@@ -1,3 +1,5 @@
+// Bounds how many TLS handshakes may wait for a certificate.
+
 /**
  * Each waiting handshake holds a socket and a ClientHello until its wait is over, even if the client has long gone. An
  * order can take minutes, and anyone can connect.

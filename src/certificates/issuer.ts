@@ -1,3 +1,5 @@
+// What every source of certificates implements: an ACME CA, or the local one.
+
 import type { Certificate } from "./certificate.ts";
 
 export interface Order {

@@ -1,3 +1,5 @@
+// The local CA, which signs for names that no public CA serves.
+
 import type { Log } from "../runtime/log.ts";
 import { segment, type Store } from "../storage/store.ts";
 import {

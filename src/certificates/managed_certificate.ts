@@ -1,17 +1,18 @@
+// Runs the background loop that keeps one name's certificate fresh.
+
 import { messageOf } from "../http/error.ts";
+import { MAX_TIMER } from "../runtime/clock.ts";
 import type { Log } from "../runtime/log.ts";
 import type { Store } from "../storage/store.ts";
 import type { Certificate } from "./certificate.ts";
-import { type AutomationPolicy, Renewer } from "./renewer.ts";
 import { waitIfRoom } from "./handshake_wait.ts";
+import { type AutomationPolicy, Renewer } from "./renewer.ts";
 
 /** While another process holds the name's lock. */
 const BUSY_POLL = 300;
 const LONGEST_STORAGE_RETRY = 10_000;
 /** No ACME certificate is renewed while the storage fails, so one line in the log, weeks before the expiry, is too few. */
 const STORAGE_REMINDER = 3_600_000;
-/** The longest wait that a timer takes. */
-const MAX_TIMER = 2 ** 31 - 1;
 /** Handshakes can bring a round forward only this often. */
 const MIN_ROUND_GAP = 1000;
 

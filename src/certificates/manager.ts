@@ -1,10 +1,12 @@
+// Creates a config's managed certificates and issuers, and carries them over a reload.
+
 import { createHash } from "node:crypto";
-import type { Server } from "../config/plan.ts";
-import { Semaphore } from "../runtime/semaphore.ts";
 import type { Log } from "../runtime/log.ts";
+import { Semaphore } from "../runtime/semaphore.ts";
+import type { UsagePool } from "../runtime/usage_pool.ts";
 import type { StorageSettings } from "../storage/storage.ts";
 import { openStore, type Store } from "../storage/store.ts";
-import { AcmeIssuer, type Outage } from "./acme/issuer.ts";
+import { AcmeIssuer, type ChallengePorts, type Outage } from "./acme/issuer.ts";
 import { readPair } from "./certificate_files.ts";
 import { Challenges } from "./challenges.ts";
 import { scheduleCleaning } from "./cleaning.ts";
@@ -12,10 +14,8 @@ import type { Issuer } from "./issuer.ts";
 import { LocalAuthority } from "./local_authority.ts";
 import { ManagedCertificate } from "./managed_certificate.ts";
 import { OnDemand } from "./on_demand.ts";
-import type { Automation, IssuerSettings } from "./settings.ts";
 import type { AutomationPolicy } from "./renewer.ts";
-import { challengePorts } from "../serve/tls/challenge_answers.ts";
-import { UsagePool } from "../runtime/usage_pool.ts";
+import type { Automation, IssuerSettings } from "./settings.ts";
 
 /** At once, in one process: names being read from the storage, and orders with one issuer. A name waits only once. */
 const MAX_READS = 16;
@@ -32,22 +32,26 @@ export class CertificateManager {
     private readonly usage: UsagePool,
     private readonly storage: StorageSettings,
     private readonly store: Store,
-    private readonly servers: readonly Server[],
+    private readonly ports: (challenges: Challenges) => ChallengePorts,
     private readonly log: Log,
   ) {
     this.challenges = this.take(["challenges"], () => new Challenges(store));
   }
 
-  /** `servers` are all listeners, since challenges arrive through them. */
-  static async open(storage: StorageSettings, servers: readonly Server[], log: Log): Promise<CertificateManager> {
-    const usage = new UsagePool();
+  /** It releases `usage` when it is closed. */
+  static async open(
+    storage: StorageSettings,
+    usage: UsagePool,
+    ports: (challenges: Challenges) => ChallengePorts,
+    log: Log,
+  ): Promise<CertificateManager> {
     try {
       const store = await usage.take(
         ["store", storage],
         () => openStore(storage, log),
         async (held) => (await held).close(),
       );
-      return new CertificateManager(usage, storage, store, servers, log);
+      return new CertificateManager(usage, storage, store, ports, log);
     } catch (error) {
       await usage.release();
       throw error;
@@ -90,8 +94,8 @@ export class CertificateManager {
     let policy = this.known.get(digest);
     if (policy === undefined) {
       const issuers = automation.issuers.map((settings) => this.issuerOf(settings));
-      const reads = this.take(["reads"], () => new Semaphore("reads", MAX_READS, Infinity));
-      const orders = this.take(["orders", issuers[0]!.id], () => new Semaphore("orders", MAX_ORDERS, Infinity));
+      const reads = this.take(["reads"], () => new Semaphore(MAX_READS));
+      const orders = this.take(["orders", issuers[0]!.id], () => new Semaphore(MAX_ORDERS));
       this.known.set(digest, policy = { ...automation, issuers, digest, reads, orders });
     }
     return policy;
@@ -113,7 +117,7 @@ export class CertificateManager {
       store,
       challenges,
       outage,
-      ports: challengePorts(this.servers, challenges, log),
+      ports: this.ports(challenges),
     });
   }
 

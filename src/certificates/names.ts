@@ -1,3 +1,5 @@
+// Normalises host names, and says which certificate names cover them.
+
 import { isIP, SocketAddress } from "node:net";
 
 const DNS_NAME = /^(\*|[a-z0-9_-]{1,63})(\.[a-z0-9_-]{1,63})*$/;

@@ -1,11 +1,14 @@
+// Gets a certificate during the first handshake for a name.
+
 import { messageOf } from "../http/error.ts";
+import { BoundedMap } from "../runtime/bounded_map.ts";
 import type { Log } from "../runtime/log.ts";
 import type { Store } from "../storage/store.ts";
 import type { Certificate } from "./certificate.ts";
+import { waitIfRoom } from "./handshake_wait.ts";
 import { ManagedCertificate } from "./managed_certificate.ts";
 import { isCertifiable } from "./names.ts";
 import type { AutomationPolicy } from "./renewer.ts";
-import { waitIfRoom } from "./handshake_wait.ts";
 import { webRequest } from "./web_request.ts";
 
 const ASK_TIMEOUT = 10_000;
@@ -22,7 +25,9 @@ const DAY = 86_400_000;
 /** Certificates for the names that clients ask for. The operator's `ask` endpoint, if there is one, has to allow them. */
 export class OnDemand {
   /** The one used longest ago comes first. */
-  private readonly names = new Map<string, ManagedCertificate>();
+  private readonly names = new BoundedMap<string, ManagedCertificate>(MAX_NAMES, {
+    evicted: (name, managed) => this.drop(name, managed),
+  });
   private readonly asking = new Map<string, Promise<ManagedCertificate | null>>();
   private readonly timers = new Map<string, ReturnType<typeof setTimeout>>();
   private unasked = { since: -Infinity, count: 0 };
@@ -50,13 +55,12 @@ export class OnDemand {
   }
 
   async certificateFor(name: string): Promise<Certificate | null> {
-    const known = this.names.get(name);
+    const known = this.names.use(name);
     if (known === undefined) {
       const admission = this.admit(name);
       return admission === null ? null : await (await waitIfRoom(admission))?.obtained(true) ?? null;
     }
-    this.names.delete(name);
-    this.names.set(name, known);
+
     return await known.obtained(true);
   }
 
@@ -90,7 +94,6 @@ export class OnDemand {
   }
 
   private add(name: string): ManagedCertificate {
-    if (this.names.size >= MAX_NAMES) this.drop(this.names.keys().next().value!);
     const managed = new ManagedCertificate(name, this.policy, this.store, this.log);
     managed.start(this.policy);
     managed.mayRenew = async () => {
@@ -103,8 +106,8 @@ export class OnDemand {
     return managed;
   }
 
-  private drop(name: string): void {
-    this.names.get(name)?.close();
+  private drop(name: string, managed: ManagedCertificate | undefined = this.names.get(name)): void {
+    managed?.close();
     this.names.delete(name);
     clearTimeout(this.timers.get(name));
     this.timers.delete(name);

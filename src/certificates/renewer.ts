@@ -1,3 +1,5 @@
+// Loads, orders and stores one name's certificate.
+
 import { messageOf } from "../http/error.ts";
 import type { Semaphore } from "../runtime/semaphore.ts";
 import type { Log } from "../runtime/log.ts";

@@ -1,5 +1,8 @@
 // What the config says about TLS, as plain data. Durations are in milliseconds.
 
+import type { Place } from "../config/document.ts";
+import type { ServedHost } from "../config/plan.ts";
+
 export const KEY_TYPES = ["ed25519", "p256", "p384", "rsa2048", "rsa4096"] as const;
 export type KeyType = typeof KEY_TYPES[number];
 
@@ -115,3 +118,36 @@ export function defaultAuthority(id: string): AuthoritySettings {
     intermediate: null,
   };
 }
+
+/** What one site's `tls` lines and the global options come to. */
+export interface SiteTls {
+  /** Its `tls` line, if it has one. */
+  readonly at: Place;
+  readonly files: readonly FilePair[];
+  readonly folders: readonly string[];
+  readonly onDemand: boolean;
+  readonly forceAutomate: boolean;
+  /** Whether its files give way to a certificate from an issuer. */
+  readonly overridesFiles: boolean;
+  /** Whether it says for itself how its certificates are made. */
+  readonly setsAutomation: boolean;
+  /** Whether a client chooses the name: it has a wildcard, or takes any host. */
+  readonly isOpen: boolean;
+  readonly handshake: HandshakeSettings;
+  /** `local` says that the name is one for which public CAs do not sign. */
+  automation(local: boolean): Automation;
+}
+
+/** All that a config says about certificates. */
+export interface TlsConfig {
+  /** The addresses that are served over TLS. */
+  readonly hosts: readonly ServedHost[];
+  /** By the index in the plan. */
+  readonly sites: ReadonlyMap<number, SiteTls>;
+  readonly fallbackName: string | null;
+  readonly ask: string | null;
+  /** Set by `auto_https off` and `disable_certs`. */
+  readonly certificatesOff: boolean;
+}
+
+export const ADD_ASK = 'add the global option "on_demand_tls { ask <url> }"';

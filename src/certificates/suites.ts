@@ -1,3 +1,5 @@
+// The names of cipher suites and key exchange groups.
+
 /** TLS 1.2 suites by their IANA names, with what the runtimes call them. */
 export const TLS12_SUITES: Readonly<Record<string, string>> = {
   TLS_ECDHE_ECDSA_WITH_AES_128_GCM_SHA256: "ECDHE-ECDSA-AES128-GCM-SHA256",

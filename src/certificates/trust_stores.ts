@@ -1,3 +1,5 @@
+// Finds this machine's trust stores, and the commands that add a root to them.
+
 import { X509Certificate } from "node:crypto";
 import { existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";

@@ -1,3 +1,5 @@
+// A small HTTP client for CAs and other services that certificates depend on.
+
 import { Buffer } from "node:buffer";
 import { type IncomingHttpHeaders, request as httpRequest } from "node:http";
 import { request as httpsRequest } from "node:https";

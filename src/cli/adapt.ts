@@ -1,3 +1,5 @@
+// The `adapt` command: prints a config's plan as JSON.
+
 import process from "node:process";
 import type { Command } from "commander";
 import { planJson } from "../config/plan.ts";

@@ -1,3 +1,5 @@
+// Finds the running server that a command is meant for, and calls its admin endpoint.
+
 import { Buffer } from "node:buffer";
 import { request } from "node:http";
 import process from "node:process";

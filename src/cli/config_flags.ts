@@ -1,3 +1,5 @@
+// The flags that name a config, and loading it with errors fit for a terminal.
+
 import process from "node:process";
 import type { Command } from "commander";
 import { renderDiagnostics, wantsColor } from "../config/diagnostics/render.ts";

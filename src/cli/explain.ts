@@ -1,3 +1,5 @@
+// The `explain` command: shows where one request would go.
+
 import { isIP } from "node:net";
 import process from "node:process";
 import { type Command, InvalidArgumentError, Option } from "commander";

@@ -1,3 +1,5 @@
+// The `file-server` command: serves a folder without a Caddyfile.
+
 import { existsSync, statSync } from "node:fs";
 import type { Command } from "commander";
 import { splitAuthority } from "../uri/authority.ts";

@@ -1,3 +1,5 @@
+// The `fmt` command: lays a Caddyfile out.
+
 import { Buffer } from "node:buffer";
 import { appendFileSync, truncateSync, writeFileSync } from "node:fs";
 import process from "node:process";

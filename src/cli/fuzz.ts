@@ -1,7 +1,10 @@
+// The `fuzz` command: looks for mistakes in a config.
+
 import process from "node:process";
 import { type Command, InvalidArgumentError } from "commander";
 import { wantsColor } from "../config/diagnostics/render.ts";
-import { planJson } from "../config/plan.ts";
+import { planJson, stepsIn } from "../config/plan.ts";
+import { traitsOf } from "../inspect/nodes.ts";
 import { buildOrFail, type ConfigFlags, loadOrFail, readConfig, withConfigFlags } from "./config_flags.ts";
 
 interface Flags extends ConfigFlags {
@@ -47,7 +50,7 @@ async function run(flags: Flags): Promise<void> {
       ...(flags.envfile ?? []).flatMap((file) => ["--envfile", file]),
     ],
     client: /remote|client_ip/.test(text),
-    auth: text.includes('"forward_auth"'),
+    auth: stepsIn(config.plan).some((step) => traitsOf(step, config.plan).guards === "auth server"),
   };
   const report = reportOf(result, flags, concerns, new Quoter(config.sources));
   process.stdout.write(

@@ -1,3 +1,5 @@
+// The `hash-password` command: makes a hash for `basic_auth`.
+
 import { Buffer } from "node:buffer";
 import process from "node:process";
 import { type Command, InvalidArgumentError, Option } from "commander";

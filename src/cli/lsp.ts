@@ -1,3 +1,5 @@
+// The `lsp` command: runs the language server.
+
 import type { Command } from "commander";
 
 export function addLsp(program: Command): void {

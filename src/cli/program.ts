@@ -1,3 +1,5 @@
+// Puts the commands together.
+
 import process from "node:process";
 import { Command } from "commander";
 import manifest from "../../package.json" with { type: "json" };

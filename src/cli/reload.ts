@@ -1,3 +1,5 @@
+// The `reload` command: sends a config to the running server.
+
 import { Buffer } from "node:buffer";
 import { resolve } from "node:path";
 import process from "node:process";

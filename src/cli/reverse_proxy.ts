@@ -1,3 +1,5 @@
+// The `reverse-proxy` command: proxies one address without a Caddyfile.
+
 import type { Command } from "commander";
 import { collect } from "./config_flags.ts";
 import { CommandFailure } from "./failure.ts";

@@ -1,3 +1,5 @@
+// The `run` command: serves a config, and handles signals and the pid file.
+
 import { readFileSync, rmSync, writeFileSync } from "node:fs";
 import { constants } from "node:os";
 import { resolve } from "node:path";
@@ -7,7 +9,7 @@ import type { ConfigSource } from "../config/load.ts";
 import { ConfigError } from "../config/plan.ts";
 import { reasonOf } from "../config/read/read_bytes.ts";
 import { messageOf } from "../http/error.ts";
-import { logUncaughtErrors } from "../serve/faults.ts";
+import { logUncaughtErrors } from "../runtime/log.ts";
 import { buildOrFail, type ConfigFlags, loadOrFail, readConfig, withConfigFlags } from "./config_flags.ts";
 import { CommandFailure } from "./failure.ts";
 

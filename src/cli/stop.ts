@@ -1,3 +1,5 @@
+// The `stop` command: ends the running server.
+
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import type { Command } from "commander";

@@ -1,3 +1,5 @@
+// The flags of the `trust` and `untrust` commands.
+
 import type { Command } from "commander";
 import { type ConfigFlags, withConfigFlags } from "./config_flags.ts";
 import type { TrustFlags } from "./trust_change.ts";

@@ -1,3 +1,5 @@
+// Adds the local CA's root to this machine's trust stores, or removes it.
+
 import { spawnSync } from "node:child_process";
 import { X509Certificate } from "node:crypto";
 import { existsSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";

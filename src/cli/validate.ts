@@ -1,8 +1,11 @@
+// The `validate` command: checks a config without serving it.
+
 import process from "node:process";
 import type { Command } from "commander";
 import { REGISTRY } from "../directives/registry.ts";
 import { compile } from "../graph/compile.ts";
 import { Services } from "../graph/services.ts";
+import { UsagePool } from "../runtime/usage_pool.ts";
 import { secure } from "../serve/tls/https.ts";
 import {
   buildOrFail,
@@ -18,7 +21,7 @@ import { CommandFailure } from "./failure.ts";
 export function buildWithoutServing(config: LoadedConfig): Promise<void> {
   return buildOrFail(config, async () => {
     compile(config.plan, REGISTRY, new Services(() => {}));
-    await (await secure(config.plan, () => {})).close();
+    await (await secure(config.plan, new UsagePool(), () => {})).close();
   });
 }
 

@@ -1,3 +1,4 @@
+// Gives a compressed response an ETag of its own.
 // A strong ETag names exact bytes (RFC 9110 8.8.3), so a compressed reply needs one of its own: "abc" becomes
 // "abc-gzip". Whoever made the tag must get it back as it was.
 

@@ -1,3 +1,5 @@
+// Chooses a content coding from Accept-Encoding.
+
 import Negotiator from "negotiator";
 import { FieldLine } from "../http/field_line.ts";
 import type { Fields } from "../http/fields.ts";

@@ -1,3 +1,5 @@
+// Compresses a body as it streams.
+
 import { setImmediate } from "node:timers";
 import { type Body, bytesBody, type Sink } from "../http/body.ts";
 import { HttpError } from "../http/error.ts";

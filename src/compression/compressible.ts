@@ -1,3 +1,5 @@
+// Says which media types are worth compressing.
+
 /** Types of which all subtypes that start so are worth compressing. */
 const PREFIXES = [
   "text/",

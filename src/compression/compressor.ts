@@ -1,3 +1,5 @@
+// Makes gzip, Brotli and Zstandard compressors.
+
 import process from "node:process";
 import type { Transform } from "node:stream";
 import type { Zlib } from "node:zlib";

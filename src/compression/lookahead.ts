@@ -1,3 +1,5 @@
+// Reads the start of a body of unknown length, to see whether it is long enough to compress.
+
 import { clearTimeout, setTimeout } from "node:timers";
 import type { Body } from "../http/body.ts";
 import { PushBody } from "../http/push_body.ts";

@@ -1,3 +1,5 @@
+// Parses the addresses of sites and of `bind`.
+
 import { isIPv6 } from "node:net";
 import { hostname } from "node:os";
 import { domainToASCII } from "node:url";

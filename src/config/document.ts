@@ -1,3 +1,5 @@
+// A Caddyfile after its imports are expanded: lines of words, each with its place in a file.
+
 /** A stretch of one line of a source file. Lines and columns count from 1. */
 export interface Place {
   /** As the user named it, or joined to the importing file's folder. */

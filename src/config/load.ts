@@ -1,3 +1,5 @@
+// Loads a Caddyfile into a plan, with its errors and warnings.
+
 import process from "node:process";
 import type { Mode } from "../../grammar/ast.ts";
 import { distinct } from "./diagnostics/render.ts";
@@ -35,8 +37,8 @@ export interface Loaded {
 /**
  * From a Caddyfile to its plan. It reads the imports, and touches nothing else.
  *
- * A file with slips, such as a curly quote or a misplaced brace, is read a second time, as Caddy would read it. If it
- * loads that way, the slips are warnings. If it does not, they explain the failure better than that reading's errors.
+ * A file with typos, such as a curly quote or a misplaced brace, is read a second time, as Caddy would read it. If it
+ * loads that way, the typos are warnings. If it does not, they explain the failure better than that reading's errors.
  */
 export function loadConfig(source: ConfigSource, vocabulary: Vocabulary, options: LoadOptions = {}): Loaded {
   const env = options.env ?? ((name: string): string | undefined => process.env[name]);
@@ -57,7 +59,7 @@ export function loadConfig(source: ConfigSource, vocabulary: Vocabulary, options
   return { ...literal, diagnostics: distinct([...warnings, ...literal.diagnostics]) };
 }
 
-/** Whether any of the errors could follow from one of the slips. */
+/** Whether any of the errors could follow from one of the typos. */
 function mayExplain(typos: readonly Typo[], diagnostics: readonly Diagnostic[]): boolean {
   const lineOf = ({ place }: Diagnostic): string => `${place.file}:${place.line}`;
   const failed = new Set(diagnostics.filter(({ severity }) => severity === "error").map(lineOf));

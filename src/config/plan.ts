@@ -1,3 +1,6 @@
+// The plan: a whole config as plain data, and ways to walk and print it.
+
+import { messageOf } from "../http/error.ts";
 import type { Diagnostic, Place } from "./document.ts";
 
 /** One lowered line. A place is always kept under the key `at`, in `data` too, so that `planJson` can find it. */
@@ -109,4 +112,36 @@ export function* nodesIn(part: unknown): Generator<Node> {
   if (typeof part !== "object" || part === null) return;
   if ("name" in part && "at" in part && "data" in part) yield part as Node;
   for (const [key, value] of Object.entries(part)) if (key !== "at") yield* nodesIn(value);
+}
+
+/** Whether any text in a part of a plan fits the pattern. It tells at load which placeholders are worth keeping. */
+export function mentions(part: unknown, pattern: RegExp): boolean {
+  if (typeof part === "string") return pattern.test(part);
+  if (typeof part !== "object" || part === null) return false;
+  if (Array.isArray(part)) return part.some((item) => mentions(item, pattern));
+  for (const key in part) {
+    if (key.includes("{") && pattern.test(key)) return true;
+    if (key !== "at" && mentions((part as Record<string, unknown>)[key], pattern)) return true;
+  }
+  return false;
+}
+
+/** Gives a fault that shows while a line is put to use the place of that line. */
+export function atPlace<T>(at: Place, build: () => T): T {
+  try {
+    return build();
+  } catch (error) {
+    throw error instanceof ConfigError ? error : new ConfigError(messageOf(error), at);
+  }
+}
+
+/** Every directive in a part of a plan, however deep in blocks. Unlike `nodesIn`, it leaves matchers out. */
+export function* stepsIn(part: unknown): Generator<Node> {
+  if (typeof part !== "object" || part === null) return;
+  if ("steps" in part && "match" in part) {
+    for (const step of (part as Route).steps) {
+      yield step;
+      yield* stepsIn(step.data);
+    }
+  } else for (const [key, value] of Object.entries(part)) if (key !== "at") yield* stepsIn(value);
 }

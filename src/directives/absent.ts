@@ -5,7 +5,7 @@ import type { Shape } from "../config/schema/shape.ts";
 import { type Directive, PASS } from "../graph/directive.ts";
 
 function absent(name: string, help: string, syntax: Shape<null>): Directive<null> {
-  return { name, help, syntax, build: () => PASS };
+  return { name, help, syntax, traits: {}, build: () => PASS };
 }
 
 export const tracing: Directive<null> = absent("tracing", "Has no effect.", ignored("no spans are exported"));

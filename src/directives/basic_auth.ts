@@ -1,3 +1,5 @@
+// The `basic_auth` directive: asks for a password (RFC 7617).
+
 import { Buffer } from "node:buffer";
 import type { Place } from "../config/document.ts";
 import { ConfigError, formatPlace } from "../config/plan.ts";
@@ -60,6 +62,7 @@ export const basicAuth: Directive<BasicAuth> = defineDirective<BasicAuth>({
       return { algorithm, realm, accounts: block };
     },
   ),
+  traits: { guards: "password", changes: "fields" },
   build(data, { services }) {
     const passwords = services.use(PASSWORDS);
     const accounts = readAccounts(data, services);

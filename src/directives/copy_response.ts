@@ -1,11 +1,13 @@
+// The `copy_response` directive: in handle_response, relays the upstream's answer, perhaps with another status.
+
 import { optional } from "../config/schema/arguments.ts";
 import { single, subdirectives } from "../config/schema/blocks.ts";
 import { form, one } from "../config/schema/forms.ts";
 import type { Argument } from "../config/schema/shape.ts";
 import { ANY_WORD, dropsWords, ifFaulty } from "../config/schema/untidy.ts";
 import { defineDirective, type Directive } from "../graph/directive.ts";
-import { copyHeldReply } from "../proxy/responses.ts";
-import { checkHeldReply, compileFinalStatus, finalStatus } from "./proxy/response_rules.ts";
+import { compileFinalStatus, copyHeldReply } from "../proxy/responses.ts";
+import { checkHeldReply, finalStatus } from "./proxy/response_rules.ts";
 import { statusOrError } from "./status.ts";
 
 /** On the line itself, Caddy passes over a word that is no status. */
@@ -22,6 +24,7 @@ export const copyResponse: Directive<{ status: string | null }> = defineDirectiv
       return { status: block.status ?? status ?? null };
     },
   )),
+  traits: { answers: "always", serves: "upstream" },
   build(data) {
     const status = data.status === null ? null : compileFinalStatus(data.status);
     return () => (exchange) => copyHeldReply(exchange, status && status(exchange));

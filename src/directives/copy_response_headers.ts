@@ -1,3 +1,5 @@
+// The `copy_response_headers` directive: in handle_response, sets the fields of the upstream's answer on the response.
+
 import { text } from "../config/schema/arguments.ts";
 import { joined, subdirectives } from "../config/schema/blocks.ts";
 import { form } from "../config/schema/forms.ts";
@@ -22,6 +24,7 @@ export const copyResponseHeaders: Directive<{ include: string[]; exclude: string
       return block;
     },
   ),
+  traits: {},
   build({ include, exclude }) {
     const named = new Set([...include, ...exclude].map((name) => name.toLowerCase()));
     // The length is that of the upstream's body, which need not be the one that is sent.

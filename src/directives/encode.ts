@@ -1,3 +1,5 @@
+// The `encode` directive: compresses responses for clients that accept it.
+
 import { type Coding, CODINGS } from "../compression/codings.ts";
 import type { CodingSettings } from "../compression/compressor.ts";
 import { many, oneOf, optional, value } from "../config/schema/arguments.ts";
@@ -78,5 +80,6 @@ export const encode: Directive<Encode> = defineDirective<Encode>({
       match: block.match ?? null,
     };
   }),
+  traits: {},
   build: buildEncode,
 });

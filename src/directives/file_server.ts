@@ -1,16 +1,18 @@
+// The `file_server` directive: serves the files below the site's root.
+
 import { CODINGS } from "../compression/codings.ts";
 import { keyword, many, oneOf, optional, refine, text, value } from "../config/schema/arguments.ts";
 import { joined, single, subdirectives } from "../config/schema/blocks.ts";
 import { flag, form, list, one } from "../config/schema/forms.ts";
-import { isGlob } from "../uri/name_glob.ts";
 import { defineDirective, type Directive } from "../graph/directive.ts";
-import { otherFileSystem } from "../graph/site_files.ts";
+import { otherFileSystem } from "../matchers/file/search.ts";
+import { isValidGlob } from "../uri/name_glob.ts";
 import { browseSyntax, DEFAULT_LISTING } from "./file_server/browse.ts";
 import { buildFileServer, type FileServer, STATUS } from "./file_server/handler.ts";
 import { statusOrError } from "./status.ts";
 
 const hidePattern = refine(text, (pattern, scope) => {
-  if (!isGlob(pattern)) {
+  if (!isValidGlob(pattern)) {
     scope.warn(
       `"${pattern}" is a broken glob, so it hides only that very name`,
       "close the [, or write \\[ for the character itself",
@@ -51,5 +53,7 @@ export const fileServer: Directive<FileServer> = defineDirective<FileServer>({
     canonicalUris: !block.disable_canonical_uris,
     etagFileExtensions: block.etag_file_extensions ?? [],
   })),
+  traits: { answers: "always", serves: "files", readsFiles: true },
+  lineTraits: ({ passThru }) => passThru ? { answers: "sometimes" } : {},
   build: buildFileServer,
 });

@@ -1,16 +1,19 @@
+// The `forward_auth` directive: asks an auth server about each request, and lets it on only after a 2xx.
+
 import { many, text, value } from "../config/schema/arguments.ts";
 import { joined, rows, single, subdirectives } from "../config/schema/blocks.ts";
 import { form, list, one } from "../config/schema/forms.ts";
 import { ifFaulty } from "../config/schema/untidy.ts";
 import { type Context, defineDirective, type Directive } from "../graph/directive.ts";
 import type { Exchange, Handler, Step } from "../graph/exchange.ts";
-import { compileFieldProtection } from "../graph/field_protection.ts";
 import type { FieldEdit } from "../graph/field_edits.ts";
+import { compileFieldProtection } from "../graph/field_protection.ts";
 import { isToken } from "../http/fields.ts";
-import { buildProxy } from "../proxy/handler.ts";
 import type { Respond } from "../proxy/forwarding.ts";
+import { buildProxy } from "../proxy/handler.ts";
 import { discard } from "../proxy/responses.ts";
-import { lowerProxy, otherLines, PROXY_LINES, type ProxySettings } from "./proxy/settings.ts";
+import type { ProxySettings } from "../proxy/settings.ts";
+import { lowerProxy, otherLines, PROXY_LINES } from "./proxy/settings.ts";
 import { upstreamAddress } from "./proxy/upstreams.ts";
 
 interface Copy {
@@ -110,5 +113,10 @@ export const forwardAuth: Directive<ForwardAuthSettings> = defineDirective({
       };
     },
   ),
+  traits: { guards: "auth server", changes: "fields" },
+  lineTraits: ({ copies, responses }) => ({
+    requestEdits: copies.map(({ to }) => ({ op: "set", name: to })),
+    answers: responses.length > 0 ? "sometimes" : undefined,
+  }),
   build: buildGuard,
 });

@@ -1,9 +1,10 @@
+// The `handle_path` directive: like `handle` for one path prefix, which it takes off before its block runs.
+
 import type { Route } from "../config/plan.ts";
 import { value } from "../config/schema/arguments.ts";
 import { routes } from "../config/schema/blocks.ts";
 import { form } from "../config/schema/forms.ts";
-import { changing } from "../graph/changing.ts";
-import { chain, defineDirective, type Directive } from "../graph/directive.ts";
+import { chain, changing, defineDirective, type Directive } from "../graph/directive.ts";
 import { compileSearchText } from "../graph/placeholders/search_text.ts";
 import { HttpError } from "../http/error.ts";
 import { compilePathPattern } from "../matchers/path_pattern.ts";
@@ -25,6 +26,8 @@ export const handlePath: Directive<{ pattern: string; prefix: string; routes: Ro
   sortsAs: "handle",
   syntax: form({ path: prefixPattern }, routes("sorted"), ({ path, block }) => ({ ...path, routes: block })),
   claims: ({ pattern }) => ({ paths: [pattern], sortPath: pattern }),
+  traits: { routes: [], changes: "path" },
+  lineTraits: ({ routes, prefix }) => ({ routes, pathEdits: [{ kind: "prefix", text: prefix }] }),
   build(data, context) {
     const block = context.routes(data.routes);
     if (data.prefix === "") return block;

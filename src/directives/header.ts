@@ -1,11 +1,12 @@
+// The `header` directive: edits the response's fields.
+
 import type { Line } from "../config/document.ts";
 import { optional } from "../config/schema/arguments.ts";
 import { single, splitRunOn, subdirectives } from "../config/schema/blocks.ts";
 import { flag, form } from "../config/schema/forms.ts";
 import type { Scope } from "../config/schema/shape.ts";
 import { dropsRest } from "../config/schema/untidy.ts";
-import { changing } from "../graph/changing.ts";
-import { chain, defineDirective, type Directive, PASS } from "../graph/directive.ts";
+import { chain, changing, defineDirective, type Directive, PASS } from "../graph/directive.ts";
 import type { Exchange, Step } from "../graph/exchange.ts";
 import { compileReplyCondition, type ReplyCondition } from "../graph/field_conditions.ts";
 import { compileFieldEdits, type FieldEdit } from "../graph/field_edits.ts";
@@ -82,6 +83,7 @@ export const header: Directive<Header> = defineDirective<Header>({
       return { edits: lines.map((line) => line.edit), deferred, match };
     }),
   ),
+  traits: {},
   build({ edits, deferred, match }) {
     const defaults = edits.filter((edit) => edit.op === "default");
     const others = edits.filter((edit) => edit.op !== "default");

@@ -1,3 +1,5 @@
+// The `intercept` directive: changes or replaces the responses of the directives after it.
+
 import { subdirectives } from "../config/schema/blocks.ts";
 import { form } from "../config/schema/forms.ts";
 import { dropsRest } from "../config/schema/untidy.ts";
@@ -5,14 +7,9 @@ import { defineDirective, type Directive } from "../graph/directive.ts";
 import type { Exchange, Handler } from "../graph/exchange.ts";
 import { after, createReply, type Reply } from "../http/reply.ts";
 import { hasBody } from "../http/status.ts";
-import {
-  buildResponseRules,
-  lowerResponseRules,
-  namedCondition,
-  RESPONSE_LINES,
-  type ResponseRule,
-} from "./proxy/response_rules.ts";
-import { withStatus } from "../proxy/responses.ts";
+import { buildResponseRules, withStatus } from "../proxy/responses.ts";
+import type { ResponseRule } from "../proxy/settings.ts";
+import { lowerResponseRules, namedCondition, RESPONSE_LINES } from "./proxy/response_rules.ts";
 
 /** These are true of one body only, so they stay or go with it. */
 const ABOUT_THE_BODY = new Set([
@@ -59,6 +56,7 @@ export const intercept: Directive<{ responses: ResponseRule[] }> = defineDirecti
     subdirectives(RESPONSE_LINES, namedCondition),
     ({ block }, scope) => ({ responses: lowerResponseRules(block, scope) }),
   )),
+  traits: {},
   build(data, context) {
     const rules = buildResponseRules(data.responses, context)
       .map((rule) => ({ ...rule, routes: rule.routes?.((exchange) => exchange.reply(exchange.heldReply!.status)) }));

@@ -1,3 +1,5 @@
+// The `invoke` directive: runs a named route, and goes on if that does not answer.
+
 import { suggest } from "../config/diagnostics/suggest.ts";
 import { type NamedRoute, nodesIn, type Plan } from "../config/plan.ts";
 import { refine, text } from "../config/schema/arguments.ts";
@@ -39,7 +41,7 @@ function catalogueOf(plan: Plan): Catalogue {
 }
 
 /** Whether a named route leads back to itself. */
-export function isRecursive(name: string, plan: Plan): boolean {
+function isRecursive(name: string, plan: Plan): boolean {
   const { routes } = catalogueOf(plan);
   const reached = new Set(invokedIn(routes.get(name)?.routes));
   for (const inner of reached) for (const next of invokedIn(routes.get(inner)?.routes)) reached.add(next);
@@ -108,6 +110,11 @@ export const invoke: Directive<{ route: string }> = defineDirective({
   name: "invoke",
   help: "Runs a named route, and goes on if that does not answer.",
   syntax: form({ route: routeName }, (data) => data),
+  traits: { routes: [], sharesRoutes: true },
+  lineTraits: ({ route }, plan) => ({
+    // A walk through a route that invokes itself would never end.
+    routes: isRecursive(route, plan) ? [] : catalogueOf(plan).routes.get(route)?.routes,
+  }),
   build({ route }, { services, plan, routes }): Step {
     const built = services.use(builtRoutes);
     if (!built.has(route)) {

@@ -1,3 +1,5 @@
+// The `log` line of a site, the global `log`, and `debug`.
+
 import { optional, text, value } from "../config/schema/arguments.ts";
 import { joined, single, subdirectives } from "../config/schema/blocks.ts";
 import { flag, form, lacking, list, one } from "../config/schema/forms.ts";
@@ -5,10 +7,10 @@ import { integer } from "../config/schema/quantities.ts";
 import type { Argument, Shape } from "../config/schema/shape.ts";
 import { dropsRest, dropsWords, durationOrNanoseconds, ifFaulty, listOrNone } from "../config/schema/untidy.ts";
 import { defineSetting, nodesOf, type Setting } from "../config/vocabulary.ts";
+import { fixedText } from "../graph/placeholders/template.ts";
 import { hostName } from "../graph/site_table.ts";
 import type { FormatSettings, LogSettings, Sampling } from "../observe/log/settings.ts";
 import type { OutputSettings } from "../observe/output/settings.ts";
-import { fixedText } from "./log/fixed_text.ts";
 import { formatSyntax } from "./log/format_syntax.ts";
 import { outputSyntax } from "./log/output_syntax.ts";
 

@@ -1,3 +1,5 @@
+// The `log_append` directive: adds a field to the request's access entry.
+
 import { text } from "../config/schema/arguments.ts";
 import { form } from "../config/schema/forms.ts";
 import { dropsRest } from "../config/schema/untidy.ts";
@@ -24,6 +26,7 @@ export const logAppend: Directive<LogAppend> = defineDirective({
     const early = key.length > 1 && key.startsWith("<");
     return { key: early ? key.slice(1) : key, value, early };
   })),
+  traits: {},
   build({ key, value, early }, { services }) {
     const notes = services.use(ACCESS_OVERRIDES);
     const template = compileTemplate(value, { unknown: "keep" });

@@ -1,3 +1,5 @@
+// The `log_skip` directive: leaves the request out of the access log.
+
 import { flag } from "../config/schema/forms.ts";
 import { defineDirective, type Directive } from "../graph/directive.ts";
 
@@ -9,6 +11,7 @@ export const logSkip: Directive<true> = defineDirective({
   aliases: ["skip_log"],
   help: "Leaves the request out of the access log.",
   syntax: flag,
+  traits: {},
   build: () => (next) => (exchange) => {
     exchange.define(SKIP_VARIABLE, true);
     return next(exchange);

@@ -1,10 +1,11 @@
+// The `map` directive: defines placeholders by looking the source up in a table, each time that one of them is used.
+
 import type { Place } from "../config/document.ts";
 import { many, some, text, value } from "../config/schema/arguments.ts";
 import { single, subdirectives } from "../config/schema/blocks.ts";
 import { form } from "../config/schema/forms.ts";
 import type { Scope } from "../config/schema/shape.ts";
-import { changing } from "../graph/changing.ts";
-import { defineDirective, type Directive } from "../graph/directive.ts";
+import { changing, defineDirective, type Directive } from "../graph/directive.ts";
 import type { Exchange } from "../graph/exchange.ts";
 import { compilePattern } from "../graph/pattern.ts";
 import type { BodyUser } from "../graph/placeholders/body.ts";
@@ -108,6 +109,8 @@ export const map: Directive<Mapping> = defineDirective<Mapping>({
     checkRows([...block.others, ...block.default ? [block.default] : []], destination.length, scope);
     return { source, destinations: destination, rows: block.others, defaults: block.default?.outputs ?? [] };
   }),
+  traits: { changes: "fields" },
+  lineTraits: ({ source, rows }) => ({ lookup: { source, inputs: rows.map(({ input }) => input) } }),
   build(mapping) {
     const source = compileText(mapping.source);
     const columns = mapping.destinations.map((name, index) => ({

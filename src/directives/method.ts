@@ -1,8 +1,9 @@
+// The `method` directive: changes the request's method.
+
 import { value } from "../config/schema/arguments.ts";
 import { form } from "../config/schema/forms.ts";
 import { dropsBlock, EMPTY_WORD, ifFaulty } from "../config/schema/untidy.ts";
-import { changing } from "../graph/changing.ts";
-import { defineDirective, type Directive } from "../graph/directive.ts";
+import { changing, defineDirective, type Directive } from "../graph/directive.ts";
 import { compileTemplate } from "../graph/placeholders/template.ts";
 import { HttpError } from "../http/error.ts";
 import { isToken } from "../http/fields.ts";
@@ -22,6 +23,7 @@ export const method: Directive<{ method: string }> = defineDirective({
       method: ifFaulty(verb, EMPTY_WORD, "the method stays", () => "{http.request.method}"),
     }, ({ method }) => ({ method })),
   ),
+  traits: { changes: "method" },
   build({ method }) {
     const template = compileTemplate(method);
     return changing([template], (exchange) => {

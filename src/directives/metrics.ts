@@ -1,3 +1,5 @@
+// The `metrics` directive: answers with the server's metrics, in the Prometheus text format.
+
 import { Buffer } from "node:buffer";
 import { single, subdirectives } from "../config/schema/blocks.ts";
 import { flag, form } from "../config/schema/forms.ts";
@@ -27,6 +29,7 @@ export const metrics: Directive<null> = defineDirective({
     subdirectives({ disable_openmetrics: single("Says what is always so: OpenMetrics is not offered.", flag) }),
     () => null,
   ),
+  traits: { answers: "always" },
   build(_data, { services }) {
     const source = services.use(METRICS);
     source.wanted = true;

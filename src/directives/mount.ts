@@ -1,18 +1,20 @@
+// The `mount` directive: serves an upstream under a path prefix.
+
 import { many, value } from "../config/schema/arguments.ts";
 import { single, subdirectives } from "../config/schema/blocks.ts";
 import { flag, form } from "../config/schema/forms.ts";
-import type { Plan } from "../config/plan.ts";
-import { defineDirective, type Directive } from "../graph/directive.ts";
+import { type Context, defineDirective, type Directive } from "../graph/directive.ts";
 import type { Exchange } from "../graph/exchange.ts";
 import { HttpError } from "../http/error.ts";
+import { buildProxy } from "../proxy/handler.ts";
+import type { Mounting } from "../proxy/mounting.ts";
+import type { ProxySettings } from "../proxy/settings.ts";
+import { compileOuterPrefix } from "../proxy/site_rules.ts";
 import { toBytes } from "../uri/bytes.ts";
 import { escapePathText } from "../uri/escape.ts";
 import { compileAffix, takeMatchedPrefix } from "../uri/strip.ts";
 import { withPath } from "../uri/target.ts";
-import { buildProxy } from "../proxy/handler.ts";
-import type { Mounting } from "../proxy/mounting.ts";
-import { compileOuterPrefix } from "../proxy/outer_prefix.ts";
-import { lowerProxy, otherLines, PROXY_LINES, type ProxySettings } from "./proxy/settings.ts";
+import { lowerProxy, otherLines, PROXY_LINES, proxyTraits } from "./proxy/settings.ts";
 import { upstreamAddress } from "./proxy/upstreams.ts";
 
 export interface MountSettings extends ProxySettings {
@@ -34,9 +36,9 @@ const prefix = value("a path prefix such as /wiki", (text, scope) => {
 
 function compileMount(
   { prefix, keepPrefix, prefixAware }: MountSettings,
-  plan: Plan,
+  context: Context,
 ): (exchange: Exchange) => Mounting {
-  const outerPrefix = compileOuterPrefix(plan);
+  const outerPrefix = compileOuterPrefix(context);
   const affix = compileAffix(toBytes(prefix));
   const spelled = escapePathText(toBytes(prefix));
   const kept = keepPrefix ? spelled : "";
@@ -79,5 +81,11 @@ export const mount: Directive<MountSettings> = defineDirective({
     },
   ),
   claims: ({ prefix }) => ({ paths: prefix === "" ? ["/*"] : [prefix, `${prefix}/*`], sortPath: `${prefix}/*` }),
-  build: (data, context) => buildProxy(data, context, { mount: compileMount(data, context.plan) }),
+  traits: { answers: "always", serves: "upstream", changes: "path" },
+  lineTraits: (data) => ({
+    ...proxyTraits(data),
+    changes: data.rewrite === null ? "path" : "target",
+    pathEdits: [{ kind: "prefix", text: data.prefix }],
+  }),
+  build: (data, context) => buildProxy(data, context, { mount: compileMount(data, context) }),
 });

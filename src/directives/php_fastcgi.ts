@@ -1,19 +1,22 @@
+// The `php_fastcgi` directive: runs PHP scripts on php-fpm, and sends requests for missing files to index.php.
+
 import { many, text } from "../config/schema/arguments.ts";
 import { single, subdirectives } from "../config/schema/blocks.ts";
-import { form, list, one } from "../config/schema/forms.ts";
+import { form, list, misplaced, one } from "../config/schema/forms.ts";
 import { dropsRest } from "../config/schema/untidy.ts";
 import type { Disk } from "../files/disk.ts";
 import { chain, defineDirective, type Directive, PASS } from "../graph/directive.ts";
 import type { Step } from "../graph/exchange.ts";
-import { compileSearch } from "../matchers/file/search.ts";
 import { DISK } from "../graph/site_files.ts";
+import { compileSearch } from "../matchers/file/search.ts";
+import { buildProxy } from "../proxy/handler.ts";
+import type { ProxySettings } from "../proxy/settings.ts";
 import { foldCase, toBytes } from "../uri/bytes.ts";
 import { foldedView } from "../uri/view.ts";
 import { isCanonical, redirectToCanonical } from "./file_server/canonical.ts";
-import { buildProxy } from "../proxy/handler.ts";
 import { FASTCGI_LINES, lowerFastcgi } from "./proxy/fastcgi_transport.ts";
 import { namedCondition } from "./proxy/response_rules.ts";
-import { lowerProxy, PROXY_LINES, type ProxySettings } from "./proxy/settings.ts";
+import { lowerProxy, UPSTREAM_LINES } from "./proxy/settings.ts";
 import { upstreamAddress } from "./proxy/upstreams.ts";
 import { type Attempt, attempt, rewriteToFile } from "./try_files.ts";
 
@@ -29,7 +32,11 @@ const block = subdirectives({
   index: single("The script that stands for a folder and for missing files, or off.", one("file", text)),
   try_files: single("The default is {path} {path}/index.php index.php.", list("files", attempt)),
   ...FASTCGI_LINES,
-  ...PROXY_LINES,
+  ...UPSTREAM_LINES,
+  transport: single(
+    "",
+    misplaced("php_fastcgi sets its transport itself", "write root, env and the timeouts in its own block"),
+  ),
   // Caddy lets a word follow these two here, though not in `transport fastcgi`.
   capture_stderr: { ...FASTCGI_LINES.capture_stderr, syntax: dropsRest(FASTCGI_LINES.capture_stderr.syntax) },
   resolve_root_symlink: {
@@ -43,9 +50,7 @@ export const phpFastcgi: Directive<PhpFastcgi> = defineDirective<PhpFastcgi>({
   help: "Runs PHP scripts on php-fpm, and sends requests for missing files to index.php.",
   syntax: form({ upstream: many(upstreamAddress) }, block, ({ upstream, block }, scope) => {
     const { index = "index.php", split: splits = [".php"] } = block;
-    if (block.transport !== undefined) {
-      scope.fail("php_fastcgi sets its transport itself", "write root, env and the timeouts in its own block");
-    }
+
     if (index === "off" && block.try_files !== undefined) scope.warn('"try_files" has no effect with "index off"');
     const usual = ["{path}", `{path}/${index}`, index].map((file) => ({ file, query: null }));
     const tryFiles = index === "off" ? [] : block.try_files ?? usual;
@@ -57,6 +62,7 @@ export const phpFastcgi: Directive<PhpFastcgi> = defineDirective<PhpFastcgi>({
       ...lowerProxy(upstream, { ...block, transport: lowerFastcgi({ ...block, split: splits }) }, scope),
     };
   }),
+  traits: { answers: "sometimes", serves: "upstream", changes: "target", readsFiles: true },
   build(data, context) {
     const { splits, tryFiles, folderIndex } = data;
     const disk = context.services.use(DISK);

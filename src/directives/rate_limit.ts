@@ -1,3 +1,5 @@
+// The `rate_limit` directive: answers 429 to a client that makes more requests than a zone allows.
+
 import { chain, type Context, defineDirective, type Directive } from "../graph/directive.ts";
 import type { Exchange, Step } from "../graph/exchange.ts";
 import { withBodyFor } from "../graph/placeholders/body.ts";
@@ -31,6 +33,7 @@ export const rateLimit: Directive<RateLimit> = defineDirective({
   name: "rate_limit",
   help: "Answers 429 to a client that makes more requests than a zone allows.",
   syntax: rateLimitSyntax,
+  traits: { stateful: true },
   build(limit, context) {
     const { services, plan } = context;
     const redis = limit.shared === "storage" ? storageOf(plan) : limit.shared && filled(limit.shared);
@@ -90,7 +93,7 @@ function counterName({ name, events, window }: Zone, services: Services): string
   return all.get(name)![0] === rate ? name : `${name} ${rate}`;
 }
 
-/** One connection for each Redis that a config names. Until the world starts, as in `explain`, it is not used. */
+/** One connection for each Redis that a config names. Until the config starts, as in `explain`, it is not used. */
 function sharedStore(settings: RedisStorageSettings, services: Services): RateStore {
   const stores = services.use(SHARED_STORES);
   const id = JSON.stringify(settings);

@@ -1,3 +1,5 @@
+// The `redir` directive: redirects the client, with 302 by default.
+
 import { optional, text, value } from "../config/schema/arguments.ts";
 import { form } from "../config/schema/forms.ts";
 import { defaultIfFaulty, dropsRest, EMPTY_WORD } from "../config/schema/untidy.ts";
@@ -5,10 +7,10 @@ import { defineDirective, type Directive } from "../graph/directive.ts";
 import type { Exchange } from "../graph/exchange.ts";
 import { withBodyFor } from "../graph/placeholders/body.ts";
 import { compileLocation } from "../graph/placeholders/location.ts";
+import { compileStatus } from "../graph/status.ts";
 import { bytesBody } from "../http/body.ts";
 import { fieldValue } from "../http/fields.ts";
 import type { Reply } from "../http/reply.ts";
-import { compileStatus } from "./status.ts";
 
 const code = value("permanent, temporary, html, a status from 300 to 399, or 401", (text) => {
   if (text === "permanent" || text === "temporary") return text === "permanent" ? "301" : "302";
@@ -40,6 +42,8 @@ export const redir: Directive<{ to: string; code: string | null }> = defineDirec
       return { to, code };
     }),
   ),
+  traits: { answers: "always" },
+  lineTraits: ({ to }) => ({ redirectsTo: to }),
   build({ to, code }) {
     const location = compileLocation(to);
     if (code === "html") {

@@ -1,7 +1,12 @@
+// Lists every directive, in the order that they run, with the matchers and options.
+
 import type { Directive, Registry } from "../graph/directive.ts";
 import { MATCHERS } from "../matchers/registry.ts";
-import { acmeServer, fs, push, templates, timeouts, tracing } from "./absent.ts";
+import { HTTPS_OPTIONS } from "../options/https.ts";
+import { debugHeaders, OPERATING_OPTIONS } from "../options/operating.ts";
+import { servers } from "../options/servers.ts";
 import { abort } from "./abort.ts";
+import { acmeServer, fs, push, templates, timeouts, tracing } from "./absent.ts";
 import { basicAuth } from "./basic_auth.ts";
 import { copyResponse } from "./copy_response.ts";
 import { copyResponseHeaders } from "./copy_response_headers.ts";
@@ -37,10 +42,6 @@ import { tls } from "./tls.ts";
 import { tryFiles } from "./try_files.ts";
 import { uri } from "./uri.ts";
 import { vars } from "./vars.ts";
-import { debugHeaders } from "../options/debug_headers.ts";
-import { HTTPS_OPTIONS } from "../options/https.ts";
-import { OPERATING_OPTIONS } from "../options/operating.ts";
-import { servers } from "../options/servers.ts";
 
 /** This list is the order that directives run in. */
 const DIRECTIVES: readonly Directive[] = [

@@ -1,9 +1,10 @@
+// The `request_body` directive: limits the size of the request's body and the time that it may take, or replaces it.
+
 import { text } from "../config/schema/arguments.ts";
 import { single, subdirectives } from "../config/schema/blocks.ts";
 import { form, one } from "../config/schema/forms.ts";
 import { signedDuration, size } from "../config/schema/quantities.ts";
-import { changing } from "../graph/changing.ts";
-import { chain, defineDirective, type Directive, PASS } from "../graph/directive.ts";
+import { chain, changing, defineDirective, type Directive, PASS } from "../graph/directive.ts";
 import type { Exchange, Step } from "../graph/exchange.ts";
 import { compileTemplate } from "../graph/placeholders/template.ts";
 import { type Body, bytesBody, type Sink } from "../http/body.ts";
@@ -94,6 +95,7 @@ export const requestBody: Directive<RequestBody> = defineDirective({
       writeTimeout: block.write_timeout ?? 0,
     }),
   ),
+  traits: {},
   build: ({ maxSize, set, readTimeout, writeTimeout }) =>
     chain([
       // First, as the placeholders of `set` may read the body.

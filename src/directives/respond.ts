@@ -1,13 +1,16 @@
+// The `respond` directive: answers with a status and a body.
+
 import { text } from "../config/schema/arguments.ts";
 import { single, subdirectives } from "../config/schema/blocks.ts";
 import { flag, one } from "../config/schema/forms.ts";
 import { defineDirective, type Directive } from "../graph/directive.ts";
 import { withBodyFor } from "../graph/placeholders/body.ts";
 import { compileTemplate } from "../graph/placeholders/template.ts";
+import { compileStatus } from "../graph/status.ts";
 import { type Body, bytesBody } from "../http/body.ts";
 import { Fields } from "../http/fields.ts";
 import { hasBody } from "../http/status.ts";
-import { compileStatus, textAndStatus } from "./status.ts";
+import { textAndStatus } from "./status.ts";
 
 /** 100 and 101 belong to the connection. */
 const LOWEST_STATUS = 102;
@@ -39,6 +42,12 @@ export const respond: Directive<{ body: string; status: string | null; close: bo
   syntax: textAndStatus("body", LOWEST_STATUS, block, (body, status, lines, scope) => {
     if (body && lines.body !== undefined) scope.fail('"respond" has a body both on its line and in its block');
     return { body: lines.body ?? body ?? "", status, close: lines.close ?? false };
+  }),
+  traits: { answers: "always" },
+  lineTraits: ({ status }) => ({
+    // An interim response is followed by whatever comes next.
+    answers: status === null || /^[2-9]\d\d$/.test(status) ? "always" : "sometimes",
+    guards: /^4\d\d$/.test(status ?? "") ? "refusal" : undefined,
   }),
   build(data) {
     const template = compileTemplate(data.body, { unknown: "keep" });

@@ -1,9 +1,12 @@
+// The `reverse_proxy` directive: sends the request to an upstream, and relays its answer.
+
 import { many } from "../config/schema/arguments.ts";
 import { subdirectives } from "../config/schema/blocks.ts";
 import { form } from "../config/schema/forms.ts";
 import { defineDirective, type Directive } from "../graph/directive.ts";
 import { buildProxy } from "../proxy/handler.ts";
-import { lowerProxy, otherLines, PROXY_LINES, type ProxySettings } from "./proxy/settings.ts";
+import type { ProxySettings } from "../proxy/settings.ts";
+import { lowerProxy, otherLines, PROXY_LINES, proxyTraits } from "./proxy/settings.ts";
 import { upstreamAddress } from "./proxy/upstreams.ts";
 
 export const reverseProxy: Directive<ProxySettings> = defineDirective({
@@ -14,5 +17,7 @@ export const reverseProxy: Directive<ProxySettings> = defineDirective({
     subdirectives(PROXY_LINES, otherLines),
     ({ upstream, block }, scope) => lowerProxy(upstream, block, scope),
   ),
+  traits: { answers: "always", serves: "upstream" },
+  lineTraits: proxyTraits,
   build: (data, context) => buildProxy(data, context),
 });

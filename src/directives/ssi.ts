@@ -1,3 +1,5 @@
+// The `ssi` directive: expands <!--# include virtual="…" --> in HTML, each by a GET through the site\'s routes.
+
 import { refine, value } from "../config/schema/arguments.ts";
 import { joined, single, subdirectives } from "../config/schema/blocks.ts";
 import { form, list, one } from "../config/schema/forms.ts";
@@ -7,7 +9,7 @@ import { defineDirective, type Directive } from "../graph/directive.ts";
 import type { Exchange, Step } from "../graph/exchange.ts";
 import type { Fields } from "../http/fields.ts";
 import type { Reply } from "../http/reply.ts";
-import { decode } from "../graph/ssi/decoded_body.ts";
+import { decode } from "../compression/decompress.ts";
 import { ExpandedBody } from "../graph/ssi/expanded_body.ts";
 import { type IncludeLimits, nestingOf, wholeRequest } from "../graph/ssi/page.ts";
 
@@ -81,8 +83,9 @@ function mediaTypeOf(fields: Fields): string {
 export const ssi: Directive<Ssi> = defineDirective({
   name: "ssi",
   help: 'Expands <!--# include virtual="…" --> in HTML, each by a GET through the site\'s routes.',
-  subrequests: true,
+
   syntax,
+  traits: { subrequests: true },
   build(settings, { services: { log } }): Step {
     async function expand(exchange: Exchange, reply: Reply): Promise<Reply> {
       const nesting = nestingOf(exchange);

@@ -1,37 +1,10 @@
-// The status of `respond`, `error` and `redir`: a number, or placeholders that give one.
+// The syntax of the status in `respond`, `error` and their like.
 
 import { optional, text, value, when } from "../config/schema/arguments.ts";
 import { either, form } from "../config/schema/forms.ts";
 import type { Argument, Block, Scope, Shape } from "../config/schema/shape.ts";
 import { defaultIfFaulty, EMPTY_WORD, ifFaulty } from "../config/schema/untidy.ts";
-import type { Exchange } from "../graph/exchange.ts";
-import { compileTemplate } from "../graph/placeholders/template.ts";
-import { HttpError } from "../http/error.ts";
-
-const THREE_DIGITS = /^[1-9]\d\d$/;
-
-function isStatus(text: string, lowest: number): boolean {
-  return THREE_DIGITS.test(text) && Number(text) >= lowest;
-}
-
-/** Without a status of its own it asks `otherwise`. Placeholders that give no status from `lowest` on are a 500. */
-export function compileStatus(
-  written: string | null,
-  lowest: number,
-  otherwise: (exchange: Exchange) => number,
-): (exchange: Exchange) => number {
-  if (written === null) return otherwise;
-  const { constant, render } = compileTemplate(written);
-  if (constant !== null && isStatus(constant, lowest)) {
-    const status = Number(constant);
-    return () => status;
-  }
-  return (exchange) => {
-    const text = render(exchange);
-    if (!isStatus(text, lowest)) throw new HttpError(500, `${written} does not give a status`);
-    return Number(text);
-  };
-}
+import { isStatus, THREE_DIGITS } from "../graph/status.ts";
 
 /** As in Caddy, an empty status is none, and a faulty one fails only the requests that come to it. */
 export function statusOrError(status: Argument<string>): Argument<string | undefined> {

@@ -1,3 +1,5 @@
+// The `tls` line of a site.
+
 import { keyword, oneOf, optional, text, value, when } from "../config/schema/arguments.ts";
 import { joined, repeated, single, subdirectives } from "../config/schema/blocks.ts";
 import { either, flag, form, ignored, lacking, list, one } from "../config/schema/forms.ts";

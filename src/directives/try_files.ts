@@ -1,3 +1,5 @@
+// The `try_files` directive: rewrites the path to the first of the files that exists.
+
 import { refine, some, text } from "../config/schema/arguments.ts";
 import { single, subdirectives } from "../config/schema/blocks.ts";
 import { form, one } from "../config/schema/forms.ts";
@@ -45,6 +47,8 @@ export const tryFiles: Directive<TryFiles> = defineDirective<TryFiles>({
     })),
     ({ files, block }) => ({ attempts: files, policy: block.policy ?? "first_exist" }),
   ),
+  traits: { changes: "target", readsFiles: true },
+  lineTraits: ({ attempts }) => ({ pathEdits: attempts.map(({ file }) => ({ kind: "template", text: file })) }),
   build: (data, { services }) => rewriteToFile(data, [], services.use(DISK)),
 });
 

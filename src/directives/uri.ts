@@ -1,14 +1,16 @@
+// The `uri` directive: changes a part of the path or the query, and leaves the rest as it is spelled.
+
 import { keyword, optional, text, value } from "../config/schema/arguments.ts";
 import { either, form } from "../config/schema/forms.ts";
 import { defaultIfFaulty, dropsBlock, EMPTY_WORD } from "../config/schema/untidy.ts";
-import { changing } from "../graph/changing.ts";
-import { defineDirective, type Directive } from "../graph/directive.ts";
+import { changing, defineDirective, type Directive } from "../graph/directive.ts";
 import type { Step } from "../graph/exchange.ts";
 import { checkReplaced, compilePattern } from "../graph/pattern.ts";
-import { compileSearchText } from "../graph/placeholders/search_text.ts";
 import { compileReplacement } from "../graph/placeholders/replacement.ts";
+import { compileSearchText } from "../graph/placeholders/search_text.ts";
 import { parseTemplate, type Template } from "../graph/placeholders/template.ts";
 import { pairTemplate, pathTemplate } from "../graph/placeholders/uri_template.ts";
+import type { PathEdit } from "../graph/traits.ts";
 import { regularExpression } from "../graph/value_schema.ts";
 import { HttpError } from "../http/error.ts";
 import { escapeStrayPercents } from "../uri/escape.ts";
@@ -77,6 +79,12 @@ function buildPathRegexp(regexp: string, text: string): Step {
   });
 }
 
+function pathEditOf(edit: Exclude<UriEdit, { op: "query" }>): PathEdit {
+  if (edit.op === "replace") return { kind: "replace", text: edit.find, replacement: edit.replacement };
+  if (edit.op === "path_regexp") return { kind: "regexp", text: edit.regexp, replacement: edit.replacement };
+  return { kind: edit.op === "strip_prefix" ? "prefix" : "suffix", text: edit.text };
+}
+
 export const uri: Directive<UriEdit> = defineDirective<UriEdit>({
   name: "uri",
   help: "Changes a part of the path or the query, and leaves the rest as it is spelled.",
@@ -93,6 +101,8 @@ export const uri: Directive<UriEdit> = defineDirective<UriEdit>({
     ),
     queryForms,
   )),
+  traits: { changes: "target" },
+  lineTraits: (edit) => edit.op === "query" ? {} : { pathEdits: [pathEditOf(edit)] },
   build(edit) {
     switch (edit.op) {
       case "replace":

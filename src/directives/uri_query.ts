@@ -1,8 +1,10 @@
+// The `uri query` form: edits the pairs of a query.
+
 import { keyword, optional, text } from "../config/schema/arguments.ts";
 import { rows } from "../config/schema/blocks.ts";
 import { either, form } from "../config/schema/forms.ts";
 import type { Scope, Shape } from "../config/schema/shape.ts";
-import { changing } from "../graph/changing.ts";
+import { changing } from "../graph/directive.ts";
 import type { Exchange, Step } from "../graph/exchange.ts";
 import type { BodyUser } from "../graph/placeholders/body.ts";
 import { compileReplacement } from "../graph/placeholders/replacement.ts";

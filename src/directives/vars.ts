@@ -1,8 +1,9 @@
+// The `vars` directive: sets variables for {vars.*} and the `vars` matchers.
+
 import { text } from "../config/schema/arguments.ts";
 import { rows } from "../config/schema/blocks.ts";
 import { either, form } from "../config/schema/forms.ts";
-import { changing } from "../graph/changing.ts";
-import { defineDirective, type Directive } from "../graph/directive.ts";
+import { changing, defineDirective, type Directive } from "../graph/directive.ts";
 import type { Value } from "../graph/exchange.ts";
 import { compileSpans } from "../graph/placeholders/span_template.ts";
 import { compileTemplate } from "../graph/placeholders/template.ts";
@@ -28,6 +29,7 @@ export const vars: Directive<{ variables: Variable[] }> = defineDirective({
       return { variables: block };
     }),
   ),
+  traits: { changes: "fields" },
   build({ variables }) {
     const compiled = variables.map(({ variable, value }) => {
       const template = typeof value === "string" ? compileTemplate(value) : null;

@@ -1,4 +1,4 @@
-// RFC 9110 13.
+// Evaluates conditional requests (RFC 9110 13).
 
 import type { Fields } from "../http/fields.ts";
 

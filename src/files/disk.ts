@@ -1,3 +1,5 @@
+// The interface to the file system that handlers use.
+
 import type { Body } from "../http/body.ts";
 
 /** What `stat` says of a name. */

@@ -1,3 +1,5 @@
+// Streams a file as a response body.
+
 import { Buffer } from "node:buffer";
 import { closeSync, read } from "node:fs";
 import type { Body, Sink } from "../http/body.ts";

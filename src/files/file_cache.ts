@@ -1,5 +1,8 @@
+// Keeps small files in memory.
+
 import { Buffer } from "node:buffer";
 import { type Body, bytesBody } from "../http/body.ts";
+import { BoundedMap } from "../runtime/bounded_map.ts";
 import type { FileStat, OpenFile, Span } from "./disk.ts";
 
 /** A file up to this size is read in one go, and may be kept. */
@@ -31,10 +34,11 @@ export class LoadedFile implements OpenFile {
  * write, rename or change of rights moves the ctime, which no program can set back.
  */
 export class FileCache {
-  private readonly files = new Map<string, LoadedFile>();
-  private bytes = 0;
+  private readonly files: BoundedMap<string, LoadedFile>;
 
-  constructor(private readonly capacity: number = CACHE_BYTES) {}
+  constructor(capacity: number = CACHE_BYTES) {
+    this.files = new BoundedMap(capacity, { weigh });
+  }
 
   get(path: string, stats: FileStat): LoadedFile | null {
     const file = this.files.get(path);
@@ -44,24 +48,13 @@ export class FileCache {
       kept.ctimeMs === stats.ctimeMs && kept.mtimeMs === stats.mtimeMs && kept.size === stats.size &&
       kept.ino === stats.ino && kept.dev === stats.dev
     ) return file;
-    this.drop(path, file);
+    this.files.delete(path);
     return null;
   }
 
   /** Offers a file that `get` missed, and whose reading began at the time `readAt`. The oldest entries make room. */
   offer(path: string, file: LoadedFile, readAt: number): void {
-    if (!hasSettled(file.stats, readAt)) return;
-    this.files.set(path, file);
-    this.bytes += weigh(path, file);
-    for (const [oldPath, oldFile] of this.files) {
-      if (this.bytes <= this.capacity) break;
-      this.drop(oldPath, oldFile);
-    }
-  }
-
-  private drop(path: string, file: LoadedFile): void {
-    this.files.delete(path);
-    this.bytes -= weigh(path, file);
+    if (hasSettled(file.stats, readAt)) this.files.set(path, file);
   }
 }
 

@@ -1,3 +1,5 @@
+// Answers with a file: its validators, conditional requests and ranges.
+
 import { randomUUID } from "node:crypto";
 import { FieldLine } from "../http/field_line.ts";
 import type { Fields } from "../http/fields.ts";

@@ -1,5 +1,7 @@
+// Matches paths against the patterns of `hide`.
+
 import { posix } from "node:path";
-import { compileGlob, escapeGlob, literalOf, type NameTest } from "../uri/name_glob.ts";
+import { compileNameGlob, escapeGlob, literalOf, type NameTest } from "../uri/name_glob.ts";
 import { absolute } from "./paths.ts";
 
 /** Whether a clean, absolute path is hidden. What lies below a hidden folder is hidden too. */
@@ -14,10 +16,10 @@ export function compileHiding(patterns: readonly string[]): Hiding {
     if (pattern.includes("/")) {
       const place = absolute(posix.resolve(`${escapeGlob(absolute("."))}/`, pattern));
       const literal = literalOf(place);
-      if (literal === null) placeGlobs.push(place.split("/").map(compileGlob));
+      if (literal === null) placeGlobs.push(place.split("/").map(compileNameGlob));
       // A folder may really be called "[id]", and who hides it does not think of a glob.
       places.push(literal ?? absolute(pattern));
-    } else if (pattern !== "") names.push(compileGlob(pattern), (name) => name === pattern);
+    } else if (pattern !== "") names.push(compileNameGlob(pattern), (name) => name === pattern);
   }
 
   return (path) => {

@@ -1,3 +1,5 @@
+// The real file system.
+
 import { Buffer } from "node:buffer";
 import * as fs from "node:fs";
 import process from "node:process";

@@ -1,3 +1,5 @@
+// Gives a file's Content-Type by its extension.
+
 import { FieldLine } from "../http/field_line.ts";
 
 export type MediaTypes = (path: string) => FieldLine | null;

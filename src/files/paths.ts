@@ -1,3 +1,4 @@
+// Builds and confines the paths of files below a root.
 // File names are byte strings, as everything on an exchange is. They become text only at the system call.
 
 import { posix } from "node:path";

@@ -1,4 +1,4 @@
-// RFC 9110 14.
+// Parses Range, and frames partial content (RFC 9110 14).
 
 import { Buffer } from "node:buffer";
 import type { Span } from "./disk.ts";

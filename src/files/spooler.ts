@@ -1,3 +1,5 @@
+// Reads a request's whole body into memory or a temporary file.
+
 import { Buffer } from "node:buffer";
 import { randomUUID } from "node:crypto";
 import { closeSync, openSync, unlinkSync, writeFileSync } from "node:fs";

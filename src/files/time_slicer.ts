@@ -1,3 +1,5 @@
+// Lets long work pause now and then, so that other requests are served.
+
 import { setImmediate } from "node:timers";
 
 const SLICE_MS = 4;

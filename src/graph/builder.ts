@@ -1,3 +1,5 @@
+// Builds the handlers and tests for a plan's routes.
+
 import type { Place } from "../config/document.ts";
 import type { Node, Plan, Route } from "../config/plan.ts";
 import { byName } from "../config/vocabulary.ts";
@@ -12,8 +14,9 @@ import {
 } from "./directive.ts";
 import type { Step } from "./exchange.ts";
 import { allOf, type BuiltRoute, routeList } from "./routing.ts";
-import type { Tracer } from "./tracer.ts";
 import type { Services } from "./services.ts";
+import type { Tracer } from "./tracer.ts";
+import { type Traits, traitsOfLine } from "./traits.ts";
 
 /** Turns a plan's nodes into closures, each by its directive or matcher. */
 export class Builder {
@@ -40,6 +43,9 @@ export class Builder {
       return this.tracer?.matcher(node, test) ?? test;
     }));
 
+  private readonly traitsOf = (step: Node): Traits =>
+    traitsOfLine(this.directives.get(step.name)!, step.data, this.plan);
+
   private route(route: Route, siblings: readonly Route[]): BuiltRoute {
     const { group, match } = route;
     const step = chain(route.steps.map((node) => this.step(node)));
@@ -53,7 +59,7 @@ export class Builder {
 
   private step(node: Node): Step {
     const directive = this.directives.get(node.name)!;
-    if (directive.subrequests) this.hasSubrequests = true;
+    if (directive.traits.subrequests) this.hasSubrequests = true;
     const step = directive.build(node.data, this.contextAt(node.at));
     return this.tracer?.step(node, step) ?? step;
   }
@@ -63,6 +69,7 @@ export class Builder {
   }
 
   private contextAt(at: Place): Context {
-    return { services: this.services, plan: this.plan, at, routes: this.routes, matchers: this.matchers };
+    const { services, plan, routes, matchers, traitsOf } = this;
+    return { services, plan, at, routes, matchers, traitsOf };
   }
 }

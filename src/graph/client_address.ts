@@ -1,3 +1,5 @@
+// Finds the client's address behind trusted proxies.
+
 import { splitAuthority } from "../uri/authority.ts";
 import type { Exchange } from "./exchange.ts";
 import { canonicalAddress, compileIpRanges } from "./ip_ranges.ts";

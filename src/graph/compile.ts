@@ -1,3 +1,5 @@
+// Compiles a plan into one handler for each listener.
+
 import { type Plan, planJson, type Server, type Site } from "../config/plan.ts";
 import { Builder } from "./builder.ts";
 import type { Registry } from "./directive.ts";

@@ -1,9 +1,13 @@
+// What a directive or a matcher implements, and helpers for building steps.
+
 import type { Place } from "../config/document.ts";
 import type { Node, Plan, Route } from "../config/plan.ts";
 import type { DirectiveSchema, MatcherSchema, Vocabulary } from "../config/vocabulary.ts";
 import type { MaybePromise } from "../http/reply.ts";
 import type { Exchange, Step } from "./exchange.ts";
+import { type BodyUser, withBodyFor } from "./placeholders/body.ts";
 import type { Services } from "./services.ts";
+import type { HasTraits, Traits } from "./traits.ts";
 
 /** Whether a request matches. It may throw an HttpError. */
 export type Test = (exchange: Exchange) => MaybePromise<boolean>;
@@ -16,13 +20,12 @@ export interface Context {
   readonly at: Place;
   /** Builds a nested block. What nothing in it answers goes on to the step's `next`. */
   routes(routes: readonly Route[]): Step;
+  traitsOf(step: Node): Traits;
   /** Builds a matcher set. */
   matchers(nodes: readonly Node[]): Test;
 }
 
-export interface Directive<T = unknown> extends DirectiveSchema<T> {
-  /** Set if it makes subrequests, which start from the fields that the client sent. */
-  readonly subrequests?: boolean;
+export interface Directive<T = unknown> extends DirectiveSchema<T>, HasTraits<T> {
   /** Runs once a config, so state belongs here. The step that it gives may be applied to several `next`s. */
   build(data: T, context: Context): Step;
 }
@@ -61,4 +64,13 @@ export const PASS: Step = (next) => next;
 /** Steps in turn, as one. */
 export function chain(steps: readonly Step[]): Step {
   return (next) => steps.reduceRight((rest, step) => step(rest), next);
+}
+
+/** A step that changes the exchange and goes on. `users` are the templates that the change renders. */
+export function changing(users: readonly BodyUser[], change: (exchange: Exchange) => void): Step {
+  return (next) =>
+    withBodyFor(users, (exchange) => {
+      change(exchange);
+      return next(exchange);
+    });
 }

@@ -1,3 +1,5 @@
+// Catches a request's error, logs it, and runs the `handle_errors` routes.
+
 import { statusFits } from "../config/schema/quantities.ts";
 import { HttpError, messageOf } from "../http/error.ts";
 import type { Log } from "../runtime/log.ts";

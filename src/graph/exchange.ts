@@ -1,3 +1,5 @@
+// The exchange: one request, and all that handlers know about it.
+
 import type { Site } from "../config/plan.ts";
 import type { Body } from "../http/body.ts";
 import type { Connection } from "../http/connection.ts";

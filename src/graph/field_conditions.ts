@@ -1,3 +1,5 @@
+// Tests the headers of a request or a response.
+
 import { statusFits } from "../config/schema/quantities.ts";
 import type { Reply } from "../http/reply.ts";
 import type { Exchange } from "./exchange.ts";

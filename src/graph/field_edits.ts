@@ -1,3 +1,5 @@
+// Applies the edits of `header`, `request_header`, `header_up` and `header_down`.
+
 import { type Fields, fieldValue, isToken } from "../http/fields.ts";
 import type { Exchange } from "./exchange.ts";
 import { compileWildcard } from "./field_conditions.ts";

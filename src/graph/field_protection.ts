@@ -1,3 +1,4 @@
+// Keeps a client from supplying or removing a request header that the config sets.
 // A request field that the config sets or removes is the config's, and a client has two ways round that. It can send
 // X_User or X.User, which a CGI-style upstream reads as X-User. And it can list the name in Connection, which has the
 // proxy remove what the config has set.

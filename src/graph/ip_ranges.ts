@@ -1,3 +1,5 @@
+// Parses IP addresses and ranges, and tests one against the other.
+
 import { isIP } from "node:net";
 import ipaddr from "ipaddr.js";
 

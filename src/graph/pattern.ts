@@ -1,3 +1,5 @@
+// Regular expressions in Go's syntax, which run in linear time.
+
 import { RE2JS, RE2JSSyntaxException } from "re2js";
 import { HttpError } from "../http/error.ts";
 import { fromLosslessText, toLosslessText } from "../uri/bytes.ts";

@@ -1,3 +1,5 @@
+// Finds the next route whose prefix fits a path or a host, without testing each.
+
 interface Entry {
   readonly prefix: string;
   /** The nearest entry whose prefix starts this one. */

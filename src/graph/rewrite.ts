@@ -1,3 +1,5 @@
+// Builds a new target from the text of a `rewrite`.
+
 import { escapeStrayPercents } from "../uri/escape.ts";
 import { rooted, splitTarget, type Target } from "../uri/target.ts";
 import type { Exchange } from "./exchange.ts";

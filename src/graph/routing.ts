@@ -1,3 +1,5 @@
+// Runs a request through a block of routes.
+
 import type { MaybePromise, Reply } from "../http/reply.ts";
 import { foldedView } from "../uri/view.ts";
 import type { IndexHint, Test } from "./directive.ts";

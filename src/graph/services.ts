@@ -1,39 +1,44 @@
+// What handlers know of the outside: the log, the network, the disk, and state that outlives a reload.
+
 import { messageOf } from "../http/error.ts";
-import type { Log } from "../runtime/log.ts";
 import type { MaybePromise } from "../http/reply.ts";
+import type { Log } from "../runtime/log.ts";
+import { UsagePool } from "../runtime/usage_pool.ts";
 
 /** A part of the outside world, or state that several handlers share. It is opened at its first use. */
 export interface Service<T> {
   readonly name: string;
-  /** A lasting service is opened once for the process, and outlives reloads. It must not keep the world. */
+  /** A lasting service passes from each config that uses it to the next. It must keep no reference to `services`. */
   readonly lasting?: boolean;
   /** Touches nothing outside: that is for start hooks, and for requests. */
   open(services: Services): T;
 }
 
-/** The lasting services, which each config's world hands to the next. */
-export type Lasting = Map<Service<unknown>, unknown>;
-
 /**
  * What one config's handlers know of the outside. `run`, `validate`, `explain` and `fuzz` compile the same graph; they
- * differ in the services that they provide, and only `run` starts the world.
+ * differ in the services that they provide, and only `run` starts them.
  */
 export class Services {
   private readonly services = new Map<Service<unknown>, unknown>();
   private readonly starts: (() => MaybePromise<void>)[] = [];
   private readonly stops: (() => MaybePromise<void>)[] = [];
 
-  constructor(readonly log: Log, private readonly lasting: Lasting = new Map()) {}
-
-  use<T>(service: Service<T>): T {
-    const home = this.homeOf(service);
-    if (!home.has(service)) home.set(service, service.open(this));
-    return home.get(service) as T;
+  /** `usage` holds what outlives a reload. It is released when the config stops. */
+  constructor(readonly log: Log, readonly usage: UsagePool = new UsagePool()) {
+    this.onStop(() => usage.release());
   }
 
-  /** Puts a stand-in in a service's place, before the graph is compiled. */
+  use<T>(service: Service<T>): T {
+    if (!this.services.has(service)) {
+      const open = (): T => service.open(this);
+      this.services.set(service, service.lasting ? this.usage.take(["service", service.name], open) : open());
+    }
+    return this.services.get(service) as T;
+  }
+
+  /** Replaces a service, as by a fake, before the graph is compiled. */
   provide<T>(service: Service<T>, instance: T): this {
-    this.homeOf(service).set(service, instance);
+    this.services.set(service, instance);
     return this;
   }
 
@@ -60,9 +65,5 @@ export class Services {
         this.log("error", "server", "could not release a part of the old config", { error: messageOf(error) });
       }
     }
-  }
-
-  private homeOf(service: Service<unknown>): Map<Service<unknown>, unknown> {
-    return service.lasting ? this.lasting : this.services;
   }
 }

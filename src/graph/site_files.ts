@@ -1,8 +1,5 @@
-// What all that read a site's files share.
+// The disk and the root folder, for every line that reads a site's files.
 
-import { lacking } from "../config/schema/forms.ts";
-import { single } from "../config/schema/blocks.ts";
-import type { Subdirective } from "../config/schema/shape.ts";
 import type { Disk } from "../files/disk.ts";
 import { LocalDisk } from "../files/local_disk.ts";
 import { absolute } from "../files/paths.ts";
@@ -12,11 +9,6 @@ import type { Service } from "./services.ts";
 
 /** Lasting, so that its bounds hold for the process and its cache outlives a reload. */
 export const DISK: Service<Disk> = { name: "disk", lasting: true, open: () => new LocalDisk() };
-
-export const otherFileSystem: Subdirective<undefined> = single(
-  "Another file system.",
-  lacking("files are read from the local disk"),
-);
 
 /** Gives the absolute folder that a request's paths lie below: `own`, or the site's `root`, or the working folder. */
 export function compileRoot(own: string | null): (exchange: Exchange) => string {

@@ -1,3 +1,5 @@
+// Finds the site for a request's host.
+
 import type { Test } from "./directive.ts";
 import type { Exchange } from "./exchange.ts";
 

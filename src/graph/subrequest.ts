@@ -1,3 +1,5 @@
+// Makes a request to the same site on behalf of another.
+
 import type { Fields } from "../http/fields.ts";
 import type { Target } from "../uri/target.ts";
 import { Exchange, SILENT_CALLER } from "./exchange.ts";

@@ -1,3 +1,5 @@
+// The hooks through which `explain` and `fuzz` watch a request.
+
 import type { ErrorRoute, Node, Route } from "../config/plan.ts";
 import type { Test } from "./directive.ts";
 import type { Handler, Step } from "./exchange.ts";

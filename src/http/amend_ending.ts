@@ -1,3 +1,5 @@
+// Wraps a body to change how it ends.
+
 import type { Body, Sink } from "./body.ts";
 
 /** A body with the same content, whose ending is passed on by what `amend` makes for the sink. */

@@ -1,3 +1,5 @@
+// A message body as a stream with backpressure.
+
 import { Buffer } from "node:buffer";
 import { HttpError } from "./error.ts";
 import type { Fields } from "./fields.ts";

@@ -1,3 +1,5 @@
+// What is known about a client's connection.
+
 /** What the TLS handshake settled. */
 export interface TlsInfo {
   /** "tls1.2" or "tls1.3". */

@@ -1,3 +1,5 @@
+// One header line.
+
 import { isToken, safeValue } from "./field_rules.ts";
 
 /**

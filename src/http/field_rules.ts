@@ -1,4 +1,4 @@
-// What may be written, in any version of HTTP.
+// Says which header names and values may be written, in any version of HTTP.
 
 import { toBytes } from "../uri/bytes.ts";
 

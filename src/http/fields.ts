@@ -1,3 +1,5 @@
+// A message's headers, in order and as they were spelled.
+
 import { FieldLine } from "./field_line.ts";
 
 export { fieldValue, isToken } from "./field_rules.ts";

@@ -1,8 +1,10 @@
+// A body that its source pushes chunks into.
+
 import type { Body, Sink } from "./body.ts";
 import type { HttpError } from "./error.ts";
 import type { Fields } from "./fields.ts";
 
-/** What stands behind a `FedBody`. It is called no more once the body has ended, failed or been cancelled. */
+/** What stands behind a `PushBody`. It is called no more once the body has ended, failed or been cancelled. */
 export interface BodySource {
   pause(): void;
   resume(): void;

@@ -1,3 +1,5 @@
+// A response on its way to the client.
+
 import type { Body } from "./body.ts";
 import { Fields } from "./fields.ts";
 

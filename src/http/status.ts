@@ -1,3 +1,4 @@
+// The reason phrases of statuses.
 // The spellings that Caddy gives in {err.status_text}. Those of node:http differ, and change between runtimes.
 const TEXTS: Readonly<Record<number, string>> = {
   100: "Continue",

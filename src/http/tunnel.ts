@@ -1,3 +1,5 @@
+// Carries bytes both ways after a protocol switch, as for a WebSocket.
+
 import type { Buffer } from "node:buffer";
 import type { Body, Sink } from "./body.ts";
 import { HttpError } from "./error.ts";

@@ -1,3 +1,5 @@
+// Caddy's matchers that Fairway knows only by name.
+
 import { lacking } from "../config/schema/forms.ts";
 import type { Matcher } from "../graph/directive.ts";
 

@@ -1,3 +1,5 @@
+// The `remote_ip` and `client_ip` matchers.
+
 import { value } from "../config/schema/arguments.ts";
 import { convert } from "../config/schema/forms.ts";
 import { listOrNone } from "../config/schema/untidy.ts";
@@ -36,3 +38,15 @@ export function addressMatcher(
     subject: (_data, exchange) => addressOf(exchange),
   });
 }
+
+export const clientIp: Matcher<{ ranges: string[] }> = addressMatcher(
+  "client_ip",
+  "The client is in one of the ranges. Behind one of the server's trusted_proxies, that is the address which it gives.",
+  (exchange) => exchange.clientAddress,
+);
+
+export const remoteIp: Matcher<{ ranges: string[] }> = addressMatcher(
+  "remote_ip",
+  "The connection's peer is in one of the ranges.",
+  (exchange) => exchange.connection.remoteAddress,
+);

@@ -1,3 +1,5 @@
+// Makes a regular expression's captures available as {re.*}.
+
 import { optional, text } from "../config/schema/arguments.ts";
 import type { Argument, Scope } from "../config/schema/shape.ts";
 import type { Exchange } from "../graph/exchange.ts";

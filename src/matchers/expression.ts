@@ -1,3 +1,5 @@
+// The `expression` matcher. A CEL expression is true.
+
 import type { Node } from "../config/plan.ts";
 import { some, word } from "../config/schema/arguments.ts";
 import { form } from "../config/schema/forms.ts";

@@ -1,12 +1,14 @@
+// The `file` matcher. Matches if one of the files exists, and tells which in {file_match.*}.
+
 import { many, text } from "../config/schema/arguments.ts";
 import { joined, single, subdirectives } from "../config/schema/blocks.ts";
 import { form, list, one } from "../config/schema/forms.ts";
 import { defaultIfFaulty, EMPTY_WORD } from "../config/schema/untidy.ts";
 import { defineMatcher, type Matcher } from "../graph/directive.ts";
 import { withBodyFor } from "../graph/placeholders/body.ts";
+import { DISK } from "../graph/site_files.ts";
 import { cleanView } from "../uri/view.ts";
 import { compileSearch, filePattern, type FileSearch, policy } from "./file/search.ts";
-import { DISK } from "../graph/site_files.ts";
 
 /** Without `files`, the request's own path is tried. */
 export const file: Matcher<FileSearch> = defineMatcher<FileSearch>({

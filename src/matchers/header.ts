@@ -1,3 +1,5 @@
+// The `header` matcher.
+
 import { convert } from "../config/schema/forms.ts";
 import { defineMatcher, type Matcher } from "../graph/directive.ts";
 import type { Exchange } from "../graph/exchange.ts";

@@ -1,3 +1,5 @@
+// The `header_regexp` matcher. A line of the field holds a match of the regular expression.
+
 import { form } from "../config/schema/forms.ts";
 import { defineMatcher, type Matcher } from "../graph/directive.ts";
 import { fieldToMatch } from "../graph/field_schema.ts";

@@ -1,3 +1,5 @@
+// The `host` matcher. The Host field, without its port, is one of these names, in any case.
+
 import { domainToASCII } from "node:url";
 import { value } from "../config/schema/arguments.ts";
 import { convert, list } from "../config/schema/forms.ts";

@@ -1,3 +1,5 @@
+// The `method` matcher. The method is one of these.
+
 import { value } from "../config/schema/arguments.ts";
 import { convert, list } from "../config/schema/forms.ts";
 import { keptIfFaulty } from "../config/schema/untidy.ts";

@@ -1,3 +1,5 @@
+// The `not` matcher. The matcher on this line, or the block as a whole, does not hold.
+
 import type { Node } from "../config/plan.ts";
 import { matcherSet } from "../config/schema/blocks.ts";
 import { form } from "../config/schema/forms.ts";

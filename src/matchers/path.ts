@@ -1,3 +1,5 @@
+// The `path` matcher. The path, decoded and cleaned, fits one of the patterns, in any case.
+
 import { value } from "../config/schema/arguments.ts";
 import { convert, list } from "../config/schema/forms.ts";
 import type { Argument } from "../config/schema/shape.ts";

@@ -1,3 +1,5 @@
+// Compiles one pattern of the `path` matcher.
+
 import type { Exchange } from "../graph/exchange.ts";
 import { formatValue } from "../graph/placeholders/placeholder.ts";
 import { compileTemplate, type Part } from "../graph/placeholders/template.ts";

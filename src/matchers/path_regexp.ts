@@ -1,3 +1,5 @@
+// The `path_regexp` matcher. The path, decoded and cleaned, holds a match of the regular expression.
+
 import { form } from "../config/schema/forms.ts";
 import { defineMatcher, type Matcher } from "../graph/directive.ts";
 import { compilePattern } from "../graph/pattern.ts";

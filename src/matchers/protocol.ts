@@ -1,3 +1,5 @@
+// The `protocol` matcher.
+
 import { oneOf } from "../config/schema/arguments.ts";
 import { form } from "../config/schema/forms.ts";
 import { keptIfFaulty } from "../config/schema/untidy.ts";

@@ -1,3 +1,5 @@
+// The `query` matcher. Each key has one of its values in the query.
+
 import { value } from "../config/schema/arguments.ts";
 import { convert } from "../config/schema/forms.ts";
 import { listOrNone } from "../config/schema/untidy.ts";

@@ -1,6 +1,8 @@
+// Lists every matcher, the cheap ones first.
+
 import type { Matcher } from "../graph/directive.ts";
 import { urlPattern } from "./absent.ts";
-import { clientIp } from "./client_ip.ts";
+import { clientIp, remoteIp } from "./address.ts";
 import { expression } from "./expression.ts";
 import { file } from "./file.ts";
 import { header } from "./header.ts";
@@ -12,7 +14,6 @@ import { path } from "./path.ts";
 import { pathRegexp } from "./path_regexp.ts";
 import { protocol } from "./protocol.ts";
 import { query } from "./query.ts";
-import { remoteIp } from "./remote_ip.ts";
 import { tls } from "./tls.ts";
 import { vars } from "./vars.ts";
 import { varsRegexp } from "./vars_regexp.ts";

@@ -1,3 +1,5 @@
+// The `tls` matcher. The request came over TLS. With early_data it never holds, as Fairway accepts none.
+
 import { oneOf, optional } from "../config/schema/arguments.ts";
 import { form } from "../config/schema/forms.ts";
 import { defineMatcher, type Matcher } from "../graph/directive.ts";

@@ -1,3 +1,5 @@
+// The `vars` matcher. A variable, or a placeholder in braces, has one of the values.
+
 import { some, text } from "../config/schema/arguments.ts";
 import { form } from "../config/schema/forms.ts";
 import { defineMatcher, type Matcher } from "../graph/directive.ts";

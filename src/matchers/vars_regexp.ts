@@ -1,3 +1,5 @@
+// The `vars_regexp` matcher. A variable, or a placeholder in braces, holds a match of the regular expression.
+
 import { text } from "../config/schema/arguments.ts";
 import { form } from "../config/schema/forms.ts";
 import { defineMatcher, type Matcher } from "../graph/directive.ts";

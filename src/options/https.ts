@@ -1,3 +1,5 @@
+// The global options for certificates and TLS.
+
 import type { ChainPreference, ExternalAccount, KeyType } from "../certificates/settings.ts";
 import { keyword, oneOf, optional, text } from "../config/schema/arguments.ts";
 import { single, subdirectives } from "../config/schema/blocks.ts";

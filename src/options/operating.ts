@@ -1,3 +1,5 @@
+// The global options for running a server: admin, metrics, stopping and workers.
+
 import type { ListenAddress } from "../config/plan.ts";
 import { keyword, oneOf, optional, text, value } from "../config/schema/arguments.ts";
 import { joined, single, subdirectives } from "../config/schema/blocks.ts";
@@ -6,7 +8,8 @@ import type { Scope } from "../config/schema/shape.ts";
 import { defaultIfFaulty, dropsRest, durationFromZero, EMPTY_WORD, listOrNone } from "../config/schema/untidy.ts";
 import { defineSetting, type Setting } from "../config/vocabulary.ts";
 import { debug, globalLog } from "../directives/log.ts";
-import { fixedText } from "../directives/log/fixed_text.ts";
+import { fixedText } from "../graph/placeholders/template.ts";
+import { DEBUG_HEADERS } from "../proxy/settings.ts";
 
 export interface AdminSettings {
   /** Null is a socket in the user's runtime folder. */
@@ -114,3 +117,9 @@ export const OPERATING_OPTIONS: readonly Setting[] = [
   { name: "events", help: "Not available.", syntax: lacking("watch the log or the metrics instead") },
   { name: "filesystem", help: "Not available.", syntax: lacking("files are served from the disk only") },
 ];
+
+export const debugHeaders: Setting<true> = defineSetting({
+  name: DEBUG_HEADERS,
+  help: "Adds X-Fairway-Upstream-Uri to proxied responses: the target that the upstream was sent.",
+  syntax: flag,
+});

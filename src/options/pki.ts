@@ -1,3 +1,5 @@
+// The global option `pki`, which sets up local CAs.
+
 import { type AuthoritySettings, defaultAuthority, type FilePair, ROOT_LIFETIME } from "../certificates/settings.ts";
 import type { Plan } from "../config/plan.ts";
 import { oneOf, optional, text } from "../config/schema/arguments.ts";

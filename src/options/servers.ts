@@ -1,3 +1,5 @@
+// The global option `servers`: settings of a listener.
+
 import { formatListenAddress, type Plan, type Server } from "../config/plan.ts";
 import { keyword, many, oneOf, optional, text } from "../config/schema/arguments.ts";
 import { joined, single, subdirectives } from "../config/schema/blocks.ts";
@@ -49,7 +51,7 @@ const lines = subdirectives({
   max_header_size: single("The largest head of a request; 64KiB by default.", one("size", size)),
   protocols: joined(
     "The HTTP versions; h1 and h2 by default.",
-    listOrNone("protocols", oneOf("h1", "h2", "h2c", "h3")),
+    listOrNone("protocols", { ...oneOf("h1", "h2", "h2c", "h3"), choices: ["h1", "h2", "h2c"] }),
   ),
   trusted_proxies: single(
     "Peers whose forwarded fields are believed.",

@@ -1,12 +1,15 @@
+// The global options for where certificates are kept.
+
+import type { Plan } from "../config/plan.ts";
 import { keyword, oneOf, optional, text, value } from "../config/schema/arguments.ts";
 import { single, subdirectives } from "../config/schema/blocks.ts";
 import { either, form, ignored, lacking, one } from "../config/schema/forms.ts";
 import { integer, parseDuration, port } from "../config/schema/quantities.ts";
 import type { Argument, Shape } from "../config/schema/shape.ts";
-import type { Plan } from "../config/plan.ts";
 import { defineSetting, type Setting, settingOf } from "../config/vocabulary.ts";
-import type { RedisAddress, StorageSettings } from "../storage/storage.ts";
 import { filled, fromPlugin, period } from "../directives/tls/arguments.ts";
+import { MAX_TIMER } from "../runtime/clock.ts";
+import type { RedisAddress, RedisStorageSettings, StorageSettings } from "../storage/storage.ts";
 
 const ONE_SERVER = "name one Redis server; clusters and Sentinel are not supported";
 
@@ -43,12 +46,12 @@ const address: Argument<Partial<RedisAddress>> = value("host:port, or a redis://
 /** A bare number counts seconds, as in the Caddy plugin. */
 const timeout: Argument<number> = value("a duration", (text) => {
   const milliseconds = parseDuration(/^\d+$/.test(text) ? `${text}s` : text) ?? 0;
-  return milliseconds >= 1 && milliseconds < 2 ** 31 ? Math.round(milliseconds) : undefined;
+  return milliseconds >= 1 && milliseconds <= MAX_TIMER ? Math.round(milliseconds) : undefined;
 });
 
 const switchLine: Shape<boolean> = form({ on: optional(oneOf("true", "false")) }, ({ on }) => on !== "false");
 
-const redis: Shape<StorageSettings> = form(
+const redis: Shape<RedisStorageSettings> = form(
   { kind: keyword("redis"), address: optional(address) },
   subdirectives({
     address: single("The server; 127.0.0.1:6379 by default.", one("address", address)),
@@ -89,13 +92,17 @@ const redis: Shape<StorageSettings> = form(
   },
 );
 
+export const redisStorage: Shape<RedisStorageSettings> = either(
+  ...["cluster", "failover"].map((mode) => lacking(ONE_SERVER, { kind: keyword("redis"), mode: keyword(mode) })),
+  redis,
+);
+
 export const storage: Setting<StorageSettings> = defineSetting<StorageSettings>({
   name: "storage",
   help: "Where certificates and keys are kept; $XDG_DATA_HOME/fairway by default.",
   syntax: either(
     fileSystem,
-    ...["cluster", "failover"].map((mode) => lacking(ONE_SERVER, { kind: keyword("redis"), mode: keyword(mode) })),
-    redis,
+    redisStorage,
     fromPlugin("file_system", "redis"),
   ),
 });

@@ -1,7 +1,9 @@
+// Checks passwords against their hashes, and remembers the right ones.
+
 import { hash as digest, randomBytes } from "node:crypto";
-import { HttpError } from "../http/error.ts";
-import { Semaphore } from "../runtime/semaphore.ts";
+import { HttpError, requestQueue } from "../http/error.ts";
 import type { MaybePromise } from "../http/reply.ts";
+import { BoundedMap } from "../runtime/bounded_map.ts";
 import type { Question } from "./thread.ts";
 
 /** Each user's password hash. */
@@ -23,10 +25,10 @@ const MAX_REMEMBERED = 1000;
 
 /** Hashes one password at a time, and remembers the right ones, as a browser sends them with every request. */
 export class PasswordChecker implements Passwords {
-  private readonly gate = new Semaphore("password checks", 1, MAX_WAITING);
+  private readonly gate = requestQueue("password checks", 1, MAX_WAITING);
   private readonly salt = randomBytes(16).toString("hex");
   /** Salted digests, so that no password stays in memory. */
-  private readonly right = new Set<string>();
+  private readonly right = new BoundedMap<string, true>(MAX_REMEMBERED);
   private readonly open = new Map<string, { readonly verdict: Promise<boolean>; readonly askers: (() => boolean)[] }>();
 
   constructor(private readonly verify: (question: Question) => Promise<boolean>) {}
@@ -62,7 +64,6 @@ export class PasswordChecker implements Passwords {
   }
 
   private remember(key: string): void {
-    if (this.right.size === MAX_REMEMBERED) this.right.delete(this.right.values().next().value!);
-    this.right.add(key);
+    this.right.set(key, true);
   }
 }

@@ -1,3 +1,5 @@
+// Recognises password hashes.
+
 import { Buffer } from "node:buffer";
 
 export const ALGORITHMS = ["bcrypt", "argon2id"] as const;

@@ -1,3 +1,4 @@
+// Makes and checks bcrypt and Argon2id hashes.
 // These take up to seconds without a pause. A server calls them only in its worker.
 
 import { Buffer } from "node:buffer";

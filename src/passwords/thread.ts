@@ -1,3 +1,5 @@
+// Sends password checks to a thread of their own.
+
 import { clearTimeout, setTimeout } from "node:timers";
 import type { Worker } from "node:worker_threads";
 import { HttpError, messageOf } from "../http/error.ts";

@@ -1,3 +1,4 @@
+// Builds the variables of a FastCGI request.
 // RFC 3875 4.1, and what PHP expects beyond it. All names and values are byte strings.
 
 import manifest from "../../package.json" with { type: "json" };

@@ -1,11 +1,13 @@
+// Takes one request to an upstream, with retries.
+
 import { statusFits } from "../config/schema/quantities.ts";
 import type { Ending, Exchange } from "../graph/exchange.ts";
 import type { Body } from "../http/body.ts";
-import { Deadline } from "../runtime/clock.ts";
 import { HttpError } from "../http/error.ts";
 import { Fields } from "../http/fields.ts";
-import type { Level } from "../runtime/log.ts";
 import type { MaybePromise, Reply } from "../http/reply.ts";
+import { Deadline } from "../runtime/clock.ts";
+import type { Level } from "../runtime/log.ts";
 import type { Choice, SelectionInput } from "../upstream/policies.ts";
 import { readAhead } from "../upstream/read_ahead.ts";
 import type { RemainingUpload } from "../upstream/remaining_upload.ts";
@@ -16,7 +18,7 @@ import { formatTarget, type Target } from "../uri/target.ts";
 import { dropHopFields } from "./hop_fields.ts";
 import type { Mounting } from "./mounting.ts";
 import type { Proxy, ProxyRequest } from "./proxy.ts";
-import { SPENT_BODY } from "./spent_body.ts";
+import { SPENT_BODY } from "./request_body.ts";
 import { noteAttempt, noteLatency } from "./statistics.ts";
 
 /** Decides what becomes of an upstream's reply. */
@@ -46,8 +48,10 @@ export class Forwarding implements ProxyRequest, Choice, Receiver {
   private began = 0;
   private sentAt = 0;
   private timer: ReturnType<typeof setTimeout> | null = null;
-  private resolve: ((reply: MaybePromise<Reply>) => void) | null = null;
-  private reject: ((error: unknown) => void) | null = null;
+  /** "settled" once the handler has its reply or its error. The upstream's body may flow long after that. */
+  private state: "open" | "settled" = "open";
+  private resolve!: (reply: MaybePromise<Reply>) => void;
+  private reject!: (error: unknown) => void;
 
   constructor(
     readonly proxy: Proxy,
@@ -120,7 +124,7 @@ export class Forwarding implements ProxyRequest, Choice, Receiver {
 
   private attempt(): void {
     const { sole, findDynamic, upstreams } = this.proxy;
-    if (this.reject === null) return;
+    if (this.state === "settled") return;
     if (sole !== null) return this.sendTo(sole.available ? sole : null);
     const found = findDynamic === null ? null : findDynamic(this.exchange, this.retries > 0);
     if (found instanceof Promise) this.guard(found.then((pool) => this.chooseFrom(pool ?? upstreams.all)));
@@ -129,7 +133,7 @@ export class Forwarding implements ProxyRequest, Choice, Receiver {
 
   private chooseFrom(pool: readonly Upstream[]): void {
     this.cookie = null;
-    if (this.reject !== null) this.sendTo(this.proxy.policy(pool, this));
+    if (this.state === "open") this.sendTo(this.proxy.policy(pool, this));
   }
 
   private sendTo(upstream: Upstream | null): void {
@@ -147,7 +151,7 @@ export class Forwarding implements ProxyRequest, Choice, Receiver {
 
   private send(request: UpstreamRequest): void {
     const { proxy } = this;
-    if (this.reject === null) return request.body?.cancel();
+    if (this.state === "settled") return request.body?.cancel();
     // A transport's preparation may have read the body, and put a copy in its place.
     this.body = request.body;
     if (proxy.keepsStatistics || proxy.settings.passive.latency > 0) this.sentAt = performance.now();
@@ -194,7 +198,7 @@ export class Forwarding implements ProxyRequest, Choice, Receiver {
       try {
         reply.body = await readAhead(reply.body, settings.responseBuffers);
       } catch (error) {
-        return this.reject === null ? undefined : this.fail(error as HttpError);
+        return this.state === "settled" ? undefined : this.fail(error as HttpError);
       }
       if (reply.body.whole !== null) this.release();
     }
@@ -203,15 +207,15 @@ export class Forwarding implements ProxyRequest, Choice, Receiver {
 
   private accept(reply: Reply): void {
     const { resolve, reject, exchange } = this;
-    if (resolve === null) return reply.body?.cancel();
-    this.resolve = this.reject = null;
+    if (this.state === "settled") return reply.body?.cancel();
+    this.state = "settled";
     if (this.cookie !== null) (exchange.pendingFields ??= new Fields()).add("Set-Cookie", this.cookie);
     if (reply.status === 101 && this.proxy.settings.streamTimeout > 0) this.limitTunnel();
     try {
       resolve(this.respond(reply, this));
     } catch (error) {
       reply.body?.cancel();
-      reject!(error);
+      reject(error);
     }
   }
 
@@ -223,7 +227,7 @@ export class Forwarding implements ProxyRequest, Choice, Receiver {
 
   /** False if no try is left. */
   private retryLater(): boolean {
-    const pause = this.reject === null ? null : this.proxy.retry.pauseAfter(this.retries, this.began);
+    const pause = this.state === "settled" ? null : this.proxy.retry.pauseAfter(this.retries, this.began);
     if (pause === null) return false;
     const { upstream } = this;
     if (upstream !== null && !this.failed.includes(upstream)) this.failed = [...this.failed, upstream];
@@ -238,10 +242,10 @@ export class Forwarding implements ProxyRequest, Choice, Receiver {
   }
 
   private giveUp(error: unknown): void {
-    const reject = this.reject;
-    this.resolve = this.reject = null;
     this.release();
-    reject?.(error);
+    if (this.state === "settled") return;
+    this.state = "settled";
+    this.reject(error);
   }
 
   private report(level: Level, message: string, details: Readonly<Record<string, unknown>>): void {
@@ -265,7 +269,7 @@ export class Forwarding implements ProxyRequest, Choice, Receiver {
   private leave({ complete, reply }: Ending): void {
     if (this.timer !== null) clearTimeout(this.timer);
     // 499 is nginx's and Caddy's status for the log. Nobody is left to read it.
-    if (this.reject !== null) this.giveUp(new HttpError(499, "the client closed the connection"));
+    if (this.state === "open") this.giveUp(new HttpError(499, "the client closed the connection"));
     this.release();
     const { error } = this.exchange;
     if (!complete && error instanceof UpstreamError && error !== this.lastError) {

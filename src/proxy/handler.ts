@@ -1,3 +1,5 @@
+// Builds the handler that all proxying directives share.
+
 import type { Context } from "../graph/directive.ts";
 import type { Exchange, Handler, Step } from "../graph/exchange.ts";
 import { withBodyFor } from "../graph/placeholders/body.ts";
@@ -7,11 +9,10 @@ import { readAhead } from "../upstream/read_ahead.ts";
 import { Forwarding, type Respond } from "./forwarding.ts";
 import type { Mounting } from "./mounting.ts";
 import { Proxy } from "./proxy.ts";
-import { buildResponseRules } from "../directives/proxy/response_rules.ts";
-import { respondByRules } from "./responses.ts";
+import { SPENT_BODY } from "./request_body.ts";
+import { buildResponseRules, respondByRules } from "./responses.ts";
 import { REPEATABLE_BODY } from "./retries.ts";
-import type { ProxySettings } from "../directives/proxy/settings.ts";
-import { SPENT_BODY } from "./spent_body.ts";
+import type { ProxySettings } from "./settings.ts";
 
 /** What a directive that stands on reverse_proxy adds to it. */
 export interface ProxyRole {

@@ -1,3 +1,4 @@
+// Builds an upstream request's headers, and drops hop-by-hop ones.
 // RFC 9110 7.6.1: which fields stop at a proxy, and which it writes itself.
 
 import type { Exchange } from "../graph/exchange.ts";

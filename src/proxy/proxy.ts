@@ -1,11 +1,13 @@
-import { settingOf } from "../config/vocabulary.ts";
+// One proxy of a config, compiled: its upstreams, its transport, and the request that it sends.
+
 import type { Context } from "../graph/directive.ts";
 import type { Exchange } from "../graph/exchange.ts";
-import { compileFieldProtection } from "../graph/field_protection.ts";
 import { compileFieldEdits, type FieldEditor } from "../graph/field_edits.ts";
+import { compileFieldProtection } from "../graph/field_protection.ts";
 import { compileIpRanges, type IpRanges } from "../graph/ip_ranges.ts";
 import { compileTemplate, type Template } from "../graph/placeholders/template.ts";
 import { compileRewrite, type Rewrite } from "../graph/rewrite.ts";
+import type { Body } from "../http/body.ts";
 import { HttpError } from "../http/error.ts";
 import type { Fields } from "../http/fields.ts";
 import type { Log } from "../runtime/log.ts";
@@ -16,21 +18,17 @@ import type { UpstreamRequest } from "../upstream/transport.ts";
 import type { Upstream } from "../upstream/upstream.ts";
 import { joinBasePath } from "../uri/base_path.ts";
 import { type Target, withPath } from "../uri/target.ts";
-import type { Body } from "../http/body.ts";
-import { debugHeaders } from "../options/debug_headers.ts";
-import type { Binding } from "./binding.ts";
-import { compileDynamic, type FindUpstreams } from "../directives/proxy/dynamic.ts";
-import { bindFastcgi } from "../directives/proxy/fastcgi_transport.ts";
-import { scheduleChecks } from "../directives/proxy/health_checks.ts";
+import { bindFastcgi } from "./fastcgi_binding.ts";
+import { scheduleChecks } from "./health_checks.ts";
 import { isTrusted, upgradeOf, upwardFields } from "./hop_fields.ts";
-import { bindHttp } from "../directives/proxy/http_transport.ts";
+import { bindHttp } from "./http_binding.ts";
 import { announcePrefix, type Mounting } from "./mounting.ts";
 import { RetryRules } from "./retries.ts";
-import { network, randomSource, upstreamRegistry } from "./services.ts";
-import type { ProxySettings } from "../directives/proxy/settings.ts";
+import { type Binding, network, randomSource, upstreamRegistry } from "./services.ts";
+import { DEBUG_HEADERS, type ProxySettings } from "./settings.ts";
+import { compileTrailerGuard } from "./site_rules.ts";
 import { wantsStatistics } from "./statistics.ts";
-import { compileTrailerGuard } from "./trailers.ts";
-import { StaticUpstreams } from "../directives/proxy/upstreams.ts";
+import { compileDynamic, type FindUpstreams, StaticUpstreams } from "./upstreams.ts";
 
 /** What stays the same in every attempt at one request. */
 export interface ProxyRequest {
@@ -82,10 +80,10 @@ export class Proxy {
     this.rewrite = settings.rewrite === null ? null : compileRewrite(settings.rewrite);
     this.headerUp = headerUp.length === 0 ? null : compileFieldEdits(headerUp);
     this.claim = headerUp.length === 0 ? null : compileFieldProtection(headerUp);
-    this.guardTrailers = compileTrailerGuard(headerUp, plan);
+    this.guardTrailers = compileTrailerGuard(headerUp, context);
     this.headerDown = headerDown.length === 0 ? null : compileFieldEdits(headerDown);
     this.trustedProxies = trustedProxies.length === 0 ? null : compileIpRanges(trustedProxies);
-    this.showsTarget = settingOf(plan.options, debugHeaders) !== undefined;
+    this.showsTarget = plan.options.some(({ name }) => name === DEBUG_HEADERS);
     this.keepsStatistics = wantsStatistics(plan);
 
     services.use(upstreamRegistry).enter(() => listed);

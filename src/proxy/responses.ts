@@ -1,6 +1,9 @@
 // What becomes of an upstream's reply: it is relayed, or held while handle_response runs.
 
-import type { Exchange, Handler } from "../graph/exchange.ts";
+import type { Context } from "../graph/directive.ts";
+import type { Exchange, Handler, Step } from "../graph/exchange.ts";
+import { compileReplyCondition, type ReplyMatcher } from "../graph/field_conditions.ts";
+import { compileStatus } from "../graph/status.ts";
 import { HttpError } from "../http/error.ts";
 import type { Fields } from "../http/fields.ts";
 import { createReply, type MaybePromise, type Reply } from "../http/reply.ts";
@@ -9,7 +12,7 @@ import { formatTarget } from "../uri/target.ts";
 import type { Forwarding, Respond } from "./forwarding.ts";
 import { dropHopFields } from "./hop_fields.ts";
 import { mapBack } from "./mounting.ts";
-import type { BuiltRule } from "../directives/proxy/response_rules.ts";
+import type { ResponseRule } from "./settings.ts";
 
 /** Takes out of an upstream's fields what stops at the proxy, and maps its paths back. */
 function prepareResponseFields(
@@ -114,4 +117,24 @@ export function respondByRules(rules: readonly BuiltRule[], next: Handler): Resp
     if (rule?.routes) return hold(rule.routes, held, forwarding);
     return withStatus(relay(held, forwarding), rule?.status?.(exchange) ?? null);
   };
+}
+
+/** One of `status` and `routes` is null. */
+export interface BuiltRule {
+  readonly matches: ReplyMatcher;
+  readonly status: ((exchange: Exchange) => number) | null;
+  readonly routes: Step | null;
+}
+
+export function buildResponseRules(rules: readonly ResponseRule[], context: Context): BuiltRule[] {
+  return rules.map((rule) => ({
+    matches: rule.match === null ? () => true : compileReplyCondition(rule.match),
+    status: "status" in rule ? compileFinalStatus(rule.status) : null,
+    routes: "routes" in rule ? context.routes(rule.routes) : null,
+  }));
+}
+
+/** For a status that takes the place of the held reply's. Null keeps that. */
+export function compileFinalStatus(written: string | null): (exchange: Exchange) => number {
+  return compileStatus(written, 200, (exchange) => exchange.heldReply!.status);
 }

@@ -1,7 +1,10 @@
+// Decides whether a request is tried again, and when.
+
+import { mentions } from "../config/plan.ts";
 import type { Context, Test } from "../graph/directive.ts";
 import type { Exchange } from "../graph/exchange.ts";
-import type { RetrySettings } from "../directives/proxy/balancing.ts";
-import { mentions } from "./mentions.ts";
+import { MAX_TIMER } from "../runtime/clock.ts";
+import type { RetrySettings } from "./settings.ts";
 
 /** A body up to this size that `lb_retry_match` may want sent twice is read into memory first. */
 export const REPEATABLE_BODY = 64 * 1024;
@@ -32,7 +35,7 @@ export class RetryRules {
     const { settings } = this;
     if (!this.enabled || (settings.retries > 0 && retries >= settings.retries)) return null;
     const left = settings.duration === 0 ? Infinity : began + settings.duration - performance.now();
-    return left <= 0 ? null : Math.min(settings.interval, left, 2 ** 31 - 1);
+    return left <= 0 ? null : Math.min(settings.interval, left, MAX_TIMER);
   }
 
   /** For a request that failed after the upstream may have acted on it. */

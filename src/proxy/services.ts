@@ -1,7 +1,12 @@
+// What a proxy uses of the outside: the network, its transport, and the list of upstreams.
+
+import type { Exchange } from "../graph/exchange.ts";
 import type { Service } from "../graph/services.ts";
+import type { MaybePromise } from "../http/reply.ts";
 import { lookUp } from "../upstream/dns.ts";
 import type { Network } from "../upstream/network.ts";
 import type { RandomSource } from "../upstream/policies.ts";
+import type { Transport, UpstreamRequest } from "../upstream/transport.ts";
 import type { Upstream } from "../upstream/upstream.ts";
 
 /** Every request and look-up of a proxy goes through this. */
@@ -44,3 +49,14 @@ export class UpstreamRegistry {
 }
 
 export const upstreamRegistry: Service<UpstreamRegistry> = { name: "upstreams", open: () => new UpstreamRegistry() };
+
+/** A transport, with the part of its work that needs the exchange. */
+export interface Binding {
+  readonly transport: Transport;
+  /** Runs before each attempt, once the request is otherwise final. */
+  prepare?(exchange: Exchange, request: UpstreamRequest): MaybePromise<void>;
+  /** Whether the transport itself waits for a 100 Continue. If not, Expect stops at the proxy. */
+  readonly passesExpect?: boolean;
+  /** The name that a TLS upstream must prove, if the config gives one. */
+  serverName?(exchange: Exchange): string | null;
+}

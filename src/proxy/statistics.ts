@@ -1,10 +1,10 @@
+// Records how proxying went, for the {rp.*} placeholders.
 // The placeholders that tell how proxying went. Keeping them costs a map and a clock, so only a config that names one pays.
 
-import type { Plan } from "../config/plan.ts";
+import { mentions, type Plan } from "../config/plan.ts";
 import type { Exchange } from "../graph/exchange.ts";
-import type { Upstream } from "../upstream/upstream.ts";
-import { mentions } from "./mentions.ts";
 import { formatDuration } from "../graph/placeholders/placeholder.ts";
+import type { Upstream } from "../upstream/upstream.ts";
 
 const NAMES = /(?:rp|reverse_proxy)\.(?:retries|duration|upstream\.(?:requests|max_requests|fails|latency|duration))/;
 const wanted = new WeakMap<Plan, boolean>();

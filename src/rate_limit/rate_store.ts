@@ -1,3 +1,5 @@
+// Counts requests for rate limits in this process.
+
 import { setTimeout } from "node:timers";
 import type { MaybePromise } from "../http/reply.ts";
 import { type Rate, SlidingWindow } from "./sliding_window.ts";

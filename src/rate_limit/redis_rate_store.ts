@@ -1,3 +1,5 @@
+// Counts requests for rate limits in Redis.
+
 import { createHash, randomBytes } from "node:crypto";
 import { Buffer } from "node:buffer";
 import type { Log } from "../runtime/log.ts";

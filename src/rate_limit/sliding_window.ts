@@ -1,3 +1,5 @@
+// Counts each key's events in a sliding window, within bounded memory.
+
 import { Buffer } from "node:buffer";
 import { createHash } from "node:crypto";
 

@@ -1,3 +1,5 @@
+// Cheap timeouts, the limit of a timer, and the text of the Date header.
+
 import { clearInterval, setInterval } from "node:timers";
 import { IndexedSet, type Member, UNLISTED } from "./indexed_set.ts";
 
@@ -53,4 +55,12 @@ export function httpDate(): string {
     dateText = new Date(second * 1000).toUTCString();
   }
   return dateText;
+}
+
+/** The longest wait that `setTimeout` takes. It runs a longer one at once. */
+export const MAX_TIMER = 2 ** 31 - 1;
+
+/** A wait in milliseconds, cut to what a timer can take: about 25 days. */
+export function timerDelay(milliseconds: number): number {
+  return Math.min(milliseconds, MAX_TIMER);
 }

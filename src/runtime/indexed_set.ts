@@ -1,6 +1,8 @@
-/** What can be on one roster at a time. */
+// A set that is cheap to add to and remove from.
+
+/** What can be on one set at a time. */
 export interface Member {
-  /** The roster's own note. It starts as `UNLISTED`. */
+  /** The set's own index. It starts as `UNLISTED`. */
   place: number;
 }
 

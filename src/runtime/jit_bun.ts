@@ -1,3 +1,5 @@
+// Turns Bun's optimising compiler on once start-up is over.
+
 import process from "node:process";
 
 declare const Bun: { readonly unsafe: { setJITPolicy(scale: number): void } };

@@ -1,3 +1,7 @@
+// The process log, which every layer reports to.
+
+import process from "node:process";
+
 export type Level = "debug" | "info" | "warn" | "error";
 
 /**
@@ -5,3 +9,10 @@ export type Level = "debug" | "info" | "warn" | "error";
  * is our own text; whatever came from outside goes among the details, which the writer escapes.
  */
 export type Log = (level: Level, logger: string, message: string, details?: Readonly<Record<string, unknown>>) => void;
+
+/** Logs an exception that nothing caught, and goes on: one broken callback must not end every other connection. */
+export function logUncaughtErrors(log: Log): void {
+  const report = (error: unknown): void =>
+    log("error", "server", "a fault in Fairway", { error, stack: error instanceof Error ? error.stack : undefined });
+  process.on("uncaughtException", report).on("unhandledRejection", report);
+}

@@ -1,16 +1,21 @@
-import { HttpError } from "../http/error.ts";
+// Bounds how much work runs at once.
 
-/** Lets a few pieces of costly work run at once, and a bounded number wait their turn. The rest get a 503. */
+/** Lets a few pieces of costly work run at once, and a bounded number wait their turn. */
 export class Semaphore {
   private running = 0;
   private readonly waiting: (() => void)[] = [];
 
-  constructor(private readonly what: string, private readonly width: number, private readonly depth: number) {}
+  /** `refusal` makes what is thrown when `depth` are waiting already. */
+  constructor(
+    private readonly width: number,
+    private readonly depth: number = Infinity,
+    private readonly refusal: () => Error = () => new Error("too much work is waiting"),
+  ) {}
 
   async run<T>(work: () => Promise<T>): Promise<T> {
     if (this.running < this.width) this.running++;
     else if (this.waiting.length < this.depth) await new Promise<void>((resolve) => this.waiting.push(resolve));
-    else throw new HttpError(503, `too many ${this.what} are waiting: the limit is ${this.depth}`);
+    else throw this.refusal();
     try {
       return await work();
     } finally {

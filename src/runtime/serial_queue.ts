@@ -1,3 +1,5 @@
+// Runs tasks one at a time.
+
 /** Runs tasks one after another, in the order of asking. */
 export class SerialQueue {
   /** Those that run or wait. */

@@ -1,10 +1,13 @@
+// Carries state from one config to the next, for as long as a config uses it.
+
 interface Entry {
   readonly value: unknown;
   readonly dispose: () => unknown;
   holders: number;
 }
 
-const entries = new Map<string, Entry>();
+/** What the pools of one server share. */
+export type UsageTable = Map<string, Entry>;
 
 /**
  * What one config holds of the things that outlive a reload. The next config takes them before this one lets go, so
@@ -13,13 +16,20 @@ const entries = new Map<string, Entry>();
 export class UsagePool {
   private readonly keys = new Set<string>();
 
+  constructor(private readonly entries: UsageTable = new Map()) {}
+
+  /** Another holder of the same things, for a use that ends sooner or later than this one's. */
+  sibling(): UsagePool {
+    return new UsagePool(this.entries);
+  }
+
   /** `identity` is plain data whose first item says what kind of thing it is. */
   take<T>(identity: readonly unknown[], make: () => T, dispose: (value: T) => unknown = () => {}): T {
     const key = JSON.stringify(identity);
-    let entry = entries.get(key);
+    let entry = this.entries.get(key);
     if (entry === undefined) {
       const value = make();
-      entries.set(key, entry = { value, dispose: () => dispose(value), holders: 0 });
+      this.entries.set(key, entry = { value, dispose: () => dispose(value), holders: 0 });
     }
     if (!this.keys.has(key)) entry.holders++;
     this.keys.add(key);
@@ -30,9 +40,9 @@ export class UsagePool {
   async release(): Promise<void> {
     const closing: unknown[] = [];
     for (const key of [...this.keys].reverse()) {
-      const entry = entries.get(key)!;
+      const entry = this.entries.get(key)!;
       if (--entry.holders > 0) continue;
-      entries.delete(key);
+      this.entries.delete(key);
       closing.push(entry.dispose());
     }
     this.keys.clear();

@@ -1,3 +1,5 @@
+// Writes an access log entry when a request ends.
+
 import type { Plan, Server, Site } from "../config/plan.ts";
 import type { AccessOverride, AccessOverrides } from "../directives/log/access_overrides.ts";
 import { SKIP_VARIABLE } from "../directives/log_skip.ts";

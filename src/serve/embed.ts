@@ -1,3 +1,5 @@
+// Turns a plan into a handler for another program's server.
+
 import { formatListenAddress, type Plan } from "../config/plan.ts";
 import { expose } from "../observe/metrics/family.ts";
 import { OutputPool } from "../observe/output/output_pool.ts";

@@ -1,10 +1,13 @@
+// The interface that one process and a set of workers both implement.
+
 import type { Plan } from "../config/plan.ts";
 import { settingOf } from "../config/vocabulary.ts";
-import { gracePeriod, shutdownDelay } from "../options/operating.ts";
-import type { Log } from "../runtime/log.ts";
 import type { Family } from "../observe/metrics/family.ts";
 import type { Outputs } from "../observe/output/line_sink.ts";
+import { gracePeriod, shutdownDelay } from "../options/operating.ts";
 import type { RateStore } from "../rate_limit/rate_store.ts";
+import { timerDelay } from "../runtime/clock.ts";
+import type { Log } from "../runtime/log.ts";
 
 /** What there is only one of in a server, however many workers it has. */
 export interface Shared {
@@ -46,12 +49,11 @@ export function mergeReports(reports: readonly UpstreamReport[]): UpstreamReport
 }
 
 const DEFAULT_GRACE_PERIOD = 30_000;
-const LONGEST_TIMER = 2 ** 31 - 1;
 
 /** A plan's `shutdown_delay` and `grace_period`, in milliseconds. */
 export function stopTimes({ options }: Pick<Plan, "options">): { readonly delay: number; readonly grace: number } {
   return {
-    delay: Math.min(settingOf(options, shutdownDelay) ?? 0, LONGEST_TIMER),
+    delay: timerDelay(settingOf(options, shutdownDelay) ?? 0),
     grace: (settingOf(options, gracePeriod) ?? DEFAULT_GRACE_PERIOD) || Infinity,
   };
 }

@@ -1,34 +1,38 @@
+// Builds all that one config needs in order to serve: handlers, logs, TLS and metrics.
+
 import { formatListenAddress, type Plan, type Server } from "../config/plan.ts";
 import { settingOf } from "../config/vocabulary.ts";
 import { ACCESS_OVERRIDES } from "../directives/log/access_overrides.ts";
 import { METRICS } from "../directives/metrics.ts";
-import { metricsOption, shutdownDelay } from "../options/operating.ts";
-import { serverOptionsOf } from "../options/servers.ts";
-import { upstreamRegistry } from "../proxy/services.ts";
 import { RATES } from "../directives/rate_limit.ts";
 import { REGISTRY } from "../directives/registry.ts";
+import { redirectServers } from "../directives/tls/redirects.ts";
 import { compileClientAddress } from "../graph/client_address.ts";
 import { compile } from "../graph/compile.ts";
 import { unanswered } from "../graph/errors.ts";
 import type { Exchange, Handler } from "../graph/exchange.ts";
 import { formatDuration } from "../graph/placeholders/placeholder.ts";
-import { type Lasting, Services } from "../graph/services.ts";
-import type { Log } from "../runtime/log.ts";
+import { Services } from "../graph/services.ts";
 import type { Logging } from "../observe/log/logging.ts";
 import { type Family, family } from "../observe/metrics/family.ts";
+import { metricsOption, shutdownDelay } from "../options/operating.ts";
+import { serverOptionsOf } from "../options/servers.ts";
+import { upstreamRegistry } from "../proxy/services.ts";
+import type { Log } from "../runtime/log.ts";
+import { UsagePool, type UsageTable } from "../runtime/usage_pool.ts";
 import { AccessLog } from "./access_log.ts";
 import type { Shared, UpstreamReport } from "./engine.ts";
 import type { ListenerSpec } from "./listeners.ts";
 import { openLogs, planLogs } from "./log_plan.ts";
 import { Meters } from "./meters.ts";
-import { redirectServers, secure } from "./tls/https.ts";
+import { secure } from "./tls/https.ts";
 
 /** What a process keeps from one config to the next. */
 export class ProcessState {
-  readonly lasting: Lasting = new Map();
+  readonly kept: UsageTable = new Map();
   /** Those of the config in use. */
   logging: Logging | null = null;
-  meters: Meters | null = null;
+
   /** When the server will stop accepting, on the clock of `performance.now`; null unless it was told to stop. */
   stoppingAt: number | null = null;
   readonly log: Log = (level, logger, message, details) => this.logging?.log(level, logger, message, details);
@@ -52,7 +56,7 @@ export interface Generation {
 
 /** If it rejects, it holds nothing. */
 export async function buildGeneration(plan: Plan, processState: ProcessState): Promise<Generation> {
-  const services = new Services(processState.log, processState.lasting);
+  const services = new Services(processState.log, new UsagePool(processState.kept));
   try {
     return await assemble(plan, services, processState);
   } catch (error) {
@@ -71,9 +75,9 @@ async function assemble(plan: Plan, services: Services, processState: ProcessSta
   processState.logging ??= logging;
   const access = new AccessLog(plan, logPlan, logging, services.use(ACCESS_OVERRIDES));
   services.onStop(() => access.retire());
-  const https = await secure(plan, log);
+  const https = await secure(plan, services.usage.sibling(), log);
   services.onStop(() => https.close());
-  const meters = new Meters(plan, processState.meters);
+  const meters = new Meters(plan, services.usage);
 
   /** Each layer is there only if the config asks for it. */
   function spec(server: Server, index: number): ListenerSpec {
@@ -97,7 +101,7 @@ async function assemble(plan: Plan, services: Services, processState: ProcessSta
     start: () => services.start(),
     activate(): void {
       processState.logging = logging;
-      processState.meters = meters;
+
       https.start();
     },
     retire: () => services.stop(),

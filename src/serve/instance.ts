@@ -1,3 +1,5 @@
+// Serves configs in this process, one after another.
+
 import { setTimeout as sleep } from "node:timers/promises";
 import { formatListenAddress, type ListenAddress, type Plan, type Server } from "../config/plan.ts";
 import type { Log } from "../runtime/log.ts";

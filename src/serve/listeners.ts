@@ -1,3 +1,5 @@
+// Opens and closes a process's listeners as its config changes.
+
 import { setTimeout as sleep } from "node:timers/promises";
 import { ConfigError, formatListenAddress, type ListenAddress, type Server } from "../config/plan.ts";
 import { messageOf } from "../http/error.ts";

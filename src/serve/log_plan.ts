@@ -1,10 +1,12 @@
+// Works out a config's logs from its `log` lines.
+
 import type { Plan, Site } from "../config/plan.ts";
 import { nodesOf, settingOf } from "../config/vocabulary.ts";
 import { debug, globalLog, log, type LogLines } from "../directives/log.ts";
-import { fixedText } from "../directives/log/fixed_text.ts";
 import type { Exchange } from "../graph/exchange.ts";
 import { compilePattern } from "../graph/pattern.ts";
 import { compileReplacement } from "../graph/placeholders/replacement.ts";
+import { fixedText } from "../graph/placeholders/template.ts";
 import { type Logging, openLogging } from "../observe/log/logging.ts";
 import { DEFAULT_LOG, type FormatTools, type LogSettings } from "../observe/log/settings.ts";
 import type { Outputs } from "../observe/output/line_sink.ts";

@@ -1,17 +1,17 @@
+// Counts a config's requests for the metrics.
+
 import type { Plan, Server, Site } from "../config/plan.ts";
 import type { Ending, Exchange, Handler } from "../graph/exchange.ts";
 import type { Family, Labels } from "../observe/metrics/family.ts";
 import { Meter, requestFamilies } from "../observe/metrics/request_metrics.ts";
+import type { UsagePool } from "../runtime/usage_pool.ts";
 import { CLIENT_LEFT } from "./access_log.ts";
 
 /** One config's request counts. It carries on those of the config before it that have the same labels. */
 export class Meters {
   private readonly meters = new Map<string, Meter>();
-  private readonly inherited: ReadonlyMap<string, Meter> | undefined;
 
-  constructor(private readonly plan: Plan, earlier: Meters | null) {
-    this.inherited = earlier?.meters;
-  }
+  constructor(private readonly plan: Plan, private readonly usage: UsagePool) {}
 
   wrap(server: Server, name: string, handler: Handler, perHost: boolean): Handler {
     const whole = this.meterFor({ server: name });
@@ -41,7 +41,7 @@ export class Meters {
 
   private meterFor(labels: Labels): Meter {
     const key = JSON.stringify(labels);
-    const meter = this.meters.get(key) ?? this.inherited?.get(key) ?? new Meter(labels);
+    const meter = this.usage.take(["meter", labels], () => new Meter(labels));
     this.meters.set(key, meter);
     return meter;
   }

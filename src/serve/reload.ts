@@ -1,3 +1,5 @@
+// Where a config comes from, and how the result of a reload is reported.
+
 import process from "node:process";
 import { renderDiagnostics } from "../config/diagnostics/render.ts";
 import type { Diagnostic } from "../config/document.ts";

@@ -1,3 +1,5 @@
+// A running server: its start, its reloads and its stop.
+
 import { availableParallelism } from "node:os";
 import { loadConfig } from "../config/load.ts";
 import { ConfigError, type Plan } from "../config/plan.ts";

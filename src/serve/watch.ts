@@ -1,3 +1,5 @@
+// Notices changes to a config's files, for `run --watch`.
+
 import { readDocument } from "../config/read/read_document.ts";
 import { type ConfigOrigin, environmentOf, readAgain } from "./reload.ts";
 

@@ -1,3 +1,5 @@
+// Storage in a folder.
+
 import { randomUUID } from "node:crypto";
 import * as fs from "node:fs/promises";
 import { homedir } from "node:os";

@@ -1,3 +1,5 @@
+// Storage in Redis.
+
 import { randomUUID } from "node:crypto";
 import type { Log } from "../runtime/log.ts";
 import { connectRedis, type RedisConnection } from "./redis_connection.ts";

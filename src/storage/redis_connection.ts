@@ -1,3 +1,5 @@
+// Keeps a connection to Redis, with timeouts and reconnection.
+
 import { createClient, type RedisClientType } from "@redis/client";
 import { readFileSync } from "node:fs";
 import { isIP } from "node:net";

@@ -1,3 +1,5 @@
+// The interface of a storage, and its settings.
+
 /** Where certificates, keys, challenges and locks are kept, as the config says it. */
 export type StorageSettings = { readonly kind: "file_system"; readonly root: string | null } | RedisStorageSettings;
 

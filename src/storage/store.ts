@@ -1,3 +1,5 @@
+// Adds versioning, locks and the handling of damaged entries to a storage.
+
 import { createHash } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf } from "../http/error.ts";

@@ -1,3 +1,5 @@
+// Parses the address of an upstream.
+
 import { isIPv6 } from "node:net";
 import { type Endpoint, tcpEndpoint, unixEndpoint } from "./endpoint.ts";
 

@@ -1,3 +1,5 @@
+// Connects to an upstream, trying its addresses side by side (RFC 8305).
+
 import { isIP } from "node:net";
 import { messageOf } from "../http/error.ts";
 import { dial } from "../runtime/socket/network.ts";

@@ -1,4 +1,7 @@
+// Finds upstreams in DNS, and keeps the answers.
+
 import type { MaybePromise } from "../http/reply.ts";
+import { BoundedMap } from "../runtime/bounded_map.ts";
 import { tcpEndpoint } from "./endpoint.ts";
 import type { DnsQuery, Network } from "./network.ts";
 import { type PassiveLimits, Upstream } from "./upstream.ts";
@@ -25,7 +28,7 @@ interface Entry {
 
 /** Upstreams that DNS names. One that stays in the answers keeps its health and its counts. */
 export class Discovery {
-  private readonly entries = new Map<string, Entry>();
+  private readonly entries = new BoundedMap<string, Entry>(NAMES_KEPT);
 
   constructor(
     private readonly network: Network,
@@ -51,7 +54,6 @@ export class Discovery {
   private entryFor(key: string): Entry {
     let entry = this.entries.get(key);
     if (entry === undefined) {
-      if (this.entries.size >= NAMES_KEPT) this.entries.delete(this.entries.keys().next().value!);
       this.entries.set(key, entry = { upstreams: [], failure: null, askedAt: 0, freshUntil: 0, pending: null });
     }
     return entry;

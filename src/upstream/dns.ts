@@ -1,3 +1,5 @@
+// Looks names up.
+
 import type { DnsQuery, DnsRecord } from "./network.ts";
 
 /** Names that the system's resolver may be at work on at once. */

@@ -1,3 +1,5 @@
+// The address that a connection to an upstream goes to.
+
 /** Where a connection goes. `name` is "host:port" or "unix/PATH": what logs show, and what pools are keyed by. */
 export type Endpoint =
   | { readonly network: "tcp"; readonly name: string; readonly host: string; readonly port: number }

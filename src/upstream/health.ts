@@ -1,9 +1,12 @@
+// Runs the active health checks of one upstream.
+
 import { Buffer } from "node:buffer";
 import { type Body, bytesBody } from "../http/body.ts";
 import { messageOf } from "../http/error.ts";
 import type { Fields } from "../http/fields.ts";
-import type { Log } from "../runtime/log.ts";
 import type { Reply } from "../http/reply.ts";
+import { timerDelay } from "../runtime/clock.ts";
+import type { Log } from "../runtime/log.ts";
 import { splitTarget, type Target } from "../uri/target.ts";
 import type { Endpoint } from "./endpoint.ts";
 import type { Network } from "./network.ts";
@@ -38,8 +41,6 @@ const LOGGER = "http.handlers.reverse_proxy.health_checker.active";
 const MAX_CHECKED_BODY = 1024 * 1024;
 const MAX_REDIRECTS = 10;
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
-/** The most that a timer can wait. */
-const LONGEST = 2 ** 31 - 1;
 
 function readStart(body: Body | null): Promise<string> {
   return new Promise((resolve, reject) => {
@@ -84,7 +85,7 @@ export class ActiveCheck {
   ) {}
 
   start(delay = 0): void {
-    this.timer = setTimeout(() => this.run(), Math.min(delay, LONGEST));
+    this.timer = setTimeout(() => this.run(), timerDelay(delay));
   }
 
   stop(): void {
@@ -98,7 +99,7 @@ export class ActiveCheck {
     const began = performance.now();
     const fault = await new Promise<string | null>((resolve) => {
       this.giveUp = () => resolve(`no answer within ${timeout} ms`);
-      this.timer = setTimeout(this.giveUp, Math.min(timeout, LONGEST));
+      this.timer = setTimeout(this.giveUp, timerDelay(timeout));
       this.findFault().then(resolve, (error) => resolve(messageOf(error)));
     });
     clearTimeout(this.timer);

@@ -1,3 +1,5 @@
+// The interface to the network that handlers use.
+
 import type { Call, Receiver, Transport, UpstreamRequest } from "./transport.ts";
 
 export interface DnsQuery {

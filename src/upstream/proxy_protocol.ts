@@ -1,3 +1,5 @@
+// Writes the PROXY protocol header for an upstream.
+
 import { Buffer } from "node:buffer";
 import { isIP } from "node:net";
 import ipaddr from "ipaddr.js";

@@ -1,3 +1,5 @@
+// Reads the start of a body into memory before it is sent on.
+
 import { Buffer } from "node:buffer";
 import { type Body, bytesBody } from "../http/body.ts";
 import type { HttpError } from "../http/error.ts";

@@ -1,3 +1,5 @@
+// Fails a body that makes no progress.
+
 import type { Body, Sink } from "../http/body.ts";
 import type { HttpError } from "../http/error.ts";
 import type { Fields } from "../http/fields.ts";

@@ -1,3 +1,5 @@
+// The interface that every way of reaching an upstream implements.
+
 import type { Body } from "../http/body.ts";
 import type { Connection } from "../http/connection.ts";
 import { HttpError } from "../http/error.ts";

@@ -1,3 +1,5 @@
+// One upstream, with its health and its load.
+
 import type { Endpoint } from "./endpoint.ts";
 
 /** When proxied requests take an upstream out of use. */

@@ -1,3 +1,5 @@
+// Splits and joins a host and a port.
+
 /** Splits "host:port" or "[address]:port". The host comes without brackets; the port is empty if there is none. */
 export function splitAuthority(authority: string): { readonly host: string; readonly port: string } {
   if (authority.startsWith("[")) {

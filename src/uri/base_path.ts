@@ -1,3 +1,5 @@
+// Puts an upstream's base path in front of a path, which may not climb out of it.
+
 import { cleanPath } from "./clean.ts";
 import { rooted } from "./target.ts";
 import { decodePath } from "./view.ts";

@@ -1,3 +1,4 @@
+// Converts between text and byte strings.
 // Everything on an exchange is a byte string: one character a byte, so that what is not UTF-8 passes unharmed.
 // A config's text is turned into that form once, at load.
 

@@ -1,3 +1,5 @@
+// Compares a path character by character, however each is escaped.
+
 import { foldCase, MULTIBYTE } from "./bytes.ts";
 import { decodePath } from "./view.ts";
 

@@ -1,3 +1,5 @@
+// Removes dot segments and repeated slashes from a path.
+
 const DOT = /^(?:\.|%2e)$/i;
 const DOT_DOT = /^(?:\.|%2e){2}$/i;
 const MAYBE_UNCLEAN = /\/(?:[./]|%2[eE])/;

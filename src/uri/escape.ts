@@ -1,3 +1,4 @@
+// Percent-encodes values and text for a path or a query.
 // A value is data: all of it is escaped, "%" included. Text is URI syntax already, and keeps its escapes.
 
 function escapeByte(byte: string): string {

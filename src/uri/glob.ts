@@ -1,3 +1,5 @@
+// Matches a whole path against a glob, in which an escape may stand for itself.
+
 import { foldCase, fromLosslessText, toLosslessText } from "./bytes.ts";
 import { type Character, charactersOf } from "./characters.ts";
 

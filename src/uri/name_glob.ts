@@ -22,11 +22,11 @@ export function literalOf(pattern: string): string | null {
 }
 
 /** False for a pattern with an unclosed or empty `[`, or a last `\`. Such a one matches nothing. */
-export function isGlob(pattern: string): boolean {
+export function isValidGlob(pattern: string): boolean {
   return parse(pattern) !== null;
 }
 
-export function compileGlob(pattern: string): NameTest {
+export function compileNameGlob(pattern: string): NameTest {
   const literal = literalOf(pattern);
   if (literal !== null) return (name) => name === literal;
   const elements = parse(pattern);

@@ -1,3 +1,5 @@
+// Reads the pairs of a query.
+
 import { escapeQueryValue } from "./escape.ts";
 import { rememberLast } from "./remember.ts";
 import { decodePath } from "./view.ts";

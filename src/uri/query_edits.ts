@@ -1,3 +1,4 @@
+// Adds, sets, renames and deletes the pairs of a query.
 // Each edit touches the pairs that it names. The others keep their spelling and their order.
 
 import { escapeQueryValue } from "./escape.ts";

@@ -1,3 +1,5 @@
+// Caches a function's last answer.
+
 /**
  * Keeps a pure function's last answer. Every route that a request passes asks about the same path, so without this a
  * client could make a long path be read once for each route. Callers must not change the answer.

@@ -1,3 +1,5 @@
+// Replaces text in a path or a query, for `uri replace`.
+
 import { type Character, charactersOf, type Comparison, occursAt, sameDecoded } from "./characters.ts";
 import { cleanPath } from "./clean.ts";
 import { rooted } from "./target.ts";

@@ -1,3 +1,5 @@
+// Takes a prefix or a suffix off a path.
+
 import { type Character, charactersOf, charactersOfView, occursAt, sameFolded, spell } from "./characters.ts";
 import { cleanDecodedPath, cleanPath } from "./clean.ts";
 import { rooted } from "./target.ts";

@@ -1,3 +1,5 @@
+// A request target, and the check that it can be sent on.
+
 /** A request target as on the wire, one character a byte. `query` is null when there is no "?". */
 export interface Target {
   readonly path: string;

@@ -1,3 +1,4 @@
+// Decodes and cleans a path for matchers.
 // What matchers read. No view is ever sent on.
 
 import { foldCase } from "./bytes.ts";

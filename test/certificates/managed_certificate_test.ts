@@ -34,8 +34,8 @@ function start(folder: TempFolder) {
     renewalRatio: 1 / 3,
     checkInterval: 20,
     digest: "same",
-    reads: new Semaphore("reads", 1, Infinity),
-    orders: new Semaphore("orders", 1, Infinity),
+    reads: new Semaphore(1),
+    orders: new Semaphore(1),
   };
   return { errors, log, store, issuer, policy, renewer: new Renewer("a.test", policy, store, log) };
 }

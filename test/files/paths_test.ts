@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { posix } from "node:path";
 import process from "node:process";
 import fc from "fast-check";
-import { compileGlob, escapeGlob, isGlob } from "../../src/uri/name_glob.ts";
+import { compileNameGlob, escapeGlob, isValidGlob } from "../../src/uri/name_glob.ts";
 import { compileHiding } from "../../src/files/hiding.ts";
 import { confine, splitPoint } from "../../src/files/paths.ts";
 import { toBytes } from "../../src/uri/bytes.ts";
@@ -34,22 +34,22 @@ Deno.test("globs have stars, single characters, classes and escapes", () => {
     ["\\**", ["*", "*a"], ["a*"]],
   ];
   for (const [glob, fitting, others] of cases) {
-    const test = compileGlob(toBytes(glob));
+    const test = compileNameGlob(toBytes(glob));
     assert.deepEqual([...fitting, ...others].filter((name) => test(toBytes(name))), fitting);
   }
-  assert.deepEqual(["[a", "[]", "a\\", "[a-"].filter(isGlob), []);
+  assert.deepEqual(["[a", "[]", "a\\", "[a-"].filter(isValidGlob), []);
 });
 
 Deno.test("an escaped text is a glob that matches itself alone", () => {
   const text = textOf("*", "?", "[", "]", "\\", "a", "^", "-");
   checkProperty(fc.property(text, text, (a, b) => {
-    assert.ok(compileGlob(`${escapeGlob(a)}*`)(a + b));
-    assert.equal(compileGlob(escapeGlob(a))(b), a === b);
+    assert.ok(compileNameGlob(`${escapeGlob(a)}*`)(a + b));
+    assert.equal(compileNameGlob(escapeGlob(a))(b), a === b);
   }));
 });
 
 Deno.test("a glob of many stars does not explode on a name that nearly fits", () => {
-  assert.equal(compileGlob(`${"*a".repeat(40)}b`)("a".repeat(4000)), false);
+  assert.equal(compileNameGlob(`${"*a".repeat(40)}b`)("a".repeat(4000)), false);
 });
 
 Deno.test("what lies below a hidden place is hidden, whether a glob or a plain path named it", () => {

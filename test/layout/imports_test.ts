@@ -1,31 +1,32 @@
 import assert from "node:assert/strict";
+import { REGISTRY } from "../../src/directives/registry.ts";
 import { findCycle, importsOf, MODULES, readText } from "./sources.ts";
 
-const HTTP = ["uri", "http"];
-const PARTS = [...HTTP, "grammar", "config", "graph", "upstream", "files", "passwords", "storage", "tls", "observe"];
-const VOCABULARY = [...PARTS, "matchers", "directives", "options"];
+/** A folder may import from its own row and from those above it, as docs/internals/architecture.md has it. */
+const ROWS = [
+  ["grammar"],
+  ["uri"],
+  ["runtime"],
+  ["http"],
+  ["config"],
+  ["storage"],
+  ["upstream"],
+  ["files", "compression", "cache", "templates", "rate_limit", "passwords", "certificates", "observe"],
+  ["graph"],
+  ["proxy"],
+  ["matchers", "directives", "options"],
+  ["serve"],
+  ["inspect"],
+  ["cli", "entry"],
+];
 
-/** What each layer may import besides itself, as docs/architecture.md has it. */
-const LAYERS: Record<string, string[]> = {
-  grammar: [],
-  uri: [],
-  http: ["uri"],
-  config: ["grammar"],
-  graph: [...HTTP, "config"],
-  upstream: HTTP,
-  files: HTTP,
-  passwords: HTTP,
-  storage: HTTP,
-  tls: [...HTTP, "storage"],
-  observe: [...HTTP, "storage"],
-  matchers: PARTS,
-  options: [...PARTS, "matchers"],
-  directives: VOCABULARY,
-  serve: VOCABULARY,
-  inspect: VOCABULARY,
-  cli: [...VOCABULARY, "serve", "inspect"],
-  entry: [...VOCABULARY, "serve", "inspect", "cli"],
-};
+function rowOf(layer: string): number {
+  return ROWS.findIndex((row) => row.includes(layer));
+}
+
+function mayImport(from: string, to: string): boolean {
+  return rowOf(to) <= rowOf(from) && !(from === "inspect" && to === "serve");
+}
 
 function layerOf(path: string): string {
   const folders = path.replace(/^src\//, "").split("/").slice(0, -1);
@@ -41,12 +42,29 @@ Deno.test("every kind of import is seen", () => {
 });
 
 Deno.test("imports point up the table of layers", () => {
-  assert.deepEqual([...new Set(MODULES.map(layerOf))].filter((layer) => !(layer in LAYERS)), []);
+  assert.deepEqual([...new Set(MODULES.map(layerOf))].filter((layer) => rowOf(layer) < 0), []);
   const wrong = [...imports].flatMap(([path, others]) =>
-    others.filter((other) => ![layerOf(path), ...LAYERS[layerOf(path)]!].includes(layerOf(other)))
+    others.filter((other) => !mayImport(layerOf(path), layerOf(other)))
       .map((other) => `${path} imports ${other}`)
   );
   assert.deepEqual(wrong, []);
+});
+
+Deno.test("a capability knows nothing of the Caddyfile's syntax", () => {
+  const below = MODULES.filter((path) => ROWS[rowOf("files")]!.includes(layerOf(path)));
+  assert.deepEqual(below.filter((path) => imports.get(path)!.some((to) => to.startsWith("src/config/schema/"))), []);
+});
+
+Deno.test("no code of the tools or the proxy tells directives apart by their names", () => {
+  const shared = new Set([...REGISTRY.matchers.map(({ name }) => name), "error", "respond", "uri", "route", "root"]);
+  const names = REGISTRY.directives.map(({ name }) => name).filter((name) => !shared.has(name));
+  const pattern = new RegExp(`(?:name [!=]== |new Set\\(\\[[^\\]]*)"(${names.join("|")})"`);
+  const tools = MODULES.filter((path) => ["inspect", "proxy", "graph", "serve", "cli"].includes(layerOf(path)));
+  assert.deepEqual(tools.filter((path) => pattern.test(readText(path))), []);
+});
+
+Deno.test("every module opens with a sentence on what it does", () => {
+  assert.deepEqual(MODULES.filter((path) => !/^\/\/ \S/.test(readText(path))), []);
 });
 
 Deno.test("no imports form a cycle", () => {

@@ -1,3 +1,5 @@
+// Chooses among the certificate chains that a CA offers.
+
 import { X509Certificate } from "node:crypto";
 import { commonName, splitChain } from "../certificate.ts";
 import type { ChainPreference } from "../settings.ts";

@@ -1,3 +1,5 @@
+// Gets certificates from an ACME CA: the account, the choice of challenge, and outages.
+
 import { createPrivateKey } from "node:crypto";
 import { segment, type Store } from "../../storage/store.ts";
 import { readSource } from "../certificate_files.ts";

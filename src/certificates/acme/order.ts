@@ -1,6 +1,9 @@
-import type acme from "acme-client";
+// Takes one ACME order from its creation to the certificate (RFC 8555 7.4).
+
 import { isIP } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
+import type acme from "acme-client";
+import { timerDelay } from "../../runtime/clock.ts";
 import { retryTime } from "../backoff.ts";
 import { IssueError, type Order } from "../issuer.ts";
 import type { AcmeSettings, ChallengeType } from "../settings.ts";
@@ -99,6 +102,6 @@ async function settled(
     const { data, headers } = await session.read<Resource>(url);
     if (!unsettled.includes(data.status)) return data;
     const asked = retryTime(headers["retry-after"], Date.now()) - Date.now();
-    await sleep(Math.min(Math.max(pause, asked), 2 ** 31 - 1), undefined, { signal });
+    await sleep(timerDelay(Math.max(pause, asked)), undefined, { signal });
   }
 }

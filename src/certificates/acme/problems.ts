@@ -1,3 +1,5 @@
+// Turns a CA's error documents into errors that say what to check.
+
 import { IssueError } from "../issuer.ts";
 import type { ChallengeType } from "../settings.ts";
 

@@ -1,3 +1,4 @@
+// Signs and sends the requests of one ACME account.
 // The ACME library is heavy: import this lazily.
 
 import acme from "acme-client";

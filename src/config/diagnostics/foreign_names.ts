@@ -1,3 +1,5 @@
+// Lists the names that come from plugins, Caddy 1 and nginx, so that an error can say so.
+
 /** Names that people bring from elsewhere, so that an error can say where each is from. */
 
 export type NameKind = "directive" | "option" | "matcher";

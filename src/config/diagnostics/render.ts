@@ -1,3 +1,5 @@
+// Prints errors and warnings with an excerpt of the file.
+
 import process from "node:process";
 import { Lines } from "../../../grammar/lines.ts";
 import type { Diagnostic, Place } from "../document.ts";

@@ -1,3 +1,5 @@
+// Words the error for an unknown directive, matcher or option.
+
 import type { Diagnostic, Line } from "../document.ts";
 import { CADDY_1, type NameKind, NGINX, PLUGINS } from "./foreign_names.ts";
 import { suggest } from "./suggest.ts";

@@ -1,3 +1,5 @@
+// Turns a document into a plan. This step is called lowering.
+
 import { parseSiteAddress } from "../addresses.ts";
 import { CORE_OPTIONS, CORE_SITE_SETTINGS, handleErrors, type Move, order } from "../core_settings.ts";
 import { describeUnknown } from "../diagnostics/unknown_name.ts";

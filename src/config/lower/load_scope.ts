@@ -1,3 +1,5 @@
+// The state of one load, and the scope that a schema reads a line in.
+
 import type { Diagnostic, Line, Place } from "../document.ts";
 import type { Node, Plan, Route } from "../plan.ts";
 import { REFUSED } from "../schema/refusal.ts";

@@ -1,3 +1,5 @@
+// Lowers named matchers, and resolves the matcher that a directive's first word names.
+
 import { suggest } from "../diagnostics/suggest.ts";
 import { describeUnknown } from "../diagnostics/unknown_name.ts";
 import type { Line, Place, Word } from "../document.ts";

@@ -1,3 +1,5 @@
+// Lowers a block of directives into routes.
+
 import { likelyCause } from "../diagnostics/likely_cause.ts";
 import { describeUnknown } from "../diagnostics/unknown_name.ts";
 import type { Line } from "../document.ts";
@@ -32,7 +34,7 @@ export function lowerRoutes(lines: readonly Line[], order: "sorted" | "written",
   return arrange(entries, scope.loading.unsorted ? "written" : order);
 }
 
-/** Gives the first complaint about a line's own words the hint of a likely slip, if there is one. */
+/** Gives the first complaint about a line's own words the hint of a likely typo, if there is one. */
 function addCause(line: Line, from: number, { directives, diagnostics }: Loading): void {
   const schema = directives.get(line.name.text);
   const first = diagnostics[from];

@@ -1,3 +1,5 @@
+// Groups the sites' addresses by listener, and decides which listeners use TLS.
+
 import type { SiteAddress } from "../addresses.ts";
 import { autoHttps, bind, type Binding, defaultBind, httpPort, httpsPort } from "../core_settings.ts";
 import type { Word } from "../document.ts";

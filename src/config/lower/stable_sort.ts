@@ -1,3 +1,5 @@
+// Sorts as Go's sort.SliceStable does.
+
 /**
  * Sorts in place, asking `less` the same questions as Go's sort.SliceStable: insertion sort on runs of 20, then
  * SymMerge (Kim and Kutzner, 2004). Caddy's comparison of directives is not transitive, so another stable algorithm

@@ -1,3 +1,5 @@
+// Fills in the arguments of an imported snippet.
+
 import type { Word } from "../document.ts";
 import type { Reading } from "./source.ts";
 

@@ -1,9 +1,11 @@
+// Turns a config file's bytes into text, and offsets in it into places.
+
 import { Buffer, isUtf8 } from "node:buffer";
+import type { Span } from "../../../grammar/ast.ts";
 import { Lines } from "../../../grammar/lines.ts";
 import { Comment, scan } from "../../../grammar/tokens.ts";
 import type { Diagnostic, Place } from "../document.ts";
 import { MAX_FILE_BYTES } from "./limits.ts";
-import { placeOf } from "./place.ts";
 
 export interface Decoded {
   /** Without a byte order mark, and with line feeds for line ends. */
@@ -84,4 +86,10 @@ function firstLossOutsideComments(text: string): number {
     if (loss < end) loss = text.indexOf("\ufffd", end);
   }
   return loss;
+}
+
+/** The part of a span that is on its first line. */
+export function placeOf(file: string, lines: Lines, { start, end }: Span, via: Place | null): Place {
+  const line = lines.lineAt(start);
+  return { file, line, column: start - lines.start(line) + 1, length: Math.min(end, lines.end(line)) - start, via };
 }

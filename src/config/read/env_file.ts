@@ -1,3 +1,5 @@
+// Parses the file that `--envfile` names.
+
 import { Lines } from "../../../grammar/lines.ts";
 import type { Diagnostic } from "../document.ts";
 import { decode } from "./decode.ts";

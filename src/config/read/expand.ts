@@ -1,6 +1,8 @@
+// Expands imports, with their arguments and blocks.
+
 import type { Entry } from "../../../grammar/ast.ts";
 import { MAX_DEPTH } from "../../../grammar/braces.ts";
-import { straySemicolon } from "../diagnostics/semicolon.ts";
+import { straySemicolon } from "../diagnostics/likely_cause.ts";
 import { suggest } from "../diagnostics/suggest.ts";
 import type { Line, Place, Word } from "../document.ts";
 import { fillArguments } from "./arguments.ts";
@@ -143,7 +145,7 @@ export class ImportExpander {
     }
   }
 
-  /** A block without a name is taken for that of the line above, so that one slip gives one error. */
+  /** A block without a name is taken for that of the line above, so that one typo gives one error. */
   #nameless(entry: Entry, scope: Scope, depth: number, into: Line[]): void {
     if (entry.block === null) return;
     const place = scope.source.place(entry.block.open, scope.call?.place ?? null);

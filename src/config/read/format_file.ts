@@ -1,10 +1,11 @@
+// Formats one config file for `fairway fmt`.
+
 import type { Entry, Problem, Token } from "../../../grammar/ast.ts";
 import { format } from "../../../grammar/format.ts";
 import { Lines } from "../../../grammar/lines.ts";
 import { parse } from "../../../grammar/parser.ts";
 import type { Diagnostic } from "../document.ts";
-import { decode, refuseCodePage } from "./decode.ts";
-import { placeOf } from "./place.ts";
+import { decode, placeOf, refuseCodePage } from "./decode.ts";
 import { refuseJson } from "./source.ts";
 import { SubstitutedText } from "./variables.ts";
 

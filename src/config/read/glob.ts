@@ -1,5 +1,9 @@
+// Finds the files that the pattern of an `import` matches.
+
 import { existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
+import { toBytes } from "../../uri/bytes.ts";
+import { compileNameGlob } from "../../uri/name_glob.ts";
 
 export function isGlob(pattern: string): boolean {
   return /[*?]/.test(pattern);
@@ -38,10 +42,7 @@ function namesIn(folder: string): string[] {
   }
 }
 
+/** In an import only "*" and "?" are special. */
 function matches(pattern: string, name: string): boolean {
-  const letters = [...name];
-  const [head = [], tail] = pattern.split("*").map((part) => [...part]);
-  const fits = (part: string[], at: number): boolean => part.every((c, i) => c === "?" || c === letters[at + i]);
-  if (tail === undefined) return letters.length === head.length && fits(head, 0);
-  return letters.length >= head.length + tail.length && fits(head, 0) && fits(tail, letters.length - tail.length);
+  return compileNameGlob(toBytes(pattern.replace(/[[\\]/g, "\\$&")))(toBytes(name));
 }

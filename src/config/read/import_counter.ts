@@ -1,3 +1,5 @@
+// Counts the imports that a snippet leads to, without expanding any.
+
 import type { Entry } from "../../../grammar/ast.ts";
 import { MAX_IMPORT_DEPTH } from "./limits.ts";
 

@@ -1,3 +1,5 @@
+// Finds and reads the files that imports name.
+
 import { statSync } from "node:fs";
 import { dirname, isAbsolute, join, resolve } from "node:path";
 import type { Place, Word } from "../document.ts";

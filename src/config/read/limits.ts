@@ -1,3 +1,5 @@
+// The bounds on a config's size, with its imports expanded.
+
 import type { Place } from "../document.ts";
 
 export const MAX_FILE_BYTES = 16 * 1024 * 1024;

@@ -1,3 +1,5 @@
+// Hides the errors that only follow from an earlier one.
+
 import type { Document, Line } from "../document.ts";
 
 /**

@@ -1,3 +1,5 @@
+// Reads a config from a file or a pipe, within the size limit.
+
 import { Buffer } from "node:buffer";
 import { closeSync, openSync, readSync } from "node:fs";
 import { MAX_FILE_BYTES } from "./limits.ts";

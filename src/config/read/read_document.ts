@@ -1,3 +1,5 @@
+// Reads a Caddyfile and its imports into a document.
+
 import { resolve } from "node:path";
 import type { Mode } from "../../../grammar/ast.ts";
 import type { Diagnostic, Document } from "../document.ts";

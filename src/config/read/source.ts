@@ -1,11 +1,12 @@
+// One parsed config file, with its environment variables filled in.
+
 import type { Entry, Mode, Span } from "../../../grammar/ast.ts";
 import { Lines } from "../../../grammar/lines.ts";
 import { parse } from "../../../grammar/parser.ts";
-import { mendedLine } from "../diagnostics/mended_line.ts";
+import { mendedLine } from "../diagnostics/likely_cause.ts";
 import type { Diagnostic, Place } from "../document.ts";
-import { decode } from "./decode.ts";
+import { decode, placeOf } from "./decode.ts";
 import type { Budget } from "./limits.ts";
-import { placeOf } from "./place.ts";
 import { SubstitutedText } from "./variables.ts";
 
 /** What one reading of a config shares among its files. */

@@ -1,3 +1,5 @@
+// Sorts a config's top level into global options, snippets, named routes and sites.
+
 import type { Entry } from "../../../grammar/ast.ts";
 import type { Line, Place, Word } from "../document.ts";
 import type { ImportExpander, Scope } from "./expand.ts";

@@ -1,3 +1,5 @@
+// Substitutes {$NAME}, and maps offsets back to the file.
+
 import type { Span } from "../../../grammar/ast.ts";
 import { countUpTo } from "../../../grammar/lines.ts";
 

@@ -1,9 +1,11 @@
+// The kinds of argument that schemas are built from.
+
 import { suggest } from "../diagnostics/suggest.ts";
 import type { Place, Word } from "../document.ts";
 import { readEach } from "./refusal.ts";
 import type { Argument, Scope } from "./shape.ts";
 
-type Extras = Pick<Argument<unknown>, "choices" | "fits">;
+type Extras = Pick<Argument<unknown>, "choices" | "closed" | "fits">;
 
 /** An argument of one word. `read` gives undefined for a word that is not of the kind, or fails in its own words. */
 export function value<T>(
@@ -33,7 +35,7 @@ export const word: Argument<Word> = value("text", (_text, _scope, word) => word)
 
 export function oneOf<const T extends string>(...choices: T[]): Argument<T> {
   const kind = choices.length === 1 ? choices[0]! : `${choices.slice(0, -1).join(", ")} or ${choices.at(-1)}`;
-  return value(kind, (text) => choices.find((choice) => choice === text), { choices });
+  return value(kind, (text) => choices.find((choice) => choice === text), { choices, closed: true });
 }
 
 /** Reads the word in lower case. */

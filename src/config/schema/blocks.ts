@@ -1,3 +1,5 @@
+// The kinds of block that schemas are built from.
+
 import { suggest } from "../diagnostics/suggest.ts";
 import type { Line, Word } from "../document.ts";
 import type { Node, Route } from "../plan.ts";
@@ -6,7 +8,6 @@ import { readEach } from "./refusal.ts";
 import type { Block, Lowered, Scope, Shape, Subdirective } from "./shape.ts";
 
 type Table = Readonly<Record<string, Subdirective<unknown>>>;
-type Results<S extends Table> = { [Name in keyof S]: Lowered<S[Name]> };
 
 /** A subdirective with one value. As in Caddy, the last line wins; the others get a warning. */
 export function single<T>(help: string, syntax: Shape<T>): Subdirective<T | undefined> {
@@ -128,3 +129,6 @@ export const matcherSet: Block<Node[]> = {
     return scope.matchers(lines);
   },
 };
+
+/** What a table of subdirectives gives. */
+export type Results<Table> = { readonly [Name in keyof Table]: Lowered<Table[Name]> };

@@ -1,3 +1,5 @@
+// Combines arguments and blocks into the forms that a line may take.
+
 import type { Line } from "../document.ts";
 import { many, some, text } from "./arguments.ts";
 import type { Argument, Block, Form, Lowered, Scope, Shape } from "./shape.ts";
@@ -89,4 +91,9 @@ export function ignored(why: string, first: Arguments = {}): Shape<null> {
     scope.warn(`"${name}" has no effect in Fairway`, why);
     return null;
   });
+}
+
+/** A line that makes no sense in this block: an error in these words. The reference leaves it out. */
+export function misplaced(message: string, hint: string, first: Arguments = {}): Shape<never> {
+  return anything("lacking", first, (_name, scope) => scope.fail(message, hint));
 }

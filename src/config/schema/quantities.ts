@@ -1,3 +1,5 @@
+// Arguments that are numbers, durations, sizes and statuses.
+
 import { value } from "./arguments.ts";
 import type { Argument } from "./shape.ts";
 

@@ -1,3 +1,5 @@
+// Matches a line against its schema, and explains why it does not fit.
+
 import { suggest } from "../diagnostics/suggest.ts";
 import type { Line, Word } from "../document.ts";
 import { attempt, REFUSED } from "./refusal.ts";

@@ -1,3 +1,5 @@
+// Lets a load give up on one line, and go on with the next.
+
 /** Thrown after an error has been reported, to give up on what is being read. One instance spares the stack traces. */
 export const REFUSED: Error = new Error("the line was refused");
 

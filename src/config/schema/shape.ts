@@ -44,6 +44,8 @@ export interface Argument<T> {
   readonly keyword?: string;
   /** Words to offer in completion. */
   readonly choices?: readonly string[];
+  /** No word but the choices will do. */
+  readonly closed?: true;
   /** Lets `either` pass over a form whose word is of another sort. */
   readonly fits?: (word: Word) => boolean;
   /** Set where Caddy loads a line that lacks the argument: what follows from that, and the value that stands in. */

@@ -1,7 +1,9 @@
+// Prints a form as a line of syntax, for errors, editors and the reference.
+
 import type { Argument, Form } from "./shape.ts";
 
 function argumentUsage(name: string, argument: Argument<unknown>): string {
-  const closed = argument.choices?.every((choice) => argument.kind.includes(choice)) && argument.choices.length <= 5;
+  const closed = argument.closed && argument.choices!.length <= 5;
   const dots = argument.max > 1 ? "..." : "";
   const usage = argument.keyword ?? (closed ? `${argument.choices!.join("|")}${dots}` : `<${name}${dots}>`);
   return argument.min === 0 ? `[${usage}]` : usage;

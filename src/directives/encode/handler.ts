@@ -1,3 +1,5 @@
+// Compresses the responses that `encode` applies to.
+
 import { markTag, unmarkTags } from "../../compression/coded_tags.ts";
 import { type Coding, compileNegotiation, listsMember, varyByCoding } from "../../compression/codings.ts";
 import { compressBody } from "../../compression/compressed_body.ts";

@@ -1,3 +1,5 @@
+// The `browse` line of `file_server`: its syntax, and the answer with a folder's listing.
+
 import { oneOf, optional, text } from "../../config/schema/arguments.ts";
 import { single, subdirectives } from "../../config/schema/blocks.ts";
 import { either, flag, form, lacking, one } from "../../config/schema/forms.ts";
@@ -6,15 +8,16 @@ import type { Shape } from "../../config/schema/shape.ts";
 import { defaultIfFaulty, ifMissing } from "../../config/schema/untidy.ts";
 import type { Disk, Miss } from "../../files/disk.ts";
 import type { Hiding } from "../../files/hiding.ts";
-import { EntryBudget } from "../../files/listing/entry_budget.ts";
 import { COLLATIONS } from "../../files/listing/collation.ts";
+import { EntryBudget } from "../../files/listing/entry_budget.ts";
 import { type ListingOptions, readListing, readView } from "../../files/listing/listing.ts";
 import { DIRECTIONS, SORTS } from "../../files/listing/order.ts";
 import type { Breadcrumbs } from "../../files/listing/page.ts";
 import type { Exchange } from "../../graph/exchange.ts";
 import type { Service } from "../../graph/services.ts";
-import { Semaphore } from "../../runtime/semaphore.ts";
+import { requestQueue } from "../../http/error.ts";
 import type { Reply } from "../../http/reply.ts";
+import type { Semaphore } from "../../runtime/semaphore.ts";
 import { queryValues } from "../../uri/query.ts";
 import { cleanView } from "../../uri/view.ts";
 
@@ -62,7 +65,7 @@ interface Bounds {
 export const LISTINGS: Service<Bounds> = {
   name: "listings",
   lasting: true,
-  open: () => ({ semaphore: new Semaphore("listings", 4, 1000), budget: new EntryBudget() }),
+  open: () => ({ semaphore: requestQueue("listings", 4, 1000), budget: new EntryBudget() }),
 };
 
 export type Browse = (exchange: Exchange, folder: string, hidden: Hiding, status: number) => Promise<Reply | Miss>;

@@ -1,3 +1,4 @@
+// Redirects to add or drop a last slash.
 // A folder's address ends in a slash and a file's does not, or relative links would lead astray.
 
 import { baseName } from "../../files/paths.ts";

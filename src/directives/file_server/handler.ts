@@ -1,3 +1,5 @@
+// Answers a request from the files below a root.
+
 import { type Coding, compileNegotiation, SIDECAR_SUFFIXES, varyByCoding } from "../../compression/codings.ts";
 import { type FileStat, isFolder, isRegular, type Miss, type OpenFile } from "../../files/disk.ts";
 import { sendFile, versionOf } from "../../files/file_reply.ts";

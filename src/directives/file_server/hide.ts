@@ -1,3 +1,5 @@
+// Decides which files `file_server` treats as absent.
+
 import type { Disk } from "../../files/disk.ts";
 import { escapeGlob } from "../../uri/name_glob.ts";
 import { compileHiding, type Hiding } from "../../files/hiding.ts";

@@ -1,3 +1,5 @@
+// Carries what `log_name` and `log_append` say about a request to the access log.
+
 import type { Exchange, Value } from "../../graph/exchange.ts";
 import type { Service } from "../../graph/services.ts";
 

@@ -1,3 +1,5 @@
+// The syntax of a log's `format` line.
+
 import { keyword, oneOf, optional, refine, text } from "../../config/schema/arguments.ts";
 import { joined, repeated, rows, single, subdirectives } from "../../config/schema/blocks.ts";
 import { either, flag, form, ignored, lacking, lazy, one, only } from "../../config/schema/forms.ts";

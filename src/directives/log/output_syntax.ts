@@ -1,3 +1,5 @@
+// The syntax of a log's `output` line.
+
 import { anyCase, keyword, oneOf, refine, text, value } from "../../config/schema/arguments.ts";
 import { joined, single, subdirectives } from "../../config/schema/blocks.ts";
 import { convert, either, flag, form, list, one } from "../../config/schema/forms.ts";
@@ -12,8 +14,8 @@ import {
   WHOLE_NUMBER,
   type WordTest,
 } from "../../config/schema/untidy.ts";
+import { fixedText } from "../../graph/placeholders/template.ts";
 import type { FileSettings, NetSettings, OutputSettings } from "../../observe/output/settings.ts";
-import { fixedText } from "./fixed_text.ts";
 
 const DAY = 86_400_000;
 

@@ -1,13 +1,14 @@
-import type { Node } from "../../config/plan.ts";
+// The syntax of a proxy's load balancing and retries.
+
 import { keyword, optional, some, text } from "../../config/schema/arguments.ts";
-import { matcherSet, repeated, single, subdirectives } from "../../config/schema/blocks.ts";
+import { matcherSet, repeated, type Results, single, subdirectives } from "../../config/schema/blocks.ts";
 import { either, form, lazy, one, only } from "../../config/schema/forms.ts";
 import { duration, integer } from "../../config/schema/quantities.ts";
 import type { Scope, Shape } from "../../config/schema/shape.ts";
 import { countFromZero, defaultIfFaulty, dropsBlock, dropsRest, durationFromZero } from "../../config/schema/untidy.ts";
 import { isToken } from "../../http/fields.ts";
+import type { RetrySettings } from "../../proxy/settings.ts";
 import type { PolicySettings } from "../../upstream/policies.ts";
-import type { Results } from "./results.ts";
 
 const RANDOM: PolicySettings = { policy: "random" };
 const PLAIN_POLICIES = [
@@ -58,15 +59,6 @@ export const BALANCING_LINES = {
   lb_try_interval: single("The pause between two tries.", one("interval", durationFromZero)),
   lb_retry_match: repeated("Which requests may be sent twice. The default is GET alone.", only(matcherSet)),
 };
-
-/** Times are in ms. With `retries` and `duration` both 0 nothing is retried; otherwise a 0 sets no limit. */
-export interface RetrySettings {
-  readonly retries: number;
-  readonly duration: number;
-  readonly interval: number;
-  /** Matcher sets, of which one must hold. */
-  readonly match: readonly (readonly Node[])[];
-}
 
 /** One weight for each of `count` upstreams, which shares the requests out as Caddy does with those that are written. */
 export function fitWeights(written: readonly number[], count: number, scope: Scope): readonly number[] {

@@ -1,25 +1,13 @@
+// The syntax of `dynamic`, which finds upstreams in DNS.
+
 import { isIP } from "node:net";
 import { keyword, oneOf, optional, text, value } from "../../config/schema/arguments.ts";
-import { joined, rows, single, subdirectives } from "../../config/schema/blocks.ts";
+import { joined, type Results, rows, single, subdirectives } from "../../config/schema/blocks.ts";
 import { either, form, ignored, lazy, list, one } from "../../config/schema/forms.ts";
 import type { Argument, Scope, Shape } from "../../config/schema/shape.ts";
 import { defaultIfFaulty, durationFromZero, EMPTY_WORD, ifFaulty } from "../../config/schema/untidy.ts";
-import type { Exchange } from "../../graph/exchange.ts";
-import { compileTemplate } from "../../graph/placeholders/template.ts";
-import type { Services } from "../../graph/services.ts";
-import { messageOf } from "../../http/error.ts";
-import type { MaybePromise } from "../../http/reply.ts";
+import type { DynamicSource } from "../../proxy/settings.ts";
 import { readEndpoint, readPort } from "../../upstream/address.ts";
-import { Discovery, type DiscoverySettings } from "../../upstream/discovery.ts";
-import type { PassiveLimits, Upstream } from "../../upstream/upstream.ts";
-import type { Results } from "./results.ts";
-import { network, upstreamRegistry } from "../../proxy/services.ts";
-
-/** A name to ask DNS for. Both texts may hold placeholders. */
-export interface DynamicSource extends DiscoverySettings {
-  readonly name: string;
-  readonly port: string;
-}
 
 export const resolver: Argument<string> = value("the IP address of a DNS server", (text) => {
   const address = text.replace(/^(?:udp|tcp)[46]?\//, "");
@@ -103,35 +91,3 @@ export const dynamicSources: Shape<DynamicSource[]> = lazy(() =>
     form({ source: keyword("multi") }, rows(either(addressRecords, serviceRecords)), ({ block }) => block.flat()),
   )
 );
-
-/** Null if every look-up failed. `doubted` says that an upstream of the last answer has just failed. */
-export type FindUpstreams = (exchange: Exchange, doubted: boolean) => MaybePromise<readonly Upstream[] | null>;
-
-export function compileDynamic(
-  sources: readonly DynamicSource[],
-  limits: PassiveLimits,
-  services: Services,
-): FindUpstreams {
-  const finders = sources.map((source): FindUpstreams => {
-    const discovery = new Discovery(services.use(network), source, limits);
-    const [name, port] = [compileTemplate(source.name), compileTemplate(source.port)];
-    // What is listed becomes a metric's label, which no client may choose.
-    if (name.constant !== null && port.constant !== null) services.use(upstreamRegistry).enter(() => discovery.known());
-    return (exchange, doubted) => {
-      const asked = name.render(exchange);
-      const number = source.type === "SRV" ? 0 : readPort(port.render(exchange));
-      if (number === null) return null;
-      const found = discovery.find(asked, number, doubted);
-      return !(found instanceof Promise) ? found : found.catch((error) => {
-        const details = { name: asked, error: messageOf(error) };
-        services.log("error", "http.handlers.reverse_proxy", "could not look up dynamic upstreams", details);
-        return null;
-      });
-    };
-  });
-  if (finders.length === 1) return finders[0]!;
-  return async (exchange, doubted) => {
-    const answers = await Promise.all(finders.map((find) => find(exchange, doubted)));
-    return answers.every((answer) => answer === null) ? null : answers.flatMap((answer) => answer ?? []);
-  };
-}

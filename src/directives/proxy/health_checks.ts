@@ -1,26 +1,15 @@
+// The syntax of a proxy's active and passive health checks.
+
 import { many, text, value } from "../../config/schema/arguments.ts";
-import { joined, rows, single } from "../../config/schema/blocks.ts";
+import { joined, type Results, rows, single } from "../../config/schema/blocks.ts";
 import { flag, form, list, one, only } from "../../config/schema/forms.ts";
-import { duration, integer, statusFits } from "../../config/schema/quantities.ts";
+import { duration, integer } from "../../config/schema/quantities.ts";
 import type { Scope } from "../../config/schema/shape.ts";
 import { countFromZero, defaultIfFaulty, durationFromZero, statusToMatch } from "../../config/schema/untidy.ts";
-import { Exchange, SILENT_CALLER } from "../../graph/exchange.ts";
-import { compileFieldEdits } from "../../graph/field_edits.ts";
-import { compilePattern } from "../../graph/pattern.ts";
-import { compileTemplate } from "../../graph/placeholders/template.ts";
-import type { Services } from "../../graph/services.ts";
-import { Fields, isToken } from "../../http/fields.ts";
-import { readEndpoint } from "../../upstream/address.ts";
-import { authorityOf, type Endpoint, tcpEndpoint } from "../../upstream/endpoint.ts";
-import { ActiveCheck, type CheckRules, type Probe } from "../../upstream/health.ts";
-import type { PassiveLimits, Upstream } from "../../upstream/upstream.ts";
-import { toBytes } from "../../uri/bytes.ts";
-import { escapePathText, escapeQueryText } from "../../uri/escape.ts";
-import { rooted, splitTarget } from "../../uri/target.ts";
 import { regularExpression } from "../../graph/value_schema.ts";
-import type { Binding } from "../../proxy/binding.ts";
-import type { Results } from "./results.ts";
-import { network } from "../../proxy/services.ts";
+import { isToken } from "../../http/fields.ts";
+import type { ActiveSettings, PassiveSettings } from "../../proxy/settings.ts";
+import { readEndpoint } from "../../upstream/address.ts";
 
 const hostAndPort = value("a host and a port", (text) => readEndpoint(text)?.name);
 const method = value("a method", (text) => isToken(text) ? text : undefined);
@@ -62,23 +51,6 @@ export const HEALTH_LINES = {
   unhealthy_request_count: single("The most requests that one upstream gets at once.", one("count", countFromZero)),
 };
 
-export interface ActiveSettings extends Omit<CheckRules, "acceptsStatus" | "acceptsBody"> {
-  readonly uri: string;
-  readonly upstream: string | null;
-  readonly port: number | null;
-  readonly method: string;
-  readonly fields: readonly { readonly name: string; readonly value: string }[];
-  readonly requestBody: string;
-  readonly status: number;
-  readonly body: string | null;
-}
-
-export interface PassiveSettings extends PassiveLimits {
-  readonly statuses: readonly number[];
-  /** In ms; 0 for no limit. */
-  readonly latency: number;
-}
-
 type Lines = Results<typeof HEALTH_LINES>;
 
 export function lowerActiveChecks(lines: Lines, scope: Scope): ActiveSettings | null {
@@ -117,52 +89,4 @@ export function lowerPassiveChecks(lines: Lines, scope: Scope): PassiveSettings 
     statuses: lines.unhealthy_status,
     latency: lines.unhealthy_latency ?? 0,
   };
-}
-
-const NO_CLIENT = { remoteAddress: "", remotePort: 0, localAddress: "", localPort: 0, tls: null };
-
-function compileProbe(settings: ActiveSettings, binding: Binding): (own: Endpoint) => Probe {
-  const { path, query } = splitTarget(toBytes(settings.uri));
-  const target = { path: rooted(escapePathText(path)), query: query && escapeQueryText(query) };
-  const editor = compileFieldEdits(settings.fields.map((field) => ({ op: "add", ...field })));
-  const content = compileTemplate(settings.requestBody, { unknown: "keep" });
-  const { method, upstream, port } = settings;
-  return (own) => {
-    const onPort = port === null ? own : tcpEndpoint(own.network === "tcp" ? own.host : "localhost", port);
-    const endpoint = upstream === null ? onPort : readEndpoint(upstream)!;
-    // Placeholders are read from an exchange, so the check poses as one.
-    const fields = new Fields();
-    const request = { method, target, host: authorityOf(endpoint), protocol: "HTTP/1.1", fields, body: null } as const;
-    const exchange = new Exchange(request, NO_CLIENT, SILENT_CALLER);
-    exchange.upstreamAddress = own.name;
-    exchange.define("http.reverse_proxy.active.target_upstream", own.name);
-    const host = editor.applyWithHost(fields, request.host, exchange);
-    if (!fields.has("user-agent")) fields.add("User-Agent", "Fairway health check");
-    const serverName = binding.serverName?.(exchange) ?? null;
-    return { endpoint, method, target, host, fields, content: content.render(exchange), serverName };
-  };
-}
-
-/** Checks each upstream whose address is known, for as long as the config serves. */
-export function scheduleChecks(
-  settings: ActiveSettings,
-  upstreams: readonly Upstream[],
-  binding: Binding,
-  services: Services,
-): void {
-  const probeFor = compileProbe(settings, binding);
-  const pattern = settings.body === null ? null : compilePattern(settings.body);
-  const rules: CheckRules = {
-    ...settings,
-    acceptsStatus: (status) => statusFits(status, settings.status),
-    acceptsBody: pattern && ((content) => pattern.test(content)),
-  };
-  const way = { network: services.use(network), transport: binding.transport, log: services.log };
-  for (const upstream of upstreams) {
-    const { endpoint } = upstream;
-    if (endpoint === null) continue;
-    const check = new ActiveCheck(upstream, () => probeFor(endpoint), rules, way);
-    services.onStart(() => check.start());
-    services.onStop(() => check.stop());
-  }
 }

@@ -1,3 +1,5 @@
+// The syntax of `transport http`.
+
 import { isIP } from "node:net";
 import { keyword, oneOf, value } from "../../config/schema/arguments.ts";
 import { joined, single, subdirectives } from "../../config/schema/blocks.ts";
@@ -12,21 +14,11 @@ import {
   ifFaulty,
   ifMissing,
 } from "../../config/schema/untidy.ts";
-import type { Context } from "../../graph/directive.ts";
-import type { Exchange } from "../../graph/exchange.ts";
-import { compileTemplate } from "../../graph/placeholders/template.ts";
+import type { HttpTransportSettings } from "../../proxy/settings.ts";
+import { timerDelay } from "../../runtime/clock.ts";
 import { DEFAULT_DIAL } from "../../upstream/dial.ts";
-import type { HttpSettings } from "../../upstream/http/settings.ts";
-import { HttpTransport } from "../../upstream/http/transport.ts";
-import type { UpstreamRequest } from "../../upstream/transport.ts";
-import type { Binding } from "../../proxy/binding.ts";
 import { resolver } from "./dynamic.ts";
-import { compileTls, lowerTls, TLS_LINES, type UpstreamTls } from "./upstream_tls.ts";
-
-export interface HttpTransportSettings extends Omit<HttpSettings, "tls"> {
-  readonly protocol: "http";
-  readonly tls: UpstreamTls | null;
-}
+import { lowerTls, TLS_LINES } from "./upstream_tls.ts";
 
 export const DEFAULT_HTTP: HttpTransportSettings = {
   protocol: "http",
@@ -69,7 +61,7 @@ export const HTTP_LINES = {
   proxy_protocol: single("Names the client at the start of each connection.", one("version", oneOf("v1", "v2"))),
   versions: single(
     "The versions of HTTP to speak. The default is 1.1 2.",
-    list("version", oneOf("1.1", "2", "h2c", "3")),
+    list("version", { ...oneOf("1.1", "2", "h2c", "3"), choices: ["1.1", "2", "h2c"] }),
   ),
   response_header_timeout: single("How long the answer may take to begin, once the request is sent.", wait),
   expect_continue_timeout: single("Passes Expect on, and holds the body back this long for a 100 Continue.", wait),
@@ -113,7 +105,7 @@ export const httpTransport: Shape<HttpTransportSettings> = dropsRest(form(
     return {
       protocol: "http",
       dial: {
-        timeout: Math.min(block.dial_timeout || DEFAULT_DIAL.timeout, 2 ** 31 - 1),
+        timeout: timerDelay(block.dial_timeout || DEFAULT_DIAL.timeout),
         fallbackDelay: block.dial_fallback_delay || DEFAULT_DIAL.fallbackDelay,
         resolvers: block.resolvers,
       },
@@ -136,22 +128,3 @@ export const httpTransport: Shape<HttpTransportSettings> = dropsRest(form(
     };
   },
 ));
-
-/** For a connection that carries one request, as every one under the PROXY protocol does. */
-function prepareSingleUse({ connection, clientAddress }: Exchange, request: UpstreamRequest): void {
-  // RFC 9112 9.6: a client that keeps no connection says so.
-  if (!request.fields.has("connection")) request.fields.add("Connection", "close");
-  const direct = clientAddress === connection.remoteAddress;
-  request.client = direct ? connection : { ...connection, remoteAddress: clientAddress, remotePort: 0 };
-}
-
-export function bindHttp(settings: HttpTransportSettings, context: Context): Binding {
-  const { tls } = settings;
-  const serverName = tls?.serverName ? compileTemplate(tls.serverName) : null;
-  return {
-    transport: new HttpTransport({ ...settings, tls: tls && compileTls(tls, context) }),
-    passesExpect: settings.expectContinueTimeout > 0,
-    prepare: settings.keepAlive === 0 ? prepareSingleUse : undefined,
-    serverName: serverName === null ? undefined : (exchange) => serverName.render(exchange) || null,
-  };
-}

@@ -1,3 +1,5 @@
+// Errors for lines that people bring from Caddy 1, or put outside `transport`.
+
 import { many, text, when } from "../../config/schema/arguments.ts";
 import { form } from "../../config/schema/forms.ts";
 import type { Shape } from "../../config/schema/shape.ts";

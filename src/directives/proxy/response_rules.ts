@@ -1,24 +1,16 @@
 // handle_response and replace_status, which the proxies and intercept share.
 
-import type { Place } from "../../config/document.ts";
-import { nodesIn, type Route } from "../../config/plan.ts";
 import { suggest } from "../../config/diagnostics/suggest.ts";
+import type { Place } from "../../config/document.ts";
+import { nodesIn } from "../../config/plan.ts";
 import { optional, value, when } from "../../config/schema/arguments.ts";
-import { repeated, routes } from "../../config/schema/blocks.ts";
+import { repeated, type Results, routes } from "../../config/schema/blocks.ts";
 import { form } from "../../config/schema/forms.ts";
 import type { Argument, Scope, Shape } from "../../config/schema/shape.ts";
 import { keptIfFaulty } from "../../config/schema/untidy.ts";
-import type { Context } from "../../graph/directive.ts";
-import type { Exchange, Step } from "../../graph/exchange.ts";
-import { compileReplyCondition, type ReplyCondition, type ReplyMatcher } from "../../graph/field_conditions.ts";
-import type { Results } from "./results.ts";
+import type { ReplyCondition } from "../../graph/field_conditions.ts";
 import { replyCondition } from "../../graph/field_schema.ts";
-import { compileStatus } from "../status.ts";
-
-/** A null `match` holds for every response. */
-export type ResponseRule =
-  & { readonly match: ReplyCondition | null }
-  & ({ readonly status: string } | { readonly routes: readonly Route[] });
+import type { ResponseRule } from "../../proxy/settings.ts";
 
 interface Reference {
   readonly name: string;
@@ -36,11 +28,6 @@ export const finalStatus: Argument<string> = value(
   "a status from 200 to 999",
   (text) => /^[2-9]\d\d$/.test(text) || text.includes("{") ? text : undefined,
 );
-
-/** For a status that takes the place of the held reply's. Null keeps that. */
-export function compileFinalStatus(written: string | null): (exchange: Exchange) => number {
-  return compileStatus(written, 200, (exchange) => exchange.heldReply!.status);
-}
 
 /** The "@name …" lines of a block. */
 export const namedCondition: Shape<NamedCondition> = {
@@ -84,21 +71,6 @@ export function lowerResponseRules(
   return [...lines.replace_status, ...lines.handle_response]
     .map(({ matcher, ...action }) => ({ match: matcher ? conditionOf(matcher) : null, ...action }))
     .sort((a, b) => Number(a.match === null) - Number(b.match === null));
-}
-
-/** One of `status` and `routes` is null. */
-export interface BuiltRule {
-  readonly matches: ReplyMatcher;
-  readonly status: ((exchange: Exchange) => number) | null;
-  readonly routes: Step | null;
-}
-
-export function buildResponseRules(rules: readonly ResponseRule[], context: Context): BuiltRule[] {
-  return rules.map((rule) => ({
-    matches: rule.match === null ? () => true : compileReplyCondition(rule.match),
-    status: "status" in rule ? compileFinalStatus(rule.status) : null,
-    routes: "routes" in rule ? context.routes(rule.routes) : null,
-  }));
 }
 
 /** Warns of a directive that stands where no upstream's reply can be held. A named route may be invoked from anywhere. */

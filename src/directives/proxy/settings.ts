@@ -1,61 +1,25 @@
 // What reverse_proxy, mount, forward_auth and php_fastcgi have in common: their subdirectives, and the data they give.
 
 import { keyword, many, text, value } from "../../config/schema/arguments.ts";
-import { joined, repeated, single } from "../../config/schema/blocks.ts";
+import { joined, repeated, type Results, single } from "../../config/schema/blocks.ts";
 import { either, form, ignored, list, one } from "../../config/schema/forms.ts";
 import { parseDuration, size } from "../../config/schema/quantities.ts";
 import type { Scope, Shape } from "../../config/schema/shape.ts";
 import { dropsRest, durationOrNanoseconds } from "../../config/schema/untidy.ts";
-import type { FieldEdit } from "../../graph/field_edits.ts";
-import type { Scheme } from "../../upstream/address.ts";
-import type { PolicySettings } from "../../upstream/policies.ts";
-import { BALANCING_LINES, fitWeights, lowerBalancing, type RetrySettings } from "./balancing.ts";
-import { type DynamicSource, dynamicSources } from "./dynamic.ts";
-import {
-  type ActiveSettings,
-  HEALTH_LINES,
-  lowerActiveChecks,
-  lowerPassiveChecks,
-  type PassiveSettings,
-} from "./health_checks.ts";
-import { DEFAULT_HTTP, httpTransport, type HttpTransportSettings } from "./http_transport.ts";
-import {
-  lowerResponseRules,
-  type NamedCondition,
-  namedCondition,
-  RESPONSE_LINES,
-  type ResponseRule,
-} from "./response_rules.ts";
-import type { Results } from "./results.ts";
-import { migrationHints } from "./migration_hints.ts";
-import { DEFAULT_TLS } from "./upstream_tls.ts";
-import { type StaticUpstream, upstreamAddress, type WrittenUpstream } from "./upstreams.ts";
 import { replyFieldEdit, requestFieldEdit } from "../../graph/field_schema.ts";
+import type { Traits } from "../../graph/traits.ts";
 import { ipRange } from "../../graph/value_schema.ts";
-import { fastcgiBlock, type FastcgiTransport, lowerFastcgi } from "./fastcgi_transport.ts";
-
-export type TransportSettings = HttpTransportSettings | FastcgiTransport;
-
-export interface ProxySettings {
-  readonly upstreams: readonly StaticUpstream[];
-  readonly dynamic: readonly DynamicSource[];
-  readonly policy: PolicySettings;
-  readonly retry: RetrySettings;
-  readonly active: ActiveSettings | null;
-  readonly passive: PassiveSettings;
-  readonly transport: TransportSettings;
-  readonly trustedProxies: readonly string[];
-  readonly headerUp: readonly FieldEdit[];
-  readonly headerDown: readonly FieldEdit[];
-  readonly method: string | null;
-  readonly rewrite: string | null;
-  /** In bytes; 0 reads nothing ahead. */
-  readonly requestBuffers: number;
-  readonly responseBuffers: number;
-  /** In ms; 0 for no limit. */
-  readonly streamTimeout: number;
-  readonly responses: readonly ResponseRule[];
-}
+import type { ProxySettings, TransportSettings } from "../../proxy/settings.ts";
+import type { Scheme } from "../../upstream/address.ts";
+import { BALANCING_LINES, fitWeights, lowerBalancing } from "./balancing.ts";
+import { dynamicSources } from "./dynamic.ts";
+import { fastcgiBlock, lowerFastcgi } from "./fastcgi_transport.ts";
+import { HEALTH_LINES, lowerActiveChecks, lowerPassiveChecks } from "./health_checks.ts";
+import { DEFAULT_HTTP, httpTransport } from "./http_transport.ts";
+import { migrationHints } from "./migration_hints.ts";
+import { lowerResponseRules, type NamedCondition, namedCondition, RESPONSE_LINES } from "./response_rules.ts";
+import { DEFAULT_TLS } from "./upstream_tls.ts";
+import { upstreamAddress, type WrittenUpstream } from "./upstreams.ts";
 
 /** What "unlimited" reads ahead. The rest of a larger body streams. */
 const MAX_BUFFERS = 256 * 1024 * 1024;
@@ -178,5 +142,13 @@ export function lowerProxy(
     responseBuffers: lines.response_buffers ?? (lines.buffer_responses ? olderSize : 0),
     streamTimeout: lines.stream_timeout ?? 0,
     responses: lowerResponseRules(lines, scope),
+  };
+}
+
+/** The traits of a line that proxies. */
+export function proxyTraits({ responses, rewrite, upstreams }: ProxySettings): Traits {
+  return {
+    answers: responses.some((rule) => "routes" in rule) ? "sometimes" : "always",
+    changes: rewrite !== null ? "target" : upstreams.some(({ base }) => base !== "") ? "path" : undefined,
   };
 }

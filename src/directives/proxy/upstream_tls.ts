@@ -1,29 +1,15 @@
-import { ConfigError } from "../../config/plan.ts";
+// The syntax of the TLS lines in `transport http`.
+
+import { CURVES } from "../../certificates/suites.ts";
 import { keyword, oneOf, text } from "../../config/schema/arguments.ts";
-import { joined, single } from "../../config/schema/blocks.ts";
+import { joined, type Results, single } from "../../config/schema/blocks.ts";
 import { convert, either, flag, form, ignored, list, one } from "../../config/schema/forms.ts";
 import { port } from "../../config/schema/quantities.ts";
 import type { Scope } from "../../config/schema/shape.ts";
 import { durationFromZero, listWithoutFaulty } from "../../config/schema/untidy.ts";
-import type { Context } from "../../graph/directive.ts";
-import { messageOf } from "../../http/error.ts";
-import { IS_RUSTLS } from "../../certificates/runtime_limits.ts";
-import type { CertificateSource, FilePair } from "../../certificates/settings.ts";
-import { CURVES, DEFAULT_CURVES } from "../../certificates/suites.ts";
-import type { Credentials, TlsSettings } from "../../upstream/http/settings.ts";
+import type { UpstreamTls } from "../../proxy/settings.ts";
+import { timerDelay } from "../../runtime/clock.ts";
 import { trustPool } from "../tls/client_auth.ts";
-import type { Results } from "./results.ts";
-
-export interface UpstreamTls {
-  readonly verify: boolean;
-  readonly timeout: number;
-  readonly serverName: string | null;
-  readonly curves: readonly string[];
-  readonly exceptPorts: readonly number[];
-  /** Empty for the system's authorities. */
-  readonly trusted: readonly CertificateSource[];
-  readonly clientCertificate: FilePair | null;
-}
 
 export const DEFAULT_TLS: UpstreamTls = {
   verify: true,
@@ -37,11 +23,13 @@ export const DEFAULT_TLS: UpstreamTls = {
 
 const clientCertificate = either(
   form({ certificate: text, key: text }, (files) => files),
-  convert(one("name", text), (_name, scope) =>
-    scope.fail(
-      "a client certificate that is obtained automatically is a Caddy feature that Fairway does not have",
-      "write tls_client_auth <certificate> <key>",
-    )),
+  {
+    forms: convert(one("name", text), (_name, scope) =>
+      scope.fail(
+        "a client certificate that is obtained automatically is a Caddy feature that Fairway does not have",
+        "write tls_client_auth <certificate> <key>",
+      )).forms.map((form) => ({ ...form, support: "lacking" as const })),
+  },
 );
 
 export const TLS_LINES = {
@@ -69,39 +57,11 @@ export function lowerTls(lines: Results<typeof TLS_LINES>, scope: Scope): Upstre
   }
   return {
     verify: !lines.tls_insecure_skip_verify,
-    timeout: Math.min(lines.tls_timeout || DEFAULT_TLS.timeout, 2 ** 31 - 1),
+    timeout: timerDelay(lines.tls_timeout || DEFAULT_TLS.timeout),
     serverName: lines.tls_server_name ?? null,
     curves: lines.tls_curves,
     exceptPorts: lines.tls_except_ports,
     trusted: lines.tls_trust_pool ?? lines.tls_trusted_ca_certs.map((path) => ({ kind: "file", path })),
     clientCertificate: lines.tls_client_auth ?? null,
-  };
-}
-
-async function readCredentials({ trusted, clientCertificate }: UpstreamTls): Promise<Credentials> {
-  if (trusted.length === 0 && clientCertificate === null) return {};
-  const { readPair, readSource } = await import("../../certificates/certificate_files.ts");
-  const own = clientCertificate && readPair(clientCertificate);
-  return {
-    ...(trusted.length > 0 && { ca: trusted.flatMap(readSource) }),
-    ...(own && { cert: own.chain.join(""), key: own.key }),
-  };
-}
-
-export function compileTls(tls: UpstreamTls, { at }: Context): TlsSettings {
-  const { verify, timeout, exceptPorts, curves } = tls;
-  return {
-    verify,
-    timeout,
-    exceptPorts,
-    curves: curves.map((name) => CURVES[name]).join(":") || null,
-    async readCredentials(): Promise<Credentials> {
-      if (IS_RUSTLS && curves.length > 0 && DEFAULT_CURVES.some((name) => !curves.includes(name))) {
-        throw new ConfigError("Deno's TLS cannot be limited to the given curves", at, "the executable can");
-      }
-      return await readCredentials(tls).catch((error) => {
-        throw new ConfigError(messageOf(error), at);
-      });
-    },
   };
 }

@@ -1,14 +1,10 @@
+// The syntax of an upstream's address.
+
 import { isIPv6 } from "node:net";
 import type { Place } from "../../config/document.ts";
 import { value } from "../../config/schema/arguments.ts";
 import type { Argument, Scope } from "../../config/schema/shape.ts";
-import type { Exchange } from "../../graph/exchange.ts";
-import { compileTemplate, type Template } from "../../graph/placeholders/template.ts";
-import { HttpError } from "../../http/error.ts";
-import { AddressError, readEndpoint, readUpstreamAddress, type UpstreamAddress } from "../../upstream/address.ts";
-import type { Endpoint } from "../../upstream/endpoint.ts";
-import { type PassiveLimits, Upstream } from "../../upstream/upstream.ts";
-import { toText } from "../../uri/bytes.ts";
+import { AddressError, readUpstreamAddress, type UpstreamAddress } from "../../upstream/address.ts";
 
 export interface WrittenUpstream {
   readonly place: Place;
@@ -41,38 +37,3 @@ function readWritten(text: string, scope: Scope): readonly UpstreamAddress[] {
 export const upstreamAddress: Argument<WrittenUpstream> = value("an upstream's address", (text, scope) => {
   return { place: scope.place, addresses: readWritten(text, scope) };
 });
-
-export type StaticUpstream = Omit<UpstreamAddress, "scheme">;
-
-/** A value that is only a part of an address must not turn it into a socket, into this machine, or into another folder. */
-function keepsItsKind(template: Template, endpoint: Endpoint): boolean {
-  const [first] = template.parts;
-  if (template.parts.length === 1) return true;
-  if (endpoint.network === "tcp") return endpoint.host !== "" || typeof first === "string";
-  return typeof first === "string" && first.startsWith("unix/") && !/(?:^|\/)\.\.\//.test(endpoint.path);
-}
-
-/** The upstreams that a config lists. */
-export class StaticUpstreams {
-  readonly all: readonly Upstream[];
-  private readonly templates = new Map<Upstream, Template>();
-
-  constructor(addresses: readonly StaticUpstream[], limits: PassiveLimits, private readonly defaultPort: number) {
-    this.all = addresses.map(({ dial, base }) => {
-      const template = compileTemplate(dial);
-      const endpoint = template.constant === null ? null : readEndpoint(toText(template.constant), defaultPort);
-      const upstream = new Upstream(endpoint?.name ?? dial, endpoint, base, limits);
-      if (endpoint === null) this.templates.set(upstream, template);
-      return upstream;
-    });
-  }
-
-  /** For an upstream whose address holds placeholders. */
-  endpointFor(upstream: Upstream, exchange: Exchange): Endpoint {
-    const template = this.templates.get(upstream)!;
-    const dial = toText(template.render(exchange));
-    const endpoint = readEndpoint(dial, this.defaultPort);
-    if (endpoint !== null && keepsItsKind(template, endpoint)) return endpoint;
-    throw new HttpError(502, `the upstream ${upstream.name} became ${JSON.stringify(dial)}, which is no host and port`);
-  }
-}

@@ -1,12 +1,14 @@
+// The syntax of `rate_limit`.
+
 import type { Node } from "../../config/plan.ts";
 import { text, value } from "../../config/schema/arguments.ts";
 import { matcherSet, repeated, single, subdirectives } from "../../config/schema/blocks.ts";
-import { flag, form, ignored, one, only } from "../../config/schema/forms.ts";
+import { either, flag, form, ignored, misplaced, one, only } from "../../config/schema/forms.ts";
 import { duration, integer } from "../../config/schema/quantities.ts";
 import type { Shape } from "../../config/schema/shape.ts";
+import { redisStorage, storageOf } from "../../options/storage.ts";
 import type { Rate } from "../../rate_limit/sliding_window.ts";
 import type { RedisStorageSettings } from "../../storage/storage.ts";
-import { storage, storageOf } from "../../options/storage.ts";
 
 export interface Zone extends Rate {
   readonly name: string;
@@ -48,6 +50,8 @@ const zone: Shape<Zone> = form(
   },
 );
 
+const REDIS_ONLY = "rate limits are shared through Redis only";
+const SET_REDIS = "set `storage redis`, here or among the global options";
 const AT_ONCE = ignored("each request is counted in Redis as it comes");
 
 const distributed: Shape<true> = form(
@@ -67,7 +71,10 @@ export const rateLimitSyntax: Shape<RateLimit> = form(
   subdirectives({
     zone: repeated("One limit, with a name by which its counts outlive a reload.", zone),
     distributed: single("Shares the counts with other servers, through the Redis of `storage`.", distributed),
-    storage: single("The Redis to share the counts in, in place of the global one.", storage.syntax),
+    storage: single(
+      "The Redis to share the counts in, in place of the global one.",
+      either(redisStorage, misplaced(REDIS_ONLY, SET_REDIS)),
+    ),
     jitter: single("Adds up to this share of the wait to Retry-After, at random.", one("share", share)),
     log_key: single("Puts the key in the log entry of a refusal.", flag),
     sweep_interval: single("Has no effect.", ignored("idle keys are dropped each minute, and the table has a bound")),
@@ -78,10 +85,10 @@ export const rateLimitSyntax: Shape<RateLimit> = form(
     if (names.length === 0) scope.fail(`"rate_limit" has no zone`, "write zone <name> { key …, events …, window … }");
     const twice = names.find((name, index) => names.indexOf(name) !== index);
     if (twice !== undefined) scope.fail(`two zones are named "${twice}"`);
-    const refuse = (): never =>
-      scope.fail("rate limits are shared through Redis only", "set `storage redis`, here or among the global options");
-    const own = block.storage === undefined || block.storage.kind === "redis" ? block.storage : refuse();
-    if (block.distributed && !own) scope.later((plan) => storageOf(plan).kind === "redis" || refuse());
+    const own = block.storage;
+    if (block.distributed && !own) {
+      scope.later((plan) => storageOf(plan).kind === "redis" || scope.fail(REDIS_ONLY, SET_REDIS));
+    }
     return {
       zones: block.zone,
       shared: own ?? (block.distributed ? "storage" : null),

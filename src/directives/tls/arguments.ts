@@ -1,3 +1,5 @@
+// The arguments that `tls` and the global HTTPS options share.
+
 import { readFileSync } from "node:fs";
 import process from "node:process";
 import { suggest } from "../../config/diagnostics/suggest.ts";
@@ -30,7 +32,7 @@ export function filled<T>(data: T): T {
   }) as T;
 }
 
-/** The last form of a line that names a module: any but those that Fairway has is a plugin's, or a slip. */
+/** The last form of a line that names a module: any but those that Fairway has is a plugin's, or a typo. */
 export function fromPlugin(...modules: string[]): Shape<never> {
   const module = when(text, (word) => !modules.includes(word.text) && suggest(word.text, modules) === undefined);
   return lacking(`Fairway does not load plugins; it has ${modules.join(", ")}`, { module });

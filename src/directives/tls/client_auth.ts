@@ -1,3 +1,5 @@
+// The syntax of `client_auth` and of trust pools.
+
 import { keyword, many, oneOf, value } from "../../config/schema/arguments.ts";
 import { inline, joined, rows, single, subdirectives } from "../../config/schema/blocks.ts";
 import { convert, either, form, lacking, lazy, list, one } from "../../config/schema/forms.ts";

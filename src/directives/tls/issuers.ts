@@ -1,3 +1,5 @@
+// The syntax of certificate issuers.
+
 import { keyword, optional, text } from "../../config/schema/arguments.ts";
 import { joined, single, subdirectives } from "../../config/schema/blocks.ts";
 import { either, flag, form, ignored, lacking, list, one } from "../../config/schema/forms.ts";

@@ -1,3 +1,5 @@
+// Redirects HTTP to HTTPS, and adds the listeners for that.
+
 import { autoHttps, type AutoHttpsMode, httpPort, httpsPort } from "../../config/core_settings.ts";
 import type { Plan, Server } from "../../config/plan.ts";
 import { nodesOf, settingOf } from "../../config/vocabulary.ts";

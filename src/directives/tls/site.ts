@@ -1,20 +1,25 @@
-// From the `tls` lines of a site and the global options to what src/tls works with.
+// Combines a site's `tls` lines with the global options into the settings of its certificates.
 
-import { httpPort, httpsPort } from "../../config/core_settings.ts";
-import type { Plan, Site } from "../../config/plan.ts";
-import { nodesOf, type Setting, settingOf } from "../../config/vocabulary.ts";
 import {
   type AcmeSettings,
   type Automation,
   DEFAULT_HANDSHAKE,
   type HandshakeSettings,
   type IssuerSettings,
+  type SiteTls,
+  type TlsConfig,
 } from "../../certificates/settings.ts";
-import * as options from "../../options/https.ts";
+import { httpPort, httpsPort } from "../../config/core_settings.ts";
+import { atPlace, type Plan, type Site } from "../../config/plan.ts";
+import { nodesOf, type Setting, settingOf } from "../../config/vocabulary.ts";
 import { authorityOf } from "../../options/pki.ts";
+import { timerDelay } from "../../runtime/clock.ts";
 import { tls, type TlsLine } from "../tls.ts";
 import { directoryUrl, filled } from "./arguments.ts";
 import type { AcmeLine, IssuerLine } from "./issuers.ts";
+import { hasMode, turnsOff } from "./redirects.ts";
+import { openSites } from "./site_checks.ts";
+import * as options from "../../options/https.ts";
 
 const LETS_ENCRYPT = "https://acme-v02.api.letsencrypt.org/directory";
 const MINUTE = 60_000;
@@ -118,10 +123,40 @@ function completedAcme(plan: Plan, line: AcmeLine): AcmeSettings {
     email: (line.email ?? optionOf(plan, options.email)) || null,
     externalAccount: line.externalAccount ?? optionOf(plan, options.acmeEab),
     trustedRoots: line.trustedRoots ?? (root === null ? [] : [root]),
-    timeout: Math.min(line.timeout || 5 * MINUTE, 2 ** 31 - 1),
+    timeout: timerDelay(line.timeout || 5 * MINUTE),
     challenges: challenges.filter(({ type }) => !line.disabled?.includes(type)),
     lifetime: (line.lifetime ?? optionOf(plan, options.certLifetime)) || null,
     profile: line.profile ?? null,
     chains: line.chains ?? optionOf(plan, options.preferredChains),
+  };
+}
+
+/** Reads the files that {file.*} placeholders name, and throws a ConfigError at the line that is wrong. */
+export function tlsConfigOf(plan: Plan): TlsConfig {
+  const hosts = plan.servers.flatMap((server) => server.tls ? server.hosts : []);
+  const open = openSites(plan);
+  const sites = [...new Set(hosts.map(({ site }) => site))].map((index): [number, SiteTls] => {
+    const site = plan.sites[index]!;
+    const at = nodesOf(site.settings, tls)[0]?.at ?? site.at;
+    const line = atPlace(at, () => tlsOf(site));
+    return [index, {
+      at,
+      files: line.files ?? [],
+      folders: line.folders ?? [],
+      onDemand: line.onDemand ?? false,
+      forceAutomate: line.forceAutomate ?? false,
+      overridesFiles: line.forceAutomate ?? hasMode(plan, "ignore_loaded_certs"),
+      setsAutomation: setsAutomation(line),
+      isOpen: open.has(index),
+      handshake: handshakeOf(line),
+      automation: (local) => automationOf(plan, line, local),
+    }];
+  });
+  return {
+    hosts,
+    sites: new Map(sites),
+    fallbackName: optionOf(plan, options.fallbackSni)?.toLowerCase() ?? null,
+    ask: optionOf(plan, options.onDemandTls)?.ask ?? null,
+    certificatesOff: turnsOff(plan, "disable_certs"),
   };
 }

@@ -1,5 +1,6 @@
 // Warns about `tls` lines whose effect depends on the rest of their site or config.
 
+import { ADD_ASK } from "../../certificates/settings.ts";
 import { formatPlace, type Node, type Plan } from "../../config/plan.ts";
 import type { Scope } from "../../config/schema/shape.ts";
 import { nodesOf, type Setting, settingOf } from "../../config/vocabulary.ts";
@@ -7,8 +8,6 @@ import { onDemandTls } from "../../options/https.ts";
 
 /** The parts of a `tls` line that these checks compare. */
 type TlsParts = Partial<Record<"clientAuth" | "keyType" | "renewalRatio" | "onDemand", unknown>>;
-
-export const ADD_ASK = 'add the global option "on_demand_tls { ask <url> }"';
 
 const FIRST_COUNTS = [
   ["clientAuth", "client_auth"],

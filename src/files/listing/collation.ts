@@ -1,3 +1,5 @@
+// Orders file names.
+
 export const COLLATIONS = ["natural", "decimal", "lexical"] as const;
 export type Collation = typeof COLLATIONS[number];
 

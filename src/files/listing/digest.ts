@@ -1,3 +1,5 @@
+// Computes a listing's ETag.
+
 import type { Listing } from "./listing.ts";
 
 /**

@@ -1,3 +1,5 @@
+// Bounds the folder entries that all listings hold at once.
+
 import { HttpError } from "../../http/error.ts";
 
 /** A page this short goes into the socket at once, and holds nothing for long. */

@@ -1,3 +1,5 @@
+// Reads one page of a folder's listing.
+
 import { toText } from "../../uri/bytes.ts";
 import { type Disk, type Entry, isFolder, type Miss } from "../disk.ts";
 import type { Hiding } from "../hiding.ts";

@@ -1,3 +1,5 @@
+// Answers with a listing, in the format that the client asks for.
+
 import Negotiator from "negotiator";
 import type { Fields } from "../../http/fields.ts";
 import type { Reply } from "../../http/reply.ts";

@@ -1,3 +1,5 @@
+// Sorts a listing's entries.
+
 import { toText } from "../../uri/bytes.ts";
 import { type Entry, isFolder } from "../disk.ts";
 import { TimeSlicer } from "../time_slicer.ts";

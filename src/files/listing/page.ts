@@ -1,3 +1,5 @@
+// Writes a listing as HTML.
+
 import { toText } from "../../uri/bytes.ts";
 import { type Entry, isFolder } from "../disk.ts";
 import { type Collation, COLLATIONS } from "./collation.ts";

@@ -1,3 +1,5 @@
+// Writes a listing as JSON or as plain text.
+
 import { toText } from "../../uri/bytes.ts";
 import { isFolder } from "../disk.ts";
 import type { Listing } from "./listing.ts";

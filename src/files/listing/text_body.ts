@@ -1,3 +1,5 @@
+// Streams generated text as a response body.
+
 import { Buffer } from "node:buffer";
 import { setImmediate } from "node:timers";
 import { type Body, bytesBody, type Sink } from "../../http/body.ts";

@@ -1,3 +1,5 @@
+// The placeholders for a request's body, and reading that body first.
+
 import { Buffer } from "node:buffer";
 import { bytesBody, collectBody } from "../../http/body.ts";
 import type { HttpError } from "../../http/error.ts";

@@ -1,3 +1,5 @@
+// The table of all placeholders and their shorthands.
+
 import { BODY_PLACEHOLDERS } from "./body.ts";
 import type { Definition, Placeholder, Source } from "./placeholder.ts";
 import { REPLY_PLACEHOLDERS } from "./reply.ts";

@@ -1,3 +1,4 @@
+// Reads the subject, the issuer and the alternative names of a certificate.
 // Names are read from a certificate's DER. The runtime's text for them will not do: under Deno a comma in one name is
 // not escaped, so that "spiffe://a, DNS:b" would pass for two.
 

@@ -1,3 +1,5 @@
+// What a placeholder is, and helpers for defining one.
+
 import type { TextKind } from "../../uri/spans.ts";
 import type { Exchange, Value } from "../exchange.ts";
 

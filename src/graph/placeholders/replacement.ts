@@ -1,3 +1,5 @@
+// Expands the replacement of a regular expression: $1, ${name} and placeholders.
+
 import type { Span } from "../../uri/spans.ts";
 import type { Exchange } from "../exchange.ts";
 import type { Captures, Pattern } from "../pattern.ts";

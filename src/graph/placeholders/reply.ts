@@ -1,3 +1,5 @@
+// The placeholders for responses, errors and upstreams.
+
 import { randomBytes } from "node:crypto";
 import type { HttpError } from "../../http/error.ts";
 import type { Reply } from "../../http/reply.ts";

@@ -1,3 +1,5 @@
+// The placeholders for a request's method, host, headers, client and variables.
+
 import { randomUUID } from "node:crypto";
 import { joinAuthority, splitAuthority } from "../../uri/authority.ts";
 import { foldCase } from "../../uri/bytes.ts";

@@ -1,3 +1,5 @@
+// Renders the folder of `root`, which no request may climb out of.
+
 import { HttpError } from "../../http/error.ts";
 import type { Exchange } from "../exchange.ts";
 import { formatValue, isFromClient } from "./placeholder.ts";

@@ -1,3 +1,5 @@
+// Compiles a regular expression that may hold placeholders.
+
 import { toBytes, toText } from "../../uri/bytes.ts";
 import type { Exchange } from "../exchange.ts";
 import { compilePattern, type Pattern, quotePattern } from "../pattern.ts";

@@ -1,3 +1,5 @@
+// Compiles text to look for in a path, which may hold placeholders.
+
 import { escapeStrayPercents } from "../../uri/escape.ts";
 import { isDecoded, type Span } from "../../uri/spans.ts";
 import type { Exchange } from "../exchange.ts";

@@ -1,3 +1,5 @@
+// The placeholders for the environment, files, the machine and the time.
+
 import { Buffer } from "node:buffer";
 import { closeSync, constants, fstatSync, openSync, readSync } from "node:fs";
 import { hostname } from "node:os";

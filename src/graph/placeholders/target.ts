@@ -1,3 +1,5 @@
+// The placeholders for a request's path and query.
+
 import { toBytes } from "../../uri/bytes.ts";
 import { escapeQueryValue } from "../../uri/escape.ts";
 import { queryValues } from "../../uri/query.ts";

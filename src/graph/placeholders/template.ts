@@ -1,4 +1,6 @@
-import { toBytes } from "../../uri/bytes.ts";
+// Compiles a config's text with placeholders in it.
+
+import { toBytes, toText } from "../../uri/bytes.ts";
 import type { Exchange, Value } from "../exchange.ts";
 import { compilePlaceholder, findDefinition } from "./catalogue.ts";
 import { formatValue, type Placeholder } from "./placeholder.ts";
@@ -81,4 +83,10 @@ export function compileTemplate(text: string, options: TemplateOptions = { unkno
       return value === undefined ? absent : formatValue(value);
     };
   });
+}
+
+/** Fills the placeholders that no request can change, such as {env.*}, and leaves the others as they are. */
+export function fixedText(text: string): string {
+  const { parts } = compileTemplate(text, { unknown: "keep" });
+  return toText(parts.map((part) => typeof part === "string" ? part : `{${part.name}}`).join(""));
 }

@@ -1,3 +1,5 @@
+// The placeholders for a connection's TLS and its client certificate.
+
 import { Buffer } from "node:buffer";
 import { createHash, X509Certificate } from "node:crypto";
 import type { TlsInfo } from "../../http/connection.ts";

@@ -1,3 +1,5 @@
+// Streams a page with its server-side includes in place.
+
 import { Buffer } from "node:buffer";
 import type { Body, Sink } from "../../http/body.ts";
 import { HttpError } from "../../http/error.ts";

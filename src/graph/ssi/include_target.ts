@@ -1,3 +1,5 @@
+// Resolves the reference of an include to a target.
+
 import { cleanPath } from "../../uri/clean.ts";
 import { escapePathText, escapeQueryText } from "../../uri/escape.ts";
 import { splitTarget, type Target } from "../../uri/target.ts";

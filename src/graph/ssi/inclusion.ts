@@ -1,3 +1,5 @@
+// Fetches one include, and buffers it until its place in the page is reached.
+
 import type { Exchange } from "../exchange.ts";
 import type { Sink } from "../../http/body.ts";
 import { Deadline } from "../../runtime/clock.ts";
@@ -5,7 +7,7 @@ import { type HttpError, messageOf } from "../../http/error.ts";
 import { ABORTED, type Reply } from "../../http/reply.ts";
 import { toText } from "../../uri/bytes.ts";
 import { formatTarget } from "../../uri/target.ts";
-import { decode } from "./decoded_body.ts";
+import { decode } from "../../compression/decompress.ts";
 import { includeTarget } from "./include_target.ts";
 import { type Page, wholeRequest } from "./page.ts";
 

@@ -1,3 +1,5 @@
+// The limits and counts that a page shares with the pages that it includes.
+
 import type { Exchange } from "../exchange.ts";
 import { subrequest } from "../subrequest.ts";
 import { isConnectionField } from "../../http/field_rules.ts";

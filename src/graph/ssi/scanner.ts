@@ -1,3 +1,5 @@
+// Finds the include commands in a page as it streams.
+
 /** A stretch of the page, or the reference of an include. Both are byte strings. */
 export type Piece = { readonly text: string } | { readonly include: string };
 

@@ -1,3 +1,5 @@
+// Decodes the chunked transfer coding (RFC 9112 7.1).
+
 import type { Buffer } from "node:buffer";
 import { HttpError } from "../error.ts";
 import { fitsTrailer } from "../field_rules.ts";

@@ -1,3 +1,5 @@
+// Parses well-formed header lines.
+
 import { HttpError } from "../error.ts";
 import { FieldLine } from "../field_line.ts";
 import { Fields } from "../fields.ts";

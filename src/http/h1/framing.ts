@@ -1,3 +1,5 @@
+// Decides how a request's body is framed, and whether the connection stays open.
+
 import { HttpError } from "../error.ts";
 import type { Fields } from "../fields.ts";
 import { listMembers } from "./sloppy_fields.ts";

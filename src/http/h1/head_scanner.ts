@@ -1,3 +1,5 @@
+// Finds the end of a message's head in a stream of bytes.
+
 import { Buffer } from "node:buffer";
 import { HttpError } from "../error.ts";
 import type { MessageKind } from "./framing.ts";

@@ -1,3 +1,5 @@
+// Writes HTTP/1.1 heads.
+
 import { httpDate } from "../../runtime/clock.ts";
 import { HttpError } from "../error.ts";
 import { fitsTrailer, isConnectionField, safeValue } from "../field_rules.ts";

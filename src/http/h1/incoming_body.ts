@@ -1,3 +1,5 @@
+// Reads an HTTP/1.1 body off a connection.
+
 import { Buffer } from "node:buffer";
 import { HttpError } from "../error.ts";
 import { type BodySource, PushBody } from "../push_body.ts";

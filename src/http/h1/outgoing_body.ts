@@ -1,3 +1,5 @@
+// Writes an HTTP/1.1 message with a streamed body to a socket.
+
 import type { Body, Sink } from "../body.ts";
 import { HttpError } from "../error.ts";
 import type { Fields } from "../fields.ts";

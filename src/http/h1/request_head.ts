@@ -1,3 +1,5 @@
+// Parses and checks an HTTP/1.x request's head.
+
 import type { Target } from "../../uri/target.ts";
 import { HttpError } from "../error.ts";
 import type { Fields } from "../fields.ts";

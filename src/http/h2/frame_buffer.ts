@@ -1,3 +1,5 @@
+// Collects outgoing HTTP/2 frames, and writes them together.
+
 import { Buffer } from "node:buffer";
 import { setImmediate } from "node:timers";
 import type { Socket } from "../../runtime/socket/socket.ts";

@@ -1,3 +1,5 @@
+// Parses HTTP/2 frames (RFC 9113 4 and 6).
+
 import { Buffer } from "node:buffer";
 import { Code, ConnectionError, Flag, FRAME_SIZE, MAX_WINDOW, PREFACE, Type } from "./frames.ts";
 import { HpackReader, type Line } from "./hpack_reader.ts";

@@ -1,3 +1,5 @@
+// Decodes HTTP/2 header blocks (RFC 7541).
+
 import type { Buffer } from "node:buffer";
 import { FieldLine } from "../field_line.ts";
 import { isConnectionField } from "../field_rules.ts";

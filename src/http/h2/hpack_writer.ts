@@ -1,3 +1,4 @@
+// Encodes HTTP/2 header blocks (RFC 7541).
 // Field blocks as byte strings. Like nginx, we use the static table alone: no state, and no secret of one response can
 // be guessed from the size of another.
 

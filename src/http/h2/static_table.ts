@@ -1,3 +1,5 @@
+// The static table of HPACK.
+
 /** RFC 7541 appendix A. The first has index 1. */
 export const STATIC_TABLE: readonly (readonly [key: string, value: string])[] = `
 :authority|:method=GET|:method=POST|:path=/|:path=/index.html|:scheme=http|:scheme=https|:status=200|

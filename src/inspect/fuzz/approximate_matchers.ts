@@ -2,7 +2,7 @@
 // for making requests, never for proving anything.
 
 import type { Node } from "../../config/plan.ts";
-import { map } from "../../directives/map.ts";
+import type { Traits } from "../../graph/traits.ts";
 import { expression } from "../../matchers/expression.ts";
 import { vars } from "../../matchers/vars.ts";
 import { varsRegexp } from "../../matchers/vars_regexp.ts";
@@ -60,10 +60,10 @@ export function plainMatchersOf(node: Node): Node[] {
   ];
 }
 
-/** If the step is a map, a matcher for each of its rows. */
-export function rowMatchersOf(step: Node): Node[] {
-  const { source = "", rows = [] } = dataOf(step, map) ?? {};
-  return rows.flatMap(({ input }) =>
+/** If the step looks a value up in a table, a matcher for each row. */
+export function rowMatchersOf(step: Node, { lookup }: Traits): Node[] {
+  const { source = "", inputs = [] } = lookup ?? {};
+  return inputs.flatMap((input) =>
     input.startsWith("~") ? likeRegexp(step, source, input.slice(1)) : likeWildcard(step, source, input)
   );
 }

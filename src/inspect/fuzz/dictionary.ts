@@ -1,14 +1,8 @@
 // Collects the paths, prefixes, suffixes, methods and headers that a site mentions, to build requests from.
 
 import type { Node, Plan, Route, Site } from "../../config/plan.ts";
-import type { Schema } from "../../config/vocabulary.ts";
-import { handlePath } from "../../directives/handle_path.ts";
-import { mount } from "../../directives/mount.ts";
-import { redir } from "../../directives/redir.ts";
-import { rewrite } from "../../directives/rewrite.ts";
-import { tryFiles } from "../../directives/try_files.ts";
-import { uri } from "../../directives/uri.ts";
-import { clientIp } from "../../matchers/client_ip.ts";
+import type { PathEdit, Traits } from "../../graph/traits.ts";
+import { clientIp, remoteIp } from "../../matchers/address.ts";
 import { expression } from "../../matchers/expression.ts";
 import { file } from "../../matchers/file.ts";
 import { header } from "../../matchers/header.ts";
@@ -19,12 +13,11 @@ import { not } from "../../matchers/not.ts";
 import { path } from "../../matchers/path.ts";
 import { pathRegexp } from "../../matchers/path_regexp.ts";
 import { query } from "../../matchers/query.ts";
-import { remoteIp } from "../../matchers/remote_ip.ts";
 import { toBytes } from "../../uri/bytes.ts";
 import { escapePathText, escapeQueryValue } from "../../uri/escape.ts";
 import { rooted } from "../../uri/target.ts";
+import { dataOf, traitsOf } from "../nodes.ts";
 import type { Probe } from "../offline/probe.ts";
-import { blockOf, dataOf } from "../nodes.ts";
 import { plainMatchersOf, rowMatchersOf } from "./approximate_matchers.ts";
 import { HOLE, samplesOf } from "./pattern_sample.ts";
 
@@ -54,11 +47,8 @@ export const PLAIN_ATTRIBUTES: RequestAttributes = {
   host: null,
 };
 
-type UriEdit = typeof uri extends Schema<infer Data> ? Data : never;
-
 const MAX_ROUTE_SAMPLES = 20_000;
 const PLACEHOLDER = /\{[^{}]*\}/g;
-const FILE_DIRECTIVES = new Set(["file_server", "try_files", "php_fastcgi"]);
 
 function escaped(text: string): string {
   return escapePathText(toBytes(text));
@@ -105,13 +95,14 @@ export class Dictionary {
       const attributes = match.reduce((attributes, node) => this.attributesFor(node, attributes), outer);
       for (const path of paths) this.routeSamples.push({ route, path, attributes });
       for (const step of route.steps) {
-        for (const path of this.readStep(step, stripped)) this.routeSamples.push({ route, path, attributes });
-        for (const row of rowMatchersOf(step)) {
+        const traits = traitsOf(step, this.plan);
+        for (const path of this.readStep(traits, stripped)) this.routeSamples.push({ route, path, attributes });
+        for (const row of rowMatchersOf(step, traits)) {
           this.pathsFor(row, stripped);
           this.attributesFor(row, attributes);
         }
-        const inner = stripped + escaped(dataOf(step, handlePath)?.prefix ?? "");
-        this.readRoutes(blockOf(step, this.plan) ?? [], inner, paths.slice(0, 2), attributes);
+        const inner = stripped + escaped(traits.pathEdits?.find(({ kind }) => kind === "prefix")?.text ?? "");
+        this.readRoutes(traits.routes ?? [], inner, paths.slice(0, 2), attributes);
       }
     }
   }
@@ -161,35 +152,30 @@ export class Dictionary {
   }
 
   /** Gives paths that the step is likely to change. */
-  private readStep(step: Node, stripped: string): string[] {
-    if (FILE_DIRECTIVES.has(step.name)) this.readsFiles = true;
-    if (step.name === "php_fastcgi") this.addPath("/x.php", stripped);
-    const prefix = (dataOf(step, handlePath) ?? dataOf(step, mount))?.prefix;
-    if (prefix !== undefined) this.addPrefix(prefix, stripped);
-    const files = dataOf(step, tryFiles)?.attempts.map(({ file }) => file) ?? [];
-    for (const to of [dataOf(step, rewrite)?.to, dataOf(step, redir)?.to, ...files]) {
-      if (to !== undefined) this.readTemplate(to, stripped);
-    }
-    const edit = dataOf(step, uri);
-    return edit === undefined ? [] : this.readEdit(edit, stripped);
+  private readStep({ readsFiles, serves, redirectsTo, pathEdits = [] }: Traits, stripped: string): string[] {
+    if (readsFiles) this.readsFiles = true;
+    if (readsFiles && serves === "upstream") this.addPath("/x.php", stripped);
+    if (redirectsTo !== undefined) this.readTemplate(redirectsTo, stripped);
+    return pathEdits.flatMap((edit) => this.readEdit(edit, stripped));
   }
 
-  private readEdit(edit: UriEdit, stripped: string): string[] {
-    switch (edit.op) {
-      case "strip_prefix":
+  private readEdit(edit: PathEdit, stripped: string): string[] {
+    switch (edit.kind) {
+      case "prefix":
         return [this.addPrefix(edit.text, stripped)];
-      case "strip_suffix":
+      case "suffix":
         this.suffixes.add(escaped(edit.text));
         return [this.addPath(`/x${edit.text}`, stripped)];
       case "replace":
-        this.replacements.push([escaped(edit.find), escaped(edit.replacement)]);
+        this.replacements.push([escaped(edit.text), escaped(edit.replacement)]);
         return [];
-      case "path_regexp":
-        for (const sample of samplesOf(edit.regexp)) {
+      case "regexp":
+        for (const sample of samplesOf(edit.text)) {
           if (!sample.includes(HOLE)) this.replacements.push([escaped(sample), escaped(edit.replacement)]);
         }
-        return this.addRegexp(edit.regexp, stripped);
-      default:
+        return this.addRegexp(edit.text, stripped);
+      case "template":
+        this.readTemplate(edit.text, stripped);
         return [];
     }
   }

@@ -1,10 +1,11 @@
 // Works out a request's destination, and which guard, if any, kept it from getting there.
 
-import { type Node, nodesIn, planJson } from "../../config/plan.ts";
-import type { ProxySettings } from "../../directives/proxy/settings.ts";
+import { type Node, nodesIn, type Plan, planJson, stepsIn } from "../../config/plan.ts";
+import type { ProxySettings } from "../../proxy/settings.ts";
 import { foldCase, toText } from "../../uri/bytes.ts";
 import { escapePathValue } from "../../uri/escape.ts";
 import { foldedView } from "../../uri/view.ts";
+import { traitsOf } from "../nodes.ts";
 import type { Run, Simulator } from "../offline/simulator.ts";
 import type { StepEvent } from "../offline/trace.ts";
 
@@ -32,7 +33,6 @@ export interface Disposition {
 }
 
 const MAX_GUARDS = 5;
-const REACHING = new Set(["reverse_proxy", "mount", "php_fastcgi", "file_server", "invoke"]);
 
 /** The steps that changed the target. */
 export function targetChanges({ events }: Run): StepEvent[] {
@@ -42,19 +42,14 @@ export function targetChanges({ events }: Run): StepEvent[] {
 }
 
 /** The steps down to the guard that refused the request; null if none did. */
-function refusalOf({ events, inside, outcome }: Run): readonly StepEvent[] | null {
+function refusalOf({ events, inside }: Run): readonly StepEvent[] | null {
   const error = events.find((event) => event.kind === "error");
   const steps = error?.inside ?? inside;
-  const asking = steps.findIndex(({ node }) => node.name === "forward_auth");
+  const asking = steps.findIndex(({ traits }) => traits.guards === "auth server");
   if (asking >= 0) return steps.slice(0, asking + 1);
   // In `handle_response` the upstream has been reached already.
-  if (steps.slice(0, -1).some(({ node }) => REACHING.has(node.name) && node.name !== "invoke")) return null;
-  const name = steps.at(-1)?.node.name;
-  const { status } = outcome.reply;
-  const refuses = error
-    ? name === "error" || name === "basic_auth"
-    : name === "abort" || name === "respond" && status >= 400 && status < 500;
-  return refuses ? steps : null;
+  if (steps.slice(0, -1).some(({ traits }) => traits.serves !== undefined)) return null;
+  return steps.at(-1)?.traits.guards === undefined ? null : steps;
 }
 
 /** The addresses that one proxy balances among are one place, and so are the names of this machine. */
@@ -100,8 +95,11 @@ function destinationOf({ outcome, exchange, probe }: Run): Destination | null {
 const reachingSteps = new WeakMap<Node, boolean>();
 
 /** Whether the step, or one inside it, leads to an upstream or a file. A block may hold thousands, so it is asked once. */
-function reaches(step: Node): boolean {
-  if (!reachingSteps.has(step)) reachingSteps.set(step, nodesIn(step).some(({ name }) => REACHING.has(name)));
+function reaches(step: Node, plan: Plan): boolean {
+  if (!reachingSteps.has(step)) {
+    const traits = [step, ...stepsIn(step.data)].map((inner) => traitsOf(inner, plan));
+    reachingSteps.set(step, traits.some(({ serves, sharesRoutes }) => serves !== undefined || sharesRoutes));
+  }
   return reachingSteps.get(step)!;
 }
 
@@ -114,8 +112,8 @@ function goesBySite({ name, data }: Node): boolean {
 }
 
 /** The guard, and the blocks around it that hold nothing to guard: without it, they would not be there. */
-function guardAndWrappers(steps: readonly StepEvent[]): StepEvent[] {
-  const reaching = steps.findLastIndex(({ node }) => reaches(node));
+function guardAndWrappers(steps: readonly StepEvent[], plan: Plan): StepEvent[] {
+  const reaching = steps.findLastIndex(({ node }) => reaches(node, plan));
   return steps.slice(Math.min(reaching + 1, steps.length - 1));
 }
 
@@ -129,7 +127,9 @@ export async function dispositionOf(run: Run, simulator: Simulator): Promise<Dis
     if (count === MAX_GUARDS) return null;
     guard ??= steps.at(-1)!;
     // A block that changed the request decides its destination, so it is not skipped with its guard.
-    const skipped = guardAndWrappers(steps).filter((ran) => ran === steps.at(-1) || ran.changes.length === 0);
+    const skipped = guardAndWrappers(steps, simulator.plan).filter((ran) =>
+      ran === steps.at(-1) || ran.changes.length === 0
+    );
     for (const { node, match } of skipped) {
       without.add(node);
       bySite ||= match.some(goesBySite);

@@ -1,23 +1,11 @@
 // Looks for bugs in Fairway itself: exceptions, and targets that change though no line of the config says so.
 
-import type { ProxySettings } from "../../directives/proxy/settings.ts";
 import { InternalError } from "../../graph/errors.ts";
 import { formatTarget, isValidTarget, splitTarget } from "../../uri/target.ts";
 import type { Run, Simulator } from "../offline/simulator.ts";
-import type { StepEvent } from "../offline/trace.ts";
 import type { Finding } from "./finding.ts";
 import { type FuzzInput, probeOf } from "./inputs.ts";
 import { shrink } from "./shrink.ts";
-
-const CHANGE_PATH = new Set(["handle_path", "mount"]);
-const CHANGE_TARGET = new Set(["rewrite", "uri", "try_files", "php_fastcgi"]);
-
-/** What a step may do to the target, going by the config alone. */
-function licenceOf({ node }: StepEvent): "none" | "path" | "target" {
-  const { rewrite, upstreams } = node.data as Partial<ProxySettings> | null ?? {};
-  if (CHANGE_TARGET.has(node.name) || rewrite && node.name !== "forward_auth") return "target";
-  return CHANGE_PATH.has(node.name) || upstreams?.some(({ base }) => base !== "") ? "path" : "none";
-}
 
 /** What Fairway itself did wrong in a run, if anything. */
 export function faultOf({ probe, exchange, events, outcome }: Run): string | null {
@@ -28,10 +16,10 @@ export function faultOf({ probe, exchange, events, outcome }: Run): string | nul
   if (outcome.kind !== "proxy") return null;
   const sent = outcome.sent.request.target;
   if (!isValidTarget(sent)) return "the upstream gets a target that is not valid (URI rule 7)";
-  const licences = events.flatMap((event) => event.kind === "ran" ? [licenceOf(event)] : []);
-  if (licences.includes("target")) return null;
+  const declared = events.flatMap((event) => event.kind === "ran" ? [event.traits.changes] : []);
+  if (declared.includes("target")) return null;
   if (sent.query !== splitTarget(probe.target).query) return "the query changed, though no line names it (URI rule 3)";
-  if (licences.includes("path") || sent.path === original.target.path) return null;
+  if (declared.includes("path") || sent.path === original.target.path) return null;
   return "the path changed, though no line says so (URI rule 1)";
 }
 

@@ -19,12 +19,13 @@ function fixFor(refused: Disposition, open: Disposition): string {
   if (refused.run.probe.host !== open.run.probe.host || refused.run.site !== open.run.site) {
     return `Repeat the guard in front of ${answering}, unless the upstream itself tells the two hosts apart.`;
   }
-  const last = targetChanges(open.run).at(-1)?.node;
-  if (last?.name === "mount") {
-    return `Refuse ${toText(openPath)} too, in a handle block of its own: mount sorts among those.`;
+  const { node: last, traits } = targetChanges(open.run).at(-1) ?? {};
+  const strips = traits?.pathEdits?.some(({ kind }) => kind === "prefix");
+  if (last !== undefined && strips && traits?.serves) {
+    return `Refuse ${toText(openPath)} too, in a handle block of its own: ${last.name} sorts among those.`;
   }
-  if (last?.name === "handle_path") {
-    return `Repeat the guard inside the handle_path at ${Quoter.where(last.at)}, where the prefix is off.`;
+  if (last !== undefined && strips && traits?.routes) {
+    return `Repeat the guard inside the ${last.name} at ${Quoter.where(last.at)}, where the prefix is off.`;
   }
   if (last !== undefined && last !== open.destination.by) {
     return `Run the guard after ${Quoter.where(last.at)}, which changes the path; a route block runs as it is written.`;

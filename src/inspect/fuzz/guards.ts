@@ -25,7 +25,6 @@ const MAX_STARTS = 500;
 const MAX_OTHER_ENTRY_POINTS = 10;
 const MAX_EXAMPLES_PER_GROUP = 4;
 const MAX_SHRUNK = 100;
-const PICKS_PAGE = new Set(["rewrite", "try_files"]);
 
 /**
  * Looks for two requests that differ in path or host alone, and end at one destination, but of which a guard refuses
@@ -184,7 +183,9 @@ export class GuardSearch {
   private considerLeak(observation: Observation, leak: Node): void {
     const { events } = observation.disposition.run;
     const afterError = events.slice(events.findIndex(({ kind }) => kind === "error"));
-    const picksPage = afterError.some((event) => event.kind === "ran" && PICKS_PAGE.has(event.node.name));
+    const picksPage = afterError.some((event) =>
+      event.kind === "ran" && event.traits.pathEdits?.some(({ kind }) => kind === "template")
+    );
     if (!picksPage && !this.leaks.has(leak)) this.leaks.set(leak, observation);
   }
 

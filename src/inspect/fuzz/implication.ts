@@ -3,7 +3,7 @@
 import { type Node, planJson } from "../../config/plan.ts";
 import { compileIpRanges, PRIVATE_RANGES } from "../../graph/ip_ranges.ts";
 import { compilePattern } from "../../graph/pattern.ts";
-import { clientIp } from "../../matchers/client_ip.ts";
+import { clientIp, remoteIp } from "../../matchers/address.ts";
 import { expression } from "../../matchers/expression.ts";
 import { header } from "../../matchers/header.ts";
 import { host } from "../../matchers/host.ts";
@@ -12,7 +12,6 @@ import { path } from "../../matchers/path.ts";
 import { compilePathPattern } from "../../matchers/path_pattern.ts";
 import { pathRegexp } from "../../matchers/path_regexp.ts";
 import { query } from "../../matchers/query.ts";
-import { remoteIp } from "../../matchers/remote_ip.ts";
 import { charactersOfView } from "../../uri/characters.ts";
 import { compileGlob, matchesGlob } from "../../uri/glob.ts";
 import { dataOf } from "../nodes.ts";

@@ -2,13 +2,12 @@
 // WHATWG URL parser is the right one.
 
 import type { Node } from "../../config/plan.ts";
-import { redir } from "../../directives/redir.ts";
 import { hostName } from "../../graph/site_table.ts";
 import { toText } from "../../uri/bytes.ts";
+import { traitsOf } from "../nodes.ts";
 import { type Probe, serverAt, urlOf } from "../offline/probe.ts";
 import { Quoter } from "../offline/quoter.ts";
 import type { Run, Simulator } from "../offline/simulator.ts";
-import { dataOf } from "../nodes.ts";
 import type { Finding } from "./finding.ts";
 import { type FuzzInput, probeOf } from "./inputs.ts";
 import { shrink } from "./shrink.ts";
@@ -45,7 +44,7 @@ export class RedirectSearch {
     if (kind !== "redirect" || by === null) return;
     const starts = this.startingPoints.get(by) ?? this.startingPoints.set(by, []).get(by)!;
     const isNew = starts.length < MAX_STARTS_PER_LINE && !starts.some(({ path }) => path === input.path);
-    if (isNew && !FIXED_HOST.test(dataOf(by, redir)?.to ?? "{}")) starts.push(input);
+    if (isNew && !FIXED_HOST.test(traitsOf(by, this.simulator.plan).redirectsTo ?? "{}")) starts.push(input);
     if (leavesTheSite(run) && !this.openRedirects.has(by)) this.openRedirects.set(by, input);
     // With files that are only assumed, the file server's own redirects would be made up too.
     const loop = input.files === "real" ? await this.loopFrom(run) : null;

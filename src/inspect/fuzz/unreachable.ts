@@ -1,14 +1,10 @@
 // Finds routes that no request can reach. This is proved from the matchers, never guessed from samples.
 
 import type { Node, Plan, Route } from "../../config/plan.ts";
-import { fileServer } from "../../directives/file_server.ts";
-import { mount } from "../../directives/mount.ts";
-import { respond } from "../../directives/respond.ts";
-import { reverseProxy } from "../../directives/reverse_proxy.ts";
 import { PrefixIndex } from "../../graph/prefix_index.ts";
 import { not } from "../../matchers/not.ts";
 import { path } from "../../matchers/path.ts";
-import { blockOf, dataOf } from "../nodes.ts";
+import { dataOf, traitsOf } from "../nodes.ts";
 import { casesOf, covers, excludes, simplified, takesAll } from "./implication.ts";
 
 export interface Shadowed {
@@ -19,23 +15,8 @@ export interface Shadowed {
   readonly how: "answers" | "group" | "block";
 }
 
-const ALWAYS_ANSWER = new Set(["redir", "error", "abort", "metrics"]);
-/** These cannot change what a request matcher sees. */
-const HARMLESS = new Set([
-  "header",
-  "encode",
-  "request_body",
-  "log_skip",
-  "log_append",
-  "log_name",
-  "rate_limit",
-  "ssi",
-]);
-
-/** These may change fields and variables, but not the method or the target. */
-const KEEP_TARGET = new Set(["basic_auth", "vars", "map", "root", "request_header"]);
 const READ_TARGET = new Set(["path", "path_regexp", "method", "query"]);
-const PLAIN_BLOCKS = new Set(["handle", "route"]);
+
 const MAX_NEGATIONS = 5;
 
 /** How much of a request a step may have changed when it hands it on. Each level includes the lower ones. */
@@ -142,11 +123,10 @@ class Prover {
   private checkSteps(route: Route, enclosuresIn: (step: Node) => readonly Enclosure[]): void {
     let end: Node | undefined;
     route.steps.forEach((step, at) => {
-      const samePath = PLAIN_BLOCKS.has(step.name) && this.changeBy(route.steps.slice(0, at)) < ANYTHING;
+      const { routes = [], sharesRoutes, changes } = traitsOf(step, this.plan);
+      const samePath = changes === undefined && this.changeBy(route.steps.slice(0, at)) < ANYTHING;
       if (end) this.shadowed.push({ route, step, by: [end], how: "answers" });
-      else if (step.name !== "invoke") {
-        this.checkBlock(blockOf(step, this.plan) ?? [], samePath ? enclosuresIn(step) : []);
-      }
+      else if (!sharesRoutes) this.checkBlock(routes, samePath ? enclosuresIn(step) : []);
       end ??= this.answers(step) ? step : undefined;
     });
   }
@@ -154,8 +134,10 @@ class Prover {
   private changeBy(steps: readonly Node[]): number {
     if (steps.some((step) => this.answers(step))) return NOTHING;
     const changes = steps.flatMap((step) => {
-      if (PLAIN_BLOCKS.has(step.name)) return blockOf(step, this.plan)!.map((route) => this.changeBy(route.steps));
-      return HARMLESS.has(step.name) ? NOTHING : KEEP_TARGET.has(step.name) ? FIELDS : ANYTHING;
+      const { routes, sharesRoutes, changes, answers } = traitsOf(step, this.plan);
+      // What a line does with a request that it passes on after all, as from handle_response, is not known.
+      if (sharesRoutes || answers !== undefined || (changes ?? "fields") !== "fields") return ANYTHING;
+      return [changes ? FIELDS : NOTHING, ...routes?.map((route) => this.changeBy(route.steps)) ?? []];
     });
     return changes.reduce((most, change) => Math.max(most, change), NOTHING);
   }
@@ -167,13 +149,10 @@ class Prover {
   }
 
   private proveAnswers(step: Node): boolean {
-    const reply = dataOf(step, respond);
-    if (reply) return reply.status === null || /^[2-9]\d\d$/.test(reply.status);
-    const proxy = dataOf(step, reverseProxy) ?? dataOf(step, mount);
-    if (proxy) return proxy.responses.every((rule) => !("routes" in rule));
-    if (ALWAYS_ANSWER.has(step.name) || dataOf(step, fileServer)?.passThru === false) return true;
+    const { answers, routes = [] } = traitsOf(step, this.plan);
+    if (answers !== undefined) return answers === "always";
     const openGroups = new Set<string | null>();
-    for (const { match, group, steps } of blockOf(step, this.plan) ?? []) {
+    for (const { match, group, steps } of routes) {
       const ends = steps.some((inner) => this.answers(inner));
       if (ends && takesAll(match) && !openGroups.has(group)) return true;
       if (!ends && group !== null) openGroups.add(group);

@@ -10,6 +10,7 @@ import type { BlockContent, Form, Shape } from "../../config/schema/shape.ts";
 import { formUsage } from "../../config/schema/usage.ts";
 import { byName, type DirectiveSchema } from "../../config/vocabulary.ts";
 import { REGISTRY } from "../../directives/registry.ts";
+import { describeTraits } from "../../graph/traits.ts";
 
 /** A directive, a subdirective, a matcher or an option. Only a directive can have a matcher. */
 export interface Term extends DirectiveSchema {
@@ -27,7 +28,11 @@ function termsOf(kind: Terms["kind"], schemas: readonly DirectiveSchema[], other
   return { kind, named: byName(schemas.map((schema) => ({ matcher: "none", ...schema }))), others };
 }
 
-const DIRECTIVES = REGISTRY.directives.map((schema): Term => ({ ...schema, matcher: schema.matcher ?? "optional" }));
+const DIRECTIVES = REGISTRY.directives.map((schema): Term => ({
+  ...schema,
+  help: `${schema.help} ${describeTraits(schema.traits)}`.trimEnd(),
+  matcher: schema.matcher ?? "optional",
+}));
 
 export const TOP: Terms = termsOf("top", []);
 export const OPTIONS: Terms = termsOf("options", [...CORE_OPTIONS, ...REGISTRY.options]);

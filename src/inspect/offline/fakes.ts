@@ -6,6 +6,7 @@ import { baseName } from "../../files/paths.ts";
 import { type Body, bytesBody, type Sink } from "../../http/body.ts";
 import { Fields } from "../../http/fields.ts";
 import { createReply } from "../../http/reply.ts";
+import { BoundedMap } from "../../runtime/bounded_map.ts";
 import type { Network } from "../../upstream/network.ts";
 import { type Transport, UpstreamError, type UpstreamRequest } from "../../upstream/transport.ts";
 import type { Probe } from "./probe.ts";
@@ -61,14 +62,13 @@ const FOLDER: FileStat = { ...FILE, mode: 0o040755 };
 /** Looks at the real disk, but opens nothing that it would serve, and writes nothing. */
 export class FakeDisk extends LocalDisk implements Disk {
   /** The disk is taken not to change meanwhile, which saves most of a fuzz run's system calls. */
-  private readonly seen = new Map<string, FileStat | Miss>();
+  private readonly seen = new BoundedMap<string, FileStat | Miss>(MAX_SEEN);
 
   constructor(private readonly recorder: () => Recorder) {
     super();
   }
 
   override stat(path: string): FileStat | Miss {
-    if (this.seen.size >= MAX_SEEN) this.seen.clear();
     const real = this.seen.get(path) ?? super.stat(path);
     this.seen.set(path, real);
     const files = this.recorder()?.probe.files ?? "real";

@@ -51,7 +51,7 @@ export class Simulator {
   private readonly tracer: RecordingTracer;
 
   constructor(readonly plan: Plan, { passwords, brief = false }: SimulatorOptions = {}) {
-    this.tracer = new RecordingTracer(brief);
+    this.tracer = new RecordingTracer(plan, brief);
     const trace = (): Trace => this.tracer.trace!;
     const services = new Services((_level, logger) => logger === "http.log.error" && trace().countFailure())
       .provide(network, fakeNetwork(trace))

@@ -1,16 +1,17 @@
 // Records which routes and directives a simulated request passes, and what each one changes.
 
-import type { ErrorRoute, Node, Route } from "../../config/plan.ts";
+import type { ErrorRoute, Node, Plan, Route } from "../../config/plan.ts";
 import { byName } from "../../config/vocabulary.ts";
-import { rateLimit } from "../../directives/rate_limit.ts";
-import { MATCHERS } from "../../matchers/registry.ts";
 import type { Test } from "../../graph/directive.ts";
 import type { Exchange, Handler, Step } from "../../graph/exchange.ts";
 import type { Tracer } from "../../graph/tracer.ts";
+import type { Traits } from "../../graph/traits.ts";
 import { after } from "../../http/reply.ts";
+import { MATCHERS } from "../../matchers/registry.ts";
 import { formatTarget } from "../../uri/target.ts";
-import type { Probe } from "./probe.ts";
+import { traitsOf } from "../nodes.ts";
 import type { Recorder, SentRequest, ServedFile } from "./fakes.ts";
+import type { Probe } from "./probe.ts";
 
 export interface Change {
   readonly part: "method" | "host" | "target";
@@ -22,6 +23,7 @@ export interface StepEvent {
   readonly kind: "ran";
   readonly depth: number;
   readonly node: Node;
+  readonly traits: Traits;
   /** The matchers that let it run. */
   readonly match: readonly Node[];
   readonly changes: Change[];
@@ -114,7 +116,7 @@ export class RecordingTracer implements Tracer {
   private readonly routeOfStep = new Map<Node, { route: Route; siblings: readonly Route[] }>();
 
   /** With `brief`, routes that do not run are not recorded. */
-  constructor(readonly brief: boolean) {}
+  constructor(private readonly plan: Plan, readonly brief: boolean) {}
 
   matcher(node: Node, test: Test): Test {
     if (this.brief) return test;
@@ -145,8 +147,9 @@ export class RecordingTracer implements Tracer {
   }
 
   step(node: Node, step: Step): Step {
+    const traits = traitsOf(node, this.plan);
     // Each probe stands for a client's first request, so the ones before it must not count.
-    const own: Step = node.name === rateLimit.name ? (next) => next : step;
+    const own: Step = traits.stateful ? (next) => next : step;
     return (next) => {
       const handler = own((exchange) => {
         this.leave(node, this.traceOf(exchange));
@@ -158,7 +161,7 @@ export class RecordingTracer implements Tracer {
         if (trace.without.has(node)) return next(exchange);
         trace.recordChanges();
         const { match } = this.routeOfStep.get(node)!.route;
-        const ran: StepEvent = { kind: "ran", depth: trace.inside.length, node, match, changes: [] };
+        const ran: StepEvent = { kind: "ran", depth: trace.inside.length, node, traits, match, changes: [] };
         trace.events.push(ran);
         trace.inside = [...trace.inside, ran];
         return handler(exchange);

@@ -1,3 +1,4 @@
+// Lowers the calls of matchers in an expression.
 // A call of a matcher in an expression stands for lines of that matcher, and is lowered as they would be.
 
 import type { ASTNode } from "@marcbachmann/cel-js";

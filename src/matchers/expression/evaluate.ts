@@ -1,3 +1,5 @@
+// Runs a compiled expression on a request.
+
 import type { ParseResult } from "@marcbachmann/cel-js";
 import type { Test } from "../../graph/directive.ts";
 import type { Exchange } from "../../graph/exchange.ts";

@@ -1,3 +1,5 @@
+// Checks an expression at load, and finds the placeholders and matchers that it uses.
+
 import type { ASTNode, ParseResult } from "@marcbachmann/cel-js";
 import type { Node } from "../../config/plan.ts";
 import type { Scope } from "../../config/schema/shape.ts";

@@ -1,5 +1,7 @@
+// Lists the paths that one pattern of the `file` matcher stands for.
+
 import type { Disk } from "../../files/disk.ts";
-import { compileGlob, escapeGlob, literalOf } from "../../uri/name_glob.ts";
+import { compileNameGlob, escapeGlob, literalOf } from "../../uri/name_glob.ts";
 import { confine, splitPoint } from "../../files/paths.ts";
 import type { Exchange } from "../../graph/exchange.ts";
 import { formatValue } from "../../graph/placeholders/placeholder.ts";
@@ -24,13 +26,13 @@ export interface Pattern {
 /** Only the config's own text can be a glob: a placeholder's value stands for itself. `splits` are in lower case. */
 export function compilePattern(text: string, splits: readonly string[], disk: Disk): Pattern {
   const parts = parseTemplate(text, "empty");
-  const isGlob = parts.some((part) => typeof part === "string" && escapeGlob(part) !== part);
+  const isValidGlob = parts.some((part) => typeof part === "string" && escapeGlob(part) !== part);
   const { render, readsBody } = assembleTemplate(parts, ({ name, read }) => {
     // Cleaned before it is joined, or the "/../x" of a client would climb out of "/public{path}".
     const value = name === "http.request.uri.path"
       ? (exchange: Exchange): string => cleanView(exchange.target.path)
       : (exchange: Exchange): string => formatValue(read(exchange));
-    return isGlob ? (exchange) => escapeGlob(value(exchange)) : value;
+    return isValidGlob ? (exchange) => escapeGlob(value(exchange)) : value;
   });
   return {
     readsBody,
@@ -40,7 +42,7 @@ export function compilePattern(text: string, splits: readonly string[], disk: Di
       const split = splitPoint(whole, splits);
       const path = split < 0 ? whole : whole.slice(0, split);
       const remainder = whole.slice(path.length);
-      if (!isGlob) return { paths: [path], remainder };
+      if (!isValidGlob) return { paths: [path], remainder };
       return { paths: expandGlob(disk, root, path), remainder: literalOf(remainder) ?? remainder };
     },
   };
@@ -50,7 +52,7 @@ function expandGlob(disk: Disk, root: string, glob: string): string[] {
   let paths = [""];
   for (const segment of glob.split("/").slice(1)) {
     const literal = literalOf(segment);
-    const fits = compileGlob(segment);
+    const fits = compileNameGlob(segment);
     paths = paths.flatMap((path) =>
       (literal === null ? disk.names(root + path).filter(fits) : [literal]).map((name) => `${path}/${name}`)
     );

@@ -1,13 +1,17 @@
+// Finds the file that `file` and `try_files` choose.
+
 import { oneOf, refine, text } from "../../config/schema/arguments.ts";
-import type { Argument, Scope } from "../../config/schema/shape.ts";
+import { single } from "../../config/schema/blocks.ts";
+import { lacking } from "../../config/schema/forms.ts";
+import type { Argument, Scope, Subdirective } from "../../config/schema/shape.ts";
 import { type Disk, type FileStat, isFolder } from "../../files/disk.ts";
-import { isGlob } from "../../uri/name_glob.ts";
 import type { Exchange } from "../../graph/exchange.ts";
 import { parseTemplate } from "../../graph/placeholders/template.ts";
+import { compileRoot } from "../../graph/site_files.ts";
 import { HttpError } from "../../http/error.ts";
 import { toBytes } from "../../uri/bytes.ts";
+import { isValidGlob } from "../../uri/name_glob.ts";
 import { compilePattern } from "./candidates.ts";
-import { compileRoot } from "../../graph/site_files.ts";
 
 /** How good a file is under each policy that compares. The first of the best wins. */
 const MERITS = {
@@ -36,7 +40,7 @@ export function checkPattern(pattern: string, scope: Scope): string {
     scope.warn(`"${pattern}" is no status, so it names a file`, "write it as =404");
   }
   const own = parseTemplate(pattern, "empty").map((part) => typeof part === "string" ? part : "x").join("");
-  if (!isGlob(own)) {
+  if (!isValidGlob(own)) {
     scope.warn(
       `"${pattern}" is a broken glob, so no file matches it`,
       "close the [, or write \\[ for the character itself",
@@ -112,3 +116,8 @@ export function compileSearch(search: FileSearch, disk: Disk): Search {
     },
   };
 }
+
+export const otherFileSystem: Subdirective<undefined> = single(
+  "Another file system.",
+  lacking("files are read from the local disk"),
+);

@@ -3,6 +3,7 @@
 import type { Connection } from "../../http/connection.ts";
 import type { FieldLine } from "../../http/field_line.ts";
 import type { Fields } from "../../http/fields.ts";
+import { BoundedMap } from "../../runtime/bounded_map.ts";
 import { spellSeconds } from "./encoder.ts";
 import { type Details, Duration, encodeMembers, escapeText } from "./json.ts";
 import { tlsDetails } from "./tls_details.ts";
@@ -110,12 +111,11 @@ const MAX_KNOWN_LENGTH = 64;
 const MAX_KNOWN_MEMBER = 256;
 /** Keeping a value costs more than spelling it, which a name whose value is never the same must not pay each time. */
 const MISSES_TO_RELEARN = 32;
-const knownRequestNames = new Map<string, KnownName>();
-const knownReplyNames = new Map<string, KnownName>();
+const knownRequestNames = new BoundedMap<string, KnownName>(MAX_KNOWN_NAMES);
+const knownReplyNames = new BoundedMap<string, KnownName>(MAX_KNOWN_NAMES);
 let round = 0;
 
-function fieldMembers(fields: Fields, showCredentials: boolean, known: Map<string, KnownName>): string {
-  if (known.size > MAX_KNOWN_NAMES) known.clear();
+function fieldMembers(fields: Fields, showCredentials: boolean, known: BoundedMap<string, KnownName>): string {
   round++;
   let text = "";
   for (let index = 0; index < fields.size; index++) {
@@ -146,7 +146,7 @@ function copyOf(text: string): string {
   return JSON.parse(JSON.stringify(text));
 }
 
-function learn(key: string, known: Map<string, KnownName>): KnownName | null {
+function learn(key: string, known: BoundedMap<string, KnownName>): KnownName | null {
   if (key.length > MAX_KNOWN_LENGTH) return null;
   const opening = copyOf(`,"${escapeText(canonical(key))}":["`);
   const name = {

@@ -1,3 +1,5 @@
+// Writes a log entry as JSON or for a console.
+
 import type { Level } from "../../runtime/log.ts";
 import { compileFilters } from "./filters.ts";
 import { type Details, type Duration, encodeMembers, escapeText, quote } from "./json.ts";

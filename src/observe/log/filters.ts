@@ -1,3 +1,5 @@
+// Applies the filters of a log's format to an entry's fields.
+
 import { Buffer } from "node:buffer";
 import { createHash } from "node:crypto";
 import { isIP } from "node:net";

@@ -1,3 +1,5 @@
+// Writes a log entry's values as JSON.
+
 import { Buffer, isUtf8 } from "node:buffer";
 
 /** The fields of one entry. */

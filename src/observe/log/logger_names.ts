@@ -1,3 +1,5 @@
+// Finds the logs that take a logger's entries.
+
 /** Which loggers a log takes, by dotted names that also cover those below them. An empty `include` takes all. */
 export interface LoggerChoice {
   readonly include: readonly string[];

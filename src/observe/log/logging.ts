@@ -1,3 +1,5 @@
+// Routes entries to a config's logs.
+
 import type { Level, Log } from "../../runtime/log.ts";
 import type { LineSink, Outputs } from "../output/line_sink.ts";
 import { type Access, accessDetails, accessMembers } from "./access_entry.ts";

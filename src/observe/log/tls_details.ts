@@ -1,3 +1,5 @@
+// Describes a connection's TLS for the access log.
+
 import { X509Certificate } from "node:crypto";
 import type { TlsInfo } from "../../http/connection.ts";
 import type { Details } from "./json.ts";

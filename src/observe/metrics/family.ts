@@ -1,3 +1,5 @@
+// Metric families: making, merging and printing them.
+
 /** One metric as plain data, in the form that prom-client merges, so that it can come from another process. */
 export interface Family {
   readonly name: string;

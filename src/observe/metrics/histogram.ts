@@ -1,3 +1,5 @@
+// Counts observations in buckets.
+
 import type { Labels, Sample } from "./family.ts";
 
 /** Counts in plain numbers; the cumulative form is made only for a scrape. */

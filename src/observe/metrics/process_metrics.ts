@@ -1,3 +1,5 @@
+// The metrics of the process itself.
+
 import { readdirSync } from "node:fs";
 import process from "node:process";
 import { type Family, family } from "./family.ts";

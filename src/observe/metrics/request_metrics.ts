@@ -1,3 +1,5 @@
+// Counts requests, their durations and their sizes.
+
 import { type Family, family, type Labels } from "./family.ts";
 import { Histogram } from "./histogram.ts";
 

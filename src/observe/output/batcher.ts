@@ -1,3 +1,5 @@
+// Queues log lines within a bound, and writes them in batches.
+
 import { Buffer } from "node:buffer";
 import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf } from "../../http/error.ts";

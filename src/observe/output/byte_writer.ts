@@ -1,3 +1,5 @@
+// Writes bytes to standard output, standard error or a file.
+
 import { fstatSync, write } from "node:fs";
 import { open } from "node:fs/promises";
 import process from "node:process";

@@ -1,3 +1,5 @@
+// The same writers as in byte_writer.ts, on Deno's own API.
+
 type Write = (bytes: Uint8Array) => Promise<number>;
 
 export function standardUnderDeno(name: "stdout" | "stderr"): Write {

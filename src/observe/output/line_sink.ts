@@ -1,3 +1,5 @@
+// What a log writes its lines to.
+
 import { type Family, family } from "../metrics/family.ts";
 import type { Destination } from "./settings.ts";
 

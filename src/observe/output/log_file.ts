@@ -1,3 +1,5 @@
+// Appends to a log file, and rolls it.
+
 import { constants, type Stats } from "node:fs";
 import { chmod, mkdir, open, rename, stat } from "node:fs/promises";
 import { dirname } from "node:path";

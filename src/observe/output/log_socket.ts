@@ -1,3 +1,5 @@
+// Sends log lines over TCP, UDP or a Unix socket.
+
 import { once } from "node:events";
 import { connect, isIPv6 } from "node:net";
 import type { ByteWriter } from "./byte_writer.ts";

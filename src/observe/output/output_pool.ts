@@ -1,3 +1,5 @@
+// Opens each log destination once, for all configs that write to it.
+
 import { Buffer } from "node:buffer";
 import { resolve } from "node:path";
 import { isatty } from "node:tty";

@@ -1,3 +1,5 @@
+// The syntax of `listener_wrappers`.
+
 import { anyCase, oneOf, text, when } from "../../config/schema/arguments.ts";
 import { joined, single, subdirectives } from "../../config/schema/blocks.ts";
 import { convert, flag, form, lacking, one } from "../../config/schema/forms.ts";

@@ -1,3 +1,5 @@
+// The syntax of a listener's `timeouts`.
+
 import { optional } from "../../config/schema/arguments.ts";
 import { single, subdirectives } from "../../config/schema/blocks.ts";
 import { form, ignored, one } from "../../config/schema/forms.ts";

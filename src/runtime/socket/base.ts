@@ -1,3 +1,5 @@
+// The logic that the sockets of all runtimes share.
+
 import { Buffer } from "node:buffer";
 import { readSendQueue } from "./send_queue.ts";
 import { CLOSE_STALL, type Delivery, type Endpoints, type Receiver, type Socket } from "./socket.ts";

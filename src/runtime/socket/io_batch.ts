@@ -1,3 +1,4 @@
+// Batches the small reads and writes of one turn of the event loop.
 // One turn of the event loop does all of its small reads, then handles them all, then does all of their writes. Our
 // code and the kernel's then each run many times in a row with warm caches, and a peer is woken once for a burst.
 // That saves a fifth of a small request's CPU time.

@@ -1,5 +1,8 @@
+// Dials and listens with whichever sockets the runtime does best.
+
 import { type AddressInfo, createServer, type Socket as NodeSocket } from "node:net";
 import process from "node:process";
+import { resumeAccepting } from "../private_apis.ts";
 import { type Acceptor, KEEPALIVE_IDLE, type ListenOptions, type Socket, type SocketAddress } from "./socket.ts";
 import { dialOnBun, listenOnBun } from "./socket_bun.ts";
 import { dialOnDeno } from "./socket_deno.ts";
@@ -76,8 +79,7 @@ export function listenForStreams(
       server.on("error", trouble);
       resolve({
         address: address.kind === "unix" ? address : { ...address, port: (server.address() as AddressInfo).port },
-        // Deno's node:net stops watching its socket when it runs out of descriptors, and says nothing.
-        revive: ON_BUN ? undefined : () => Reflect.get(server, "_handle")?.listen?.(BACKLOG),
+        revive: ON_BUN ? undefined : () => resumeAccepting(server, BACKLOG),
         close: () => void server.close(),
       });
     });

@@ -1,3 +1,5 @@
+// The socket interface that the rest of Fairway uses.
+
 import type { Buffer } from "node:buffer";
 
 /** Where to listen, or what to dial. A host has no brackets; an empty one means every interface. */

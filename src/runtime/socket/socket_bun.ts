@@ -3,8 +3,10 @@
 import { Buffer } from "node:buffer";
 import { readSync } from "node:fs";
 import { Deadline } from "../clock.ts";
+import { detachNativeSocket } from "../private_apis.ts";
 import { BaseSocket, join, plainAddress } from "./base.ts";
 import { dialStream } from "./dial_stream.ts";
+import { BATCH_LIMIT, deliverLater, outgoing, sendLater, type Waiter } from "./io_batch.ts";
 import {
   type Acceptor,
   type Endpoints,
@@ -13,7 +15,6 @@ import {
   type Socket,
   type SocketAddress,
 } from "./socket.ts";
-import { BATCH_LIMIT, deliverLater, outgoing, sendLater, type Waiter } from "./io_batch.ts";
 
 interface NativeSocket extends Partial<Endpoints> {
   data: BunSocket | undefined;
@@ -216,8 +217,7 @@ export function listenOnBun(
  */
 export function dialOnBun(address: SocketAddress, signal?: AbortSignal): Promise<Socket> {
   return dialStream(address, {}, signal, (stream) => {
-    const native: NativeSocket = Reflect.get(stream, "_handle");
-    Reflect.set(stream, "_handle", null);
+    const native = detachNativeSocket<NativeSocket>(stream);
     native.reload({ socket: EVENTS });
     return new BunSocket(native);
   });

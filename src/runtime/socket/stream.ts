@@ -3,6 +3,7 @@
 import type { Buffer } from "node:buffer";
 import type { Socket as NodeSocket } from "node:net";
 import { Duplex } from "node:stream";
+import { descriptorOfStream } from "../private_apis.ts";
 import { BaseSocket, plainAddress } from "./base.ts";
 import type { Endpoints, Socket } from "./socket.ts";
 
@@ -22,11 +23,9 @@ export function endpointsOf(socket: Stream): Endpoints {
 /** The sockets under the streams that `toDuplex` made. */
 const wrapped = new WeakMap<Duplex, Socket>();
 
-/** Node's sockets tell their descriptor only through the private `_handle`. */
 function descriptorOf(stream: Duplex): number {
   const socket = wrapped.get(stream);
-  const fd = socket instanceof BaseSocket ? socket.descriptor() : Reflect.get(stream, "_handle")?.fd;
-  return typeof fd === "number" ? fd : -1;
+  return socket instanceof BaseSocket ? socket.descriptor() : descriptorOfStream(stream);
 }
 
 class StreamSocket extends BaseSocket {

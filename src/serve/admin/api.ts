@@ -1,3 +1,5 @@
+// The paths of the admin endpoint.
+
 import { Buffer } from "node:buffer";
 import process from "node:process";
 import { type Plan, planJson } from "../../config/plan.ts";

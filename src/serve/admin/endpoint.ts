@@ -1,3 +1,5 @@
+// Opens the admin listener, and moves it when the config does.
+
 import { chmodSync } from "node:fs";
 import { resolve } from "node:path";
 import { formatListenAddress, type ListenAddress } from "../../config/plan.ts";

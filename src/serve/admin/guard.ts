@@ -1,3 +1,5 @@
+// Keeps web pages away from an admin endpoint on TCP.
+
 import { isIP } from "node:net";
 import { type AdminSettings, isLoopback } from "../../options/operating.ts";
 import type { Exchange } from "../../graph/exchange.ts";

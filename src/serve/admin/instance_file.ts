@@ -1,3 +1,4 @@
+// Records where a server with its own admin address can be reached.
 // A server whose config names its admin address leaves that in the socket folder, since the file may come to say
 // something else, and `reload` must find the server then too.
 
@@ -41,6 +42,6 @@ function remove(path: string): void {
   try {
     rmSync(path);
   } catch {
-    // A signpost is only ever a hint, so one that stays does no harm.
+    // The file is only ever a hint, so one that stays does no harm.
   }
 }

@@ -1,3 +1,5 @@
+// The private folder that holds the default admin sockets.
+
 import { lstatSync, mkdirSync, readdirSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";

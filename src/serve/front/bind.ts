@@ -1,3 +1,5 @@
+// Binds an address: both IP families, or a Unix socket's file.
+
 import { chmodSync, lstatSync, rmSync } from "node:fs";
 import { codeOf, dial } from "../../runtime/socket/network.ts";
 import type { Acceptor, SocketAddress } from "../../runtime/socket/socket.ts";

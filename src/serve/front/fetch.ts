@@ -1,3 +1,5 @@
+// Wraps a handler for `Deno.serve`.
+
 import type { Handler } from "../../graph/exchange.ts";
 import type { Log } from "../../runtime/log.ts";
 import type { MaybePromise } from "../../http/reply.ts";

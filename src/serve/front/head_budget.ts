@@ -1,3 +1,5 @@
+// Bounds the memory that unfinished request heads hold.
+
 import { HEAD_BUDGET } from "./limits.ts";
 import type { ClientConnection } from "./listener_state.ts";
 

@@ -1,3 +1,5 @@
+// The default timeouts and the fixed bounds of a listener.
+
 import type { Limits } from "../../http/server_settings.ts";
 
 export type { Limits };

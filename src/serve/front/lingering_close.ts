@@ -1,3 +1,5 @@
+// Closes a connection without losing the last response.
+
 import type { Buffer } from "node:buffer";
 import { Deadline } from "../../runtime/clock.ts";
 import { UNLISTED } from "../../runtime/indexed_set.ts";

@@ -1,3 +1,5 @@
+// Opens a listening socket, and hands each connection to the right protocol.
+
 import type { Duplex } from "node:stream";
 import { clearInterval, setInterval } from "node:timers";
 import { setTimeout as sleep } from "node:timers/promises";
@@ -17,7 +19,7 @@ export interface Listener {
   readonly address: SocketAddress;
   /** Under Deno.serve, which hides its connections, the requests in flight. */
   readonly connections: number;
-  /** New requests, on open connections too, get the new frontage at once. Those in flight and tunnels go on. */
+  /** New requests, on open connections too, get the new config at once. Those in flight and tunnels go on. */
   swap(config: ListenerConfig): Promise<void>;
   /** Stops accepting, and resolves when the last connection has gone, tunnels included. `close` can hasten that. */
   retire(): Promise<void>;

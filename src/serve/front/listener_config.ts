@@ -1,3 +1,5 @@
+// What a listener serves. A reload replaces it.
+
 import type { Socket as NodeSocket } from "node:net";
 import type { Duplex } from "node:stream";
 import type { Handler } from "../../graph/exchange.ts";

@@ -1,10 +1,15 @@
+// What a listener's connections share: the current config, and the list of clients.
+
 import type { Exchange } from "../../graph/exchange.ts";
+import { bytesBody } from "../../http/body.ts";
 import { HttpError, messageOf } from "../../http/error.ts";
+import { Fields } from "../../http/fields.ts";
 import { ABORTED, createReply, type MaybePromise, type Reply } from "../../http/reply.ts";
+import { timerDelay } from "../../runtime/clock.ts";
 import { IndexedSet, type Member } from "../../runtime/indexed_set.ts";
-import type { ListenerConfig } from "./listener_config.ts";
+import { formatTarget } from "../../uri/target.ts";
 import { DEFAULT_LIMITS, type Limits } from "./limits.ts";
-import { answerPlainOnTls } from "./plain_on_tls.ts";
+import type { ListenerConfig } from "./listener_config.ts";
 
 /** A client's connection, as its listener sees it. */
 export interface ClientConnection extends Member {
@@ -103,7 +108,7 @@ export class ListenerState {
     this.retire();
     await new Promise<void>((resolve) => {
       // The timer also keeps the process alive, which a paused socket does not.
-      timer = setTimeout(resolve, Math.min(grace, 2 ** 31 - 1));
+      timer = setTimeout(resolve, timerDelay(grace));
       this.onQuiet = resolve;
       this.notifyIfDone();
     });
@@ -112,7 +117,7 @@ export class ListenerState {
     for (const client of this.clients.list()) client.destroy();
   }
 
-  /** For when a guest has left, or become a tunnel. */
+  /** For when a client has left, or become a tunnel. */
   notifyIfDone(): void {
     if (this.clients.size === 0) this.onEmpty?.();
     if (this.onQuiet !== null && !this.clients.some((client) => !client.tunnelled)) this.onQuiet();
@@ -164,4 +169,15 @@ export function statedLength(reply: Reply): number | null {
   const field = reply.fields.get("content-length");
   if (field !== undefined && /^[0-9]{1,15}$/.test(field)) return Number(field);
   return reply.status === 304 ? null : reply.body?.length ?? null;
+}
+
+/** The answer to a request without TLS on a port that wants it. Such a request never reaches a site. */
+export function answerPlainOnTls(exchange: Exchange, redirect: boolean): Reply {
+  const fields = Fields.of(["Connection", "close"]);
+  if (redirect && exchange.host !== "") {
+    fields.add("Location", `https://${exchange.host}${formatTarget(exchange.target)}`);
+    return createReply(308, fields);
+  }
+  fields.add("Content-Type", "text/plain; charset=utf-8");
+  return createReply(400, fields, bytesBody("400: an HTTP request was sent to an HTTPS port; use https://\n"));
 }

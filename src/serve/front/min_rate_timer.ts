@@ -1,3 +1,5 @@
+// Times out a client that sends too slowly.
+
 import { Deadline } from "../../runtime/clock.ts";
 
 /**

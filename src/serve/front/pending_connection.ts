@@ -1,3 +1,5 @@
+// Takes a new connection through the PROXY protocol, TLS and the choice of HTTP version.
+
 import { Buffer } from "node:buffer";
 import type { Socket as NodeSocket } from "node:net";
 import type { Duplex } from "node:stream";

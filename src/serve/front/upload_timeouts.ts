@@ -1,3 +1,5 @@
+// Times out a request's body.
+
 import type { Deadline } from "../../runtime/clock.ts";
 import { HttpError } from "../../http/error.ts";
 import type { Limits } from "./limits.ts";

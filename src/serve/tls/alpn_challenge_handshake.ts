@@ -1,3 +1,4 @@
+// Writes the server's side of a TLS-ALPN-01 handshake under Deno.
 // Deno's TLS will not show a certificate with a critical extension that it does not know, and TLS-ALPN-01 demands one.
 // The CA only looks at the server's side of the handshake, and nothing secret or further follows (RFC 8737 3), so
 // under Deno that one flight of TLS 1.3 is written here.

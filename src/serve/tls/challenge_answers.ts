@@ -1,3 +1,9 @@
+// Answers ACME challenges on the config's listeners, or on temporary ones.
+
+import type { ChallengePorts } from "../../certificates/acme/issuer.ts";
+import type { Challenges } from "../../certificates/challenges.ts";
+import { canonicalName, isCertifiable } from "../../certificates/names.ts";
+import type { ChallengeType } from "../../certificates/settings.ts";
 import type { Server } from "../../config/plan.ts";
 import type { Handler } from "../../graph/exchange.ts";
 import { hostName } from "../../graph/site_table.ts";
@@ -5,14 +11,10 @@ import { bytesBody } from "../../http/body.ts";
 import { messageOf } from "../../http/error.ts";
 import { Fields } from "../../http/fields.ts";
 import type { Log } from "../../runtime/log.ts";
-import type { ChallengePorts } from "../../certificates/acme/issuer.ts";
-import type { Challenges } from "../../certificates/challenges.ts";
-import { canonicalName, isCertifiable } from "../../certificates/names.ts";
-import type { ChallengeType } from "../../certificates/settings.ts";
-import type { ListenerConfig } from "../front/listener_config.ts";
+import type { UsagePool } from "../../runtime/usage_pool.ts";
 import { listen, type Listener } from "../front/listener.ts";
+import type { ListenerConfig } from "../front/listener_config.ts";
 import { createHandshake } from "./handshake.ts";
-import { UsagePool } from "../../runtime/usage_pool.ts";
 
 /** RFC 8555 8.3. */
 const CHALLENGE_PATH = "/.well-known/acme-challenge/";
@@ -32,7 +34,12 @@ export function withChallenges(challenges: Challenges, handler: Handler): Handle
 }
 
 /** Where the config does not listen on a challenge's port, a listener stands there for the time of the challenge. */
-export function challengePorts(servers: readonly Server[], challenges: Challenges, log: Log): ChallengePorts {
+export function challengePorts(
+  servers: readonly Server[],
+  challenges: Challenges,
+  pool: UsagePool,
+  log: Log,
+): ChallengePorts {
   const hosts = new Set(servers.flatMap(({ tls, listen }) => tls && listen.kind === "tcp" ? [listen.host] : []));
 
   function isOpen(type: ChallengeType, port: number): boolean {
@@ -55,7 +62,7 @@ export function challengePorts(servers: readonly Server[], challenges: Challenge
 
   async function whileOpen(type: ChallengeType, port: number, work: () => Promise<void>): Promise<void> {
     if (isOpen(type, port)) return await work();
-    const usage = new UsagePool();
+    const usage = pool.sibling();
     try {
       for (const host of hosts.has("") ? [""] : hosts) {
         const open = (): Promise<Listener> => listen({ kind: "tcp", host, port }, config(type));

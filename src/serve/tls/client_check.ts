@@ -1,10 +1,14 @@
+// Checks a client's certificate.
+
 import type { Buffer } from "node:buffer";
 import { createHash, X509Certificate } from "node:crypto";
 import type { TLSSocket } from "node:tls";
-import { messageOf } from "../../http/error.ts";
 import { readSource } from "../../certificates/certificate_files.ts";
 import { IS_RUSTLS } from "../../certificates/runtime_limits.ts";
 import type { ClientAuth } from "../../certificates/settings.ts";
+import { messageOf } from "../../http/error.ts";
+import { BoundedMap } from "../../runtime/bounded_map.ts";
+import { rustlsVerifyError } from "../../runtime/private_apis.ts";
 
 const MAX_REMEMBERED = 10_000;
 
@@ -12,7 +16,7 @@ const MAX_REMEMBERED = 10_000;
  * Pairs of rules and client certificate that passed a full handshake, the latest last. Sessions outlive a reload under
  * rustls, so this does too.
  */
-const passed = new Set<string>();
+const passed = new BoundedMap<string, true>(MAX_REMEMBERED);
 
 /** A site's `client_auth`, with its files read. */
 export class ClientCheck {
@@ -47,25 +51,13 @@ export class ClientCheck {
     if (!IS_RUSTLS) return stream.authorized ? null : messageOf(stream.authorizationError);
     const pair = createHash("sha256").update(this.digest).update(certificate).digest("base64");
     const objection = !resumed
-      ? rustlsObjection(stream)
+      ? rustlsVerifyError(stream)
       : passed.has(pair)
       ? null
       : "the session began under other rules";
-    if (objection === null) remember(pair);
+    if (objection === null) passed.set(pair, true);
     return objection;
   }
-}
-
-/** Deno sets `authorized` only on the sockets of a tls.Server, from this. */
-function rustlsObjection(stream: TLSSocket): string | null {
-  const error = (stream as unknown as { ssl: { verifyError(): unknown } }).ssl.verifyError();
-  return error ? messageOf(error) : null;
-}
-
-function remember(pair: string): void {
-  passed.delete(pair);
-  passed.add(pair);
-  if (passed.size > MAX_REMEMBERED) passed.delete(passed.values().next().value!);
 }
 
 /** RFC 5280 4.1: the version comes first, inside two sequences. */

@@ -1,3 +1,5 @@
+// Parses a TLS ClientHello.
+
 import { Buffer } from "node:buffer";
 
 /** Of a ClientHello on the wire. Those with post-quantum key shares and a ticket stay under 4 KB. */

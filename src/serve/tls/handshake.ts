@@ -1,3 +1,5 @@
+// Takes a connection through the TLS handshake, with the certificate for its name.
+
 import { Buffer } from "node:buffer";
 import type { Socket } from "node:net";
 import { TLSSocket } from "node:tls";

@@ -1,40 +1,48 @@
+// Sets up TLS for a config that has an HTTPS listener.
+
+import type { ChallengePorts } from "../../certificates/acme/issuer.ts";
+import type { Challenges } from "../../certificates/challenges.ts";
+import { CertificateManager } from "../../certificates/manager.ts";
+import { SiteCertificates } from "../../certificates/site_certificates.ts";
 import { ConfigError, formatPlace, type Plan, type Server } from "../../config/plan.ts";
 import { nodesOf, settingOf } from "../../config/vocabulary.ts";
-import { serverOptionsOf } from "../../options/servers.ts";
-import { storage, storageCleanInterval, storageOf } from "../../options/storage.ts";
+import { redirectServers, withRedirects } from "../../directives/tls/redirects.ts";
+import { tlsConfigOf } from "../../directives/tls/site.ts";
 import type { Handler } from "../../graph/exchange.ts";
 import { messageOf } from "../../http/error.ts";
+import { serverOptionsOf } from "../../options/servers.ts";
+import { storage, storageCleanInterval, storageOf } from "../../options/storage.ts";
 import type { Log } from "../../runtime/log.ts";
-import { Certificates } from "../../certificates/site_certificates.ts";
-import { withChallenges } from "./challenge_answers.ts";
+import type { UsagePool } from "../../runtime/usage_pool.ts";
+import type { Handshake } from "../front/listener_config.ts";
+import { challengePorts, withChallenges } from "./challenge_answers.ts";
 import { createHandshake } from "./handshake.ts";
-import type { Https } from "./https_shape.ts";
-import { redirectServers, withRedirects } from "../../directives/tls/redirects.ts";
-import { CertificateManager } from "../../certificates/manager.ts";
 import { TlsServer } from "./tls_server.ts";
 
 const DAY = 86_400_000;
 
-export async function assemble(plan: Plan, log: Log): Promise<Https> {
-  const manager = await openManager(plan, log);
+export async function openHttps(plan: Plan, usage: UsagePool, log: Log): Promise<Https> {
+  const manager = await openManager(plan, usage, log);
   try {
-    return join(plan, manager, new Certificates(plan, manager, log), log);
+    return join(plan, manager, new SiteCertificates(tlsConfigOf(plan), manager, log), log);
   } catch (error) {
     await manager.close();
     throw error;
   }
 }
 
-async function openManager(plan: Plan, log: Log): Promise<CertificateManager> {
+async function openManager(plan: Plan, usage: UsagePool, log: Log): Promise<CertificateManager> {
+  const servers = [...plan.servers, ...redirectServers(plan)];
+  const ports = (challenges: Challenges): ChallengePorts => challengePorts(servers, challenges, usage, log);
   try {
-    return await CertificateManager.open(storageOf(plan), [...plan.servers, ...redirectServers(plan)], log);
+    return await CertificateManager.open(storageOf(plan), usage, ports, log);
   } catch (error) {
     const line = nodesOf(plan.options, storage).at(-1);
     throw line === undefined ? error : new ConfigError(`cannot open the storage: ${messageOf(error)}`, line.at);
   }
 }
 
-function join(plan: Plan, manager: CertificateManager, certificates: Certificates, log: Log): Https {
+function join(plan: Plan, manager: CertificateManager, certificates: SiteCertificates, log: Log): Https {
   const { loaded, managed, sites, uncovered } = certificates;
   const { challenges } = manager;
   const secured = new Map(
@@ -90,4 +98,17 @@ function join(plan: Plan, manager: CertificateManager, certificates: Certificate
       return manager.close();
     },
   };
+}
+
+/** The TLS side of one config. On a reload, the new one is started before the old one is closed. */
+export interface Https {
+  /** Null for a plain listener. */
+  handshake(server: Server): Handshake | null;
+  /** Adds ACME challenges, redirects to HTTPS and the check of Host against SNI, where they apply. */
+  wrap(server: Server, handler: Handler): Handler;
+  /** Begins to obtain and renew certificates. The listeners must be up, as challenges arrive through them. */
+  start(): void;
+  /** Of each certificate in use, in milliseconds. Names that clients chose, by `on_demand`, count as one. */
+  expiries(): { name: string; notAfter: number }[];
+  close(): Promise<void>;
 }

@@ -1,3 +1,5 @@
+// Turns a site's TLS settings into the runtime's options.
+
 import { createSecureContext, type SecureContext, type TLSSocketOptions } from "node:tls";
 import type { Certificate } from "../../certificates/certificate.ts";
 import { unhonoured } from "../../certificates/runtime_limits.ts";

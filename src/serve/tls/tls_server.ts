@@ -1,15 +1,17 @@
+// Chooses the certificate and the settings for a name on one TLS listener.
+
 import type { Socket } from "node:net";
-import { ConfigError, type Plan, type Server } from "../../config/plan.ts";
-import { defaultSni } from "../../options/https.ts";
-import { handshakeOf, optionOf } from "../../directives/tls/site.ts";
+import { canonicalName } from "../../certificates/names.ts";
+import { DEFAULT_HANDSHAKE, type HandshakeSettings } from "../../certificates/settings.ts";
+import type { SiteCertificates, TlsSite } from "../../certificates/site_certificates.ts";
+import { atPlace, ConfigError, type Plan, type Server } from "../../config/plan.ts";
+import { optionOf } from "../../directives/tls/site.ts";
 import type { Handler } from "../../graph/exchange.ts";
 import { canonicalAddress } from "../../graph/ip_ranges.ts";
 import { hostName, SiteTable } from "../../graph/site_table.ts";
 import { Fields } from "../../http/fields.ts";
-import { canonicalName } from "../../certificates/names.ts";
-import { DEFAULT_HANDSHAKE, type HandshakeSettings } from "../../certificates/settings.ts";
+import { defaultSni } from "../../options/https.ts";
 import type { Protocol } from "../front/listener_config.ts";
-import { atPlace, type Certificates, type TlsSite } from "../../certificates/site_certificates.ts";
 import { type Choice, clientRulesOf } from "./handshake.ts";
 import { Policy } from "./policy.ts";
 
@@ -28,12 +30,17 @@ export class TlsServer {
   private readonly alpn: readonly string[];
   private readonly defaultName: string | null;
 
-  constructor(plan: Plan, server: Server, protocols: readonly string[], private readonly certificates: Certificates) {
+  constructor(
+    plan: Plan,
+    server: Server,
+    protocols: readonly string[],
+    private readonly certificates: SiteCertificates,
+  ) {
     this.alpn = ALPN_NAMES.filter(([protocol]) => protocols.includes(protocol)).map(([, name]) => name);
     this.defaultName = optionOf(plan, defaultSni)?.toLowerCase() ?? null;
     const all = server.hosts.map((served) => {
       const site = certificates.sites.get(served.site)!;
-      return { served, site, policy: atPlace(site.at, () => this.policyOf(handshakeOf(site.line))) };
+      return { served, site, policy: atPlace(site.at, () => this.policyOf(site.settings.handshake)) };
     });
     const rules = new Set(all.map(({ policy }) => policy.clients?.digest));
     this.asksClients = all.some(({ policy }) => policy.clients !== null);

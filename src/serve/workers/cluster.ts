@@ -1,3 +1,5 @@
+// Serves through worker processes, and replaces those that end.
+
 import { serialize } from "node:v8";
 import type { Plan } from "../../config/plan.ts";
 import type { Log } from "../../runtime/log.ts";

@@ -1,9 +1,11 @@
+// Checks that no other server shares the ports of the workers.
+
 import { networkInterfaces } from "node:os";
 import { ConfigError, type Plan, type Server } from "../../config/plan.ts";
+import { redirectServers } from "../../directives/tls/redirects.ts";
 import { isLoopback } from "../../options/operating.ts";
 import { dial } from "../../runtime/socket/network.ts";
 import { bindFailure, isWildcard, portOrPath } from "../listeners.ts";
-import { redirectServers } from "../tls/https.ts";
 
 const PROBE_TIME = 1000;
 

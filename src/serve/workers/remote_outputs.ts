@@ -1,3 +1,5 @@
+// Sends a worker's log lines to the primary process.
+
 import { Buffer } from "node:buffer";
 import type { Family } from "../../observe/metrics/family.ts";
 import { Batcher } from "../../observe/output/batcher.ts";

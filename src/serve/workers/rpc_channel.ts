@@ -1,3 +1,5 @@
+// Calls functions in another process.
+
 import { setImmediate } from "node:timers";
 import type { Place } from "../../config/document.ts";
 import { ConfigError } from "../../config/plan.ts";

@@ -1,13 +1,15 @@
+// What a worker process runs.
+
 import { Buffer } from "node:buffer";
 import process from "node:process";
 import { deserialize } from "node:v8";
 import type { Family } from "../../observe/metrics/family.ts";
 import { compactKey } from "../../rate_limit/sliding_window.ts";
-import { logUncaughtErrors } from "../faults.ts";
+import { logUncaughtErrors } from "../../runtime/log.ts";
 import { Instance } from "../instance.ts";
 import type { PrimaryCalls, WorkerCalls } from "./calls.ts";
-import { Channel } from "./rpc_channel.ts";
 import { RemoteOutputs } from "./remote_outputs.ts";
+import { Channel } from "./rpc_channel.ts";
 
 /** Serves what the primary sends. Logs, rate limits and metrics go through the primary. */
 export function runWorker(number: number): void {

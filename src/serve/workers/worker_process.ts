@@ -1,8 +1,11 @@
+// Starts one worker, and answers its calls.
+
 import { type ChildProcess, spawn } from "node:child_process";
 import process from "node:process";
 import { fileURLToPath } from "node:url";
 import type { Family } from "../../observe/metrics/family.ts";
 import type { LineSink } from "../../observe/output/line_sink.ts";
+import { MAX_TIMER } from "../../runtime/clock.ts";
 import type { Shared } from "../engine.ts";
 import type { PrimaryCalls, WorkerCalls } from "./calls.ts";
 import { Channel } from "./rpc_channel.ts";
@@ -75,7 +78,7 @@ export class WorkerProcess {
 
   /** Waits for something that it owes, and kills it if that takes longer than `time`. */
   async within<T>(time: number, promise: Promise<T>): Promise<T> {
-    const timer = time < 2 ** 31 ? setTimeout(() => this.kill(), time) : undefined;
+    const timer = time <= MAX_TIMER ? setTimeout(() => this.kill(), time) : undefined;
     try {
       return await promise;
     } finally {

@@ -1,3 +1,5 @@
+// Runs one request on a FastCGI application.
+
 import { Buffer } from "node:buffer";
 import type { Body } from "../../http/body.ts";
 import { Deadline } from "../../runtime/clock.ts";

@@ -1,3 +1,4 @@
+// Writes and reads FastCGI records.
 // FastCGI 1.0, sections 3 and 5. Each connection carries one request, whose id is 1.
 
 import { Buffer } from "node:buffer";

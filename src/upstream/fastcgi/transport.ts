@@ -1,3 +1,5 @@
+// The FastCGI transport.
+
 import type { Log } from "../../runtime/log.ts";
 import type { Transport } from "../transport.ts";
 import { FastcgiCall, type Timeouts } from "./call.ts";

@@ -1,3 +1,5 @@
+// One request to an HTTP upstream: its timeouts and its outcome.
+
 import type { Body } from "../../http/body.ts";
 import { Deadline } from "../../runtime/clock.ts";
 import type { HttpError } from "../../http/error.ts";

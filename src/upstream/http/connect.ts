@@ -1,3 +1,5 @@
+// Opens a connection to an HTTP upstream: TCP, TLS and the choice of version.
+
 import { isIP, type Socket as Stream } from "node:net";
 import type { TLSSocket } from "node:tls";
 import { dialStream } from "../../runtime/socket/dial_stream.ts";

@@ -1,3 +1,5 @@
+// Sends requests on one HTTP/1.1 connection to an upstream.
+
 import type { Buffer } from "node:buffer";
 import { type Body, bytesBody } from "../../http/body.ts";
 import { Deadline } from "../../runtime/clock.ts";

@@ -1,3 +1,5 @@
+// Keeps the connections to one upstream, and queues requests for them.
+
 import { HttpError, messageOf } from "../../http/error.ts";
 import { UpstreamError } from "../transport.ts";
 import type { Carrier, HttpCall } from "./call.ts";

@@ -1,3 +1,5 @@
+// Frees the buffers of a large response as soon as they are sent.
+
 import { Buffer } from "node:buffer";
 import type { Sink } from "../../http/body.ts";
 import type { BodySource } from "../../http/push_body.ts";

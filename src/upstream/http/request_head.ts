@@ -1,3 +1,5 @@
+// Writes the head of a request to an HTTP/1.1 upstream.
+
 import { CHUNKED, type Framing } from "../../http/h1/framing.ts";
 import { requestHead } from "../../http/h1/head_writer.ts";
 import { formatTarget } from "../../uri/target.ts";

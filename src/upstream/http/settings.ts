@@ -1,3 +1,5 @@
+// The settings of the HTTP transport.
+
 import type { DialSettings } from "../dial.ts";
 import type { ProxyProtocolVersion } from "../proxy_protocol.ts";
 

@@ -1,3 +1,5 @@
+// The HTTP transport: one pool of connections for each upstream.
+
 import type { Call, Receiver, Transport, UpstreamRequest } from "../transport.ts";
 import { HttpCall } from "./call.ts";
 import { connect, type Link } from "./connect.ts";

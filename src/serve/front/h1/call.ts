@@ -1,3 +1,5 @@
+// Serves one HTTP/1.1 request.
+
 import { type Caller, Exchange } from "../../../graph/exchange.ts";
 import { type Body, bytesBody } from "../../../http/body.ts";
 import type { Deadline } from "../../../runtime/clock.ts";

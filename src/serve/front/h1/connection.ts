@@ -1,3 +1,5 @@
+// Serves the requests of one HTTP/1.1 connection, in order.
+
 import { Buffer } from "node:buffer";
 import { Deadline } from "../../../runtime/clock.ts";
 import type { Connection } from "../../../http/connection.ts";

@@ -1,3 +1,5 @@
+// Receives the body of an HTTP/1.1 request.
+
 import type { Buffer } from "node:buffer";
 import { HttpError } from "../../../http/error.ts";
 import { type BodySource, IncomingBody } from "../../../http/h1/incoming_body.ts";

@@ -1,3 +1,5 @@
+// Serves one HTTP/2 stream.
+
 import { type Caller, Exchange } from "../../../graph/exchange.ts";
 import type { Body, Sink } from "../../../http/body.ts";
 import type { Deadline } from "../../../runtime/clock.ts";

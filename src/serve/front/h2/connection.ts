@@ -1,3 +1,5 @@
+// Serves one HTTP/2 connection (RFC 9113).
+
 import type { Buffer } from "node:buffer";
 import type { Connection } from "../../../http/connection.ts";
 import { HttpError } from "../../../http/error.ts";
@@ -18,6 +20,7 @@ import {
 } from "../../../http/h2/frames.ts";
 import type { Line } from "../../../http/h2/hpack_reader.ts";
 import { responseBlock } from "../../../http/h2/hpack_writer.ts";
+import { BoundedMap } from "../../../runtime/bounded_map.ts";
 import { Deadline } from "../../../runtime/clock.ts";
 import { UNLISTED } from "../../../runtime/indexed_set.ts";
 import type { Receiver, Socket } from "../../../runtime/socket/socket.ts";
@@ -30,7 +33,6 @@ import { H2Call, type H2ConnectionHandle } from "./call.ts";
 import { FloodGuard } from "./flood_guard.ts";
 import { MalformedRequest, readRequest, readTrailers } from "./read_request.ts";
 import { holdReplies } from "./reply_budget.ts";
-import { ResetStreams } from "./reset_streams.ts";
 import type { H2Upload } from "./upload.ts";
 import { WriteScheduler } from "./write_scheduler.ts";
 
@@ -49,7 +51,8 @@ export class H2Connection implements Receiver, FrameListener, ClientConnection, 
   private readonly reader: FrameReader;
   private readonly deadline: Deadline = new Deadline(this);
   private readonly calls = new Map<number, H2Call>();
-  private readonly resetStreams = new ResetStreams();
+  /** The streams that we reset last, whose frames may still be on their way and are ignored (RFC 9113 5.1). */
+  private resetStreams: BoundedMap<number, true> | null = null;
   /** The bodies that the present read has added to. */
   private readonly fed = new Set<H2Upload>();
   private streamWindow = FIRST_WINDOW;
@@ -226,7 +229,7 @@ export class H2Connection implements Receiver, FrameListener, ClientConnection, 
 
   sendReset(id: number, code: number): void {
     this.frames.frame(Type.reset, 0, id, word(code));
-    this.resetStreams.add(id);
+    (this.resetStreams ??= new BoundedMap(H2_LIMITS.rememberedResets)).set(id, true);
   }
 
   hold(change: number): void {
@@ -258,7 +261,7 @@ export class H2Connection implements Receiver, FrameListener, ClientConnection, 
 
   /** RFC 9113 5.1: content or trailers on a closed stream are a fault, unless they crossed our reset or GOAWAY. */
   private onClosedStream(id: number): void {
-    if (id > this.lastTaken || this.resetStreams.has(id)) return;
+    if (id > this.lastTaken || this.resetStreams?.has(id)) return;
     this.sendReset(id, Code.streamClosed);
     this.floodGuard.countReset();
   }

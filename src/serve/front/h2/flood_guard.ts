@@ -1,3 +1,5 @@
+// Ends an HTTP/2 connection that floods us with resets or empty frames.
+
 import { H2_LIMITS } from "../limits.ts";
 import { Code, ConnectionError } from "../../../http/h2/frames.ts";
 

@@ -1,3 +1,5 @@
+// Checks the headers of an HTTP/2 request (RFC 9113 8.3).
+
 import type { Request } from "../../../graph/exchange.ts";
 import type { Body } from "../../../http/body.ts";
 import { HttpError } from "../../../http/error.ts";

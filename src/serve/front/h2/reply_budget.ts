@@ -1,3 +1,4 @@
+// Bounds the response bytes that wait for HTTP/2 clients.
 // With its windows shut, one connection makes each of its streams hold a chunk, at no cost to the client.
 
 import type { ClientConnection } from "../listener_state.ts";

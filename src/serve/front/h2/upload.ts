@@ -1,3 +1,5 @@
+// Receives the body of an HTTP/2 request, with flow control.
+
 import { Buffer } from "node:buffer";
 import { HttpError } from "../../../http/error.ts";
 import { type BodySource, PushBody } from "../../../http/push_body.ts";

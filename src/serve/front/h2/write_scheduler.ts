@@ -1,3 +1,5 @@
+// Shares an HTTP/2 connection fairly among its streams.
+
 import type { Socket } from "../../../runtime/socket/socket.ts";
 import { type Writer, WriteTimer } from "../../../runtime/socket/write_timer.ts";
 import type { ListenerState } from "../listener_state.ts";

@@ -1,8 +1,11 @@
+// Reads a web Request into the form that the other fronts give.
+
 import type { Request as Incoming } from "../../../graph/exchange.ts";
 import type { Body } from "../../../http/body.ts";
 import { HttpError } from "../../../http/error.ts";
 import { Fields } from "../../../http/fields.ts";
 import { checkHost, checkTarget, readExpect } from "../../../http/request_target.ts";
+import { rawHeaderLines } from "../../../runtime/private_apis.ts";
 import { toBytes } from "../../../uri/bytes.ts";
 
 const AUTHORITY = /^[a-z][-+.a-z0-9]*:\/\/([^/?]*)/i;
@@ -12,25 +15,13 @@ export interface WebRequest extends Incoming {
   readonly mayHaveBody: boolean;
 }
 
-let inner: symbol | undefined;
-
-/**
- * `Headers` sorts the lines, folds their names and joins repeats. Deno keeps them as they came behind a symbol, which
- * it does not promise: without that, `Headers` has to do.
- */
-function linesOf(request: Request): Iterable<readonly [name: string, value: string]> {
-  inner ??= Object.getOwnPropertySymbols(request).find((symbol) => symbol.description === "request");
-  const lines: unknown = inner && Reflect.get(request, inner)?.headerList;
-  return Array.isArray(lines) ? lines : request.headers;
-}
-
 /** Throws the `HttpError` that the socket front would answer with. */
 export function readRequest(request: Request, maxHeaderSize: number): WebRequest {
   const { method, url } = request;
   const fields = new Fields();
   let hostField: string | null = null;
   let size = url.length;
-  for (const [name, value] of linesOf(request)) {
+  for (const [name, value] of rawHeaderLines(request)) {
     const key = name.toLowerCase();
     size += key.length + value.length + 4;
     if (key === "host") hostField = value;

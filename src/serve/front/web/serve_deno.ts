@@ -1,3 +1,5 @@
+// Listens with `Deno.serve`.
+
 import type { Connection } from "../../../http/connection.ts";
 import type { MaybePromise } from "../../../http/reply.ts";
 import { UNLISTED } from "../../../runtime/indexed_set.ts";

@@ -1,16 +1,18 @@
+// Serves one web Request.
+
 import { type Caller, Exchange } from "../../../graph/exchange.ts";
 import type { Body } from "../../../http/body.ts";
-import { Deadline } from "../../../runtime/clock.ts";
 import type { Connection } from "../../../http/connection.ts";
 import { HttpError } from "../../../http/error.ts";
 import { isConnectionField, safeValue } from "../../../http/field_rules.ts";
 import { type Fields, isToken } from "../../../http/fields.ts";
 import { ABORTED, createReply, type MaybePromise, type Reply } from "../../../http/reply.ts";
+import { hasBody } from "../../../http/status.ts";
+import { Deadline } from "../../../runtime/clock.ts";
 import { UNLISTED } from "../../../runtime/indexed_set.ts";
 import { type Writer, WriteTimer } from "../../../runtime/socket/write_timer.ts";
-import { hasBody } from "../../../http/status.ts";
-import { timeLimit } from "../min_rate_timer.ts";
 import { type ClientConnection, type ListenerState, type ResponseWriter, statedLength } from "../listener_state.ts";
+import { timeLimit } from "../min_rate_timer.ts";
 import { readRequest, type WebRequest } from "./read_request.ts";
 import { WebUpload } from "./web_upload.ts";
 import { type Bridge, bridgeWebSocket } from "./websocket_deno.ts";

@@ -1,3 +1,5 @@
+// Receives the body of a web Request.
+
 import { HttpError } from "../../../http/error.ts";
 import { type BodySource, PushBody } from "../../../http/push_body.ts";
 import { type Limits, LINGER_LIMITS } from "../limits.ts";

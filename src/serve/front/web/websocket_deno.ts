@@ -1,10 +1,12 @@
+// Carries a WebSocket through `Deno.serve`.
+
 import { Buffer } from "node:buffer";
 import type { Body } from "../../../http/body.ts";
-import { Deadline } from "../../../runtime/clock.ts";
 import { HttpError } from "../../../http/error.ts";
 import { isConnectionField, safeValue } from "../../../http/field_rules.ts";
 import { PushBody } from "../../../http/push_body.ts";
 import type { Reply } from "../../../http/reply.ts";
+import { Deadline } from "../../../runtime/clock.ts";
 import { BINARY, clientFrame, CLOSE, MessageReader, PING, PONG, TEXT } from "./frames.ts";
 
 /** The largest message, and the most that may wait for a slow upstream: Deno's WebSocket cannot be paused. */

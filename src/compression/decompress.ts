@@ -1,9 +1,11 @@
+// Takes the content coding off a response, so that its text can be read.
+
 import type { Transform } from "node:stream";
 import type * as Zlib from "node:zlib";
-import type { Body } from "../../http/body.ts";
-import { HttpError } from "../../http/error.ts";
-import { PushBody } from "../../http/push_body.ts";
-import type { Reply } from "../../http/reply.ts";
+import type { Body } from "../http/body.ts";
+import { HttpError } from "../http/error.ts";
+import { PushBody } from "../http/push_body.ts";
+import type { Reply } from "../http/reply.ts";
 
 const DECODERS = new Map<string, (zlib: typeof Zlib) => Transform>([
   ["gzip", (zlib) => zlib.createGunzip()],

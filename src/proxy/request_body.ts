@@ -1,9 +1,22 @@
+// What becomes of a request's body when it must be read before it is sent, or has been sent already.
+
 import type { Disk } from "../files/disk.ts";
 import { tooLarge } from "../files/spooler.ts";
 import type { Exchange } from "../graph/exchange.ts";
 import type { Body, Sink } from "../http/body.ts";
+import { HttpError } from "../http/error.ts";
 import type { MaybePromise } from "../http/reply.ts";
-import { SPENT_BODY } from "./spent_body.ts";
+
+/** Stands in for a request's body that has gone to an upstream, so that no later handler takes nothing for all of it. */
+export const SPENT_BODY: Body = {
+  length: null,
+  whole: null,
+  pipe(sink: Sink): void {
+    sink.fail(new HttpError(502, "the request's body has gone to another upstream; request_buffers would keep it"));
+  },
+  resume(): void {},
+  cancel(): void {},
+};
 
 /**
  * Takes in all of a request's body before FastCGI sees any. CGI must state its length first; php-fpm runs a script on
