@@ -5,7 +5,7 @@ import { join } from "node:path";
 import process from "node:process";
 import { ROOT } from "../build.ts";
 
-const PAGE = join(ROOT, "docs/performance.md");
+const PAGE = join(ROOT, "docs/internals/performance.md");
 
 export function median(values: readonly number[]): number {
   const sorted = values.toSorted((a, b) => a - b);
@@ -37,7 +37,7 @@ export function replaceFigures(page: string, name: string, figures: string): str
   return `${page.slice(0, start)}${mark}\n\n${figures}\n\n${page.slice(end)}`;
 }
 
-/** Prints a part's figures, and puts them in docs/performance.md if asked. */
+/** Prints a part's figures, and puts them in docs/internals/performance.md if asked. */
 export function publish(name: string, figures: string, write: boolean): void {
   console.log(`\n${figures}\n`);
   if (!write) return;

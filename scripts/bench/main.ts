@@ -1,4 +1,4 @@
-// `deno task bench`. docs/performance.md has the method.
+// `deno task bench`. docs/internals/performance.md has the method.
 
 import { Argument, Command, Option } from "commander";
 import { publish } from "./figures.ts";
@@ -27,7 +27,9 @@ await new Command("deno task bench")
   .option("-r, --rounds <count>", "how many rounds give the median", positiveInteger, 5)
   .option("-d, --seconds <count>", "each server's turn in a round", positiveInteger, 4)
   .option("--warm-up <seconds>", "the longest that a server is warmed up for", positiveInteger, 30)
-  .addOption(new Option("--write", "put the figures in docs/performance.md").conflicts(["workloads", "servers"]))
+  .addOption(
+    new Option("--write", "put the figures in docs/internals/performance.md").conflicts(["workloads", "servers"]),
+  )
   .action(async (chosen: string[], choices: Choices) => {
     const usual = choices.workloads || choices.servers ? ["speed"] : Object.keys(PARTS);
     for (const name of chosen.length > 0 ? chosen : usual) publish(name, await PARTS[name]!(choices), choices.write);

@@ -45,7 +45,7 @@ export async function speed(choices: Choices): Promise<string> {
     const usual: ServerName[] = ["fairway", ...name === "small" ? ["deno" as const] : [], "caddy", "nginx", "haproxy"];
     groups.push(await measure(entrants(name, choices.servers ?? usual), choices));
   }
-  if (choices.write) writeFileSync(join(ROOT, "docs/performance.svg"), drawChart(groups));
+  if (choices.write) writeFileSync(join(ROOT, "docs/internals/performance.svg"), drawChart(groups));
   const head = ["Workload", "Server", "µs (range)", "× Caddy", "× nginx", "Requests/s", "p99 ms", "Peak MB"];
   const setting = `${choices.rounds} rounds of ${choices.seconds} s on ${machine()}.\n${await versions()}.`;
   return `${table(head, groups.flatMap(speedRows))}\n\n${setting}`;

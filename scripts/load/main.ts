@@ -1,4 +1,4 @@
-// `deno task load`: what the executable must withstand. docs/performance.md describes each test.
+// `deno task load`: what the executable must withstand. docs/internals/performance.md describes each test.
 
 import process from "node:process";
 import { Argument, Command } from "commander";
@@ -18,7 +18,7 @@ await new Command("deno task load")
   .option("--reloads <count>", "for reloads", positiveInteger, 1000)
   .option("--clients <count>", "for stalled", positiveInteger, 5000)
   .option("--seconds <count>", "for mixed", positiveInteger, 600)
-  .option("--write", "put the figures in docs/performance.md")
+  .option("--write", "put the figures in docs/internals/performance.md")
   .action(async (chosen: Name[], choices: { reloads: number; clients: number; seconds: number; write: boolean }) => {
     for (const name of chosen.length > 0 ? chosen : Object.keys(TESTS) as Name[]) {
       const { figures, faults } = await TESTS[name](choices);

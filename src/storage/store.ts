@@ -7,7 +7,7 @@ import type { Log } from "../runtime/log.ts";
 import { defaultRoot, DiskStorage } from "./disk.ts";
 import type { Lease, Storage, StorageSettings } from "./storage.ts";
 
-/** Of the layout that docs/storage.md describes. */
+/** Of the layout that docs/guide/storage.md describes. */
 const VERSION = 1;
 /** How long the lock of a holder that died stands in the way. */
 export const LOCK_LIFETIME = 10_000;

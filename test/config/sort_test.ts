@@ -41,7 +41,7 @@ Deno.test("with a comparison that is not transitive, long blocks sort as Caddy's
 });
 
 Deno.test("the manual gives the order of the registry", () => {
-  const manual = Deno.readTextFileSync(new URL("../../docs/routing.md", import.meta.url));
+  const manual = Deno.readTextFileSync(new URL("../../docs/guide/routing.md", import.meta.url));
   const inUse = REGISTRY.directives.filter(({ sortsAs, syntax }) =>
     !sortsAs && syntax.forms.some((form) => !form.support)
   );

@@ -7,7 +7,7 @@ import { readText } from "../layout/sources.ts";
 import { ROOT, scaledRuns, SEED } from "../support/mod.ts";
 import { replay } from "./transcripts.ts";
 
-for (const page of ["README.md", "docs/explain.md", "docs/fuzz.md"]) {
+for (const page of ["README.md", "docs/guide/explain.md", "docs/guide/fuzz.md"]) {
   Deno.test(`${page} shows what the commands really print`, async () => {
     const [{ text }] = blocksOf(readText(page), "console");
     assert.match(text, /^\$ fairway /m);

@@ -48,7 +48,7 @@ Deno.test("every link in the manual leads to a file, and to a heading in it", ()
   assert.deepEqual(broken, []);
 });
 
-Deno.test("the README links to every page of the manual", () => {
-  const linked = linksOf(readText("README.md")).map((link) => link.split("#")[0]);
-  assert.deepEqual(PAGES.filter((page) => dirname(page) === "docs" && !linked.includes(page)), []);
+Deno.test("the index links to every page of the manual", () => {
+  const linked = linksOf(readText("docs/README.md")).map((link) => join("docs", link.split("#")[0]));
+  assert.deepEqual(PAGES.filter((page) => /^docs\/\w+\//.test(page) && !linked.includes(page)), []);
 });

@@ -1,6 +1,11 @@
 import { filesUnder } from "../support/mod.ts";
 
-export const PAGES = ["README.md", ...filesUnder("docs", "grammar", "testdata").filter((path) => path.endsWith(".md"))];
+export const PAGES = [
+  "README.md",
+  "CONTRIBUTING.md",
+  "SECURITY.md",
+  ...filesUnder("docs", "grammar", "testdata").filter((path) => path.endsWith(".md")),
+];
 
 const FENCED = /^( *)(`{3,})(\w*).*\n([^]*?)^\1\2$/gm;
 

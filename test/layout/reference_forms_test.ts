@@ -78,7 +78,9 @@ function* examplesOf(head: string, shape, seen: Set<unknown>): Generator<string[
     const block = (line, lines) => lines.length === 0 ? line : `${line} {\n${lines.join("\n")}\n}`;
     const lines = linesOf(head, form);
     for (const line of lines) yield [line, block(line, companions)];
-    if (content?.kind !== "subdirectives" || seen.has(content)) continue;
+    // A block that several forms share is printed once, so its lines are tried in the last of them.
+    const last = shape.forms.findLast(({ block }) => block === form.block);
+    if (content?.kind !== "subdirectives" || seen.has(content) || form !== last) continue;
     const inner = Object.entries(content.table).map(([name, { syntax }]) => [name, syntax]);
     for (const [name, syntax] of [...inner, ...content.others ? [["", content.others]] : []]) {
       for (const texts of examplesOf(name, syntax, new Set([...seen, content]))) {

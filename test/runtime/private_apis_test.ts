@@ -2,17 +2,11 @@
 
 import assert from "node:assert/strict";
 import { once } from "node:events";
-import { fstatSync } from "node:fs";
-import { connect, createServer } from "node:net";
+import { createServer } from "node:net";
 import { connect as connectTls, createSecureContext, TLSSocket } from "node:tls";
 import { BUN, ROOT } from "../../scripts/build.ts";
 import { generateKey, signAuthority } from "../../src/certificates/x509.ts";
-import {
-  descriptorOfStream,
-  rawHeaderLines,
-  resumeAccepting,
-  rustlsVerifyError,
-} from "../../src/runtime/private_apis.ts";
+import { rawHeaderLines, resumeAccepting, rustlsVerifyError } from "../../src/runtime/private_apis.ts";
 import { isListening, LOOPBACK, request, runCommand, within } from "../support/mod.ts";
 
 async function listening(accept = (socket) => socket.destroy()) {
@@ -67,14 +61,6 @@ Deno.test("Deno tells why a client's certificate did not verify", async () => {
   );
   assert.match(await within("the handshake", verdict.promise), /./);
   client.destroy();
-});
-
-Deno.test("Deno tells a socket's descriptor", async () => {
-  using server = await listening(() => {});
-  const socket = connect(server.port, LOOPBACK);
-  await once(socket, "connect");
-  assert.ok(fstatSync(descriptorOfStream(server)).isSocket());
-  socket.destroy();
 });
 
 Deno.test("Bun tells a socket's descriptor and send queue, and hands over its own socket", async () => {

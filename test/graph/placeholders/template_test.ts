@@ -16,7 +16,7 @@ function render(text: string, exchange = exchangeFor("/")): string {
 }
 
 Deno.test("every shorthand stands for its placeholder, and the manual names each", () => {
-  const manual = readFileSync(join(ROOT, "docs/placeholders.md"), "utf8");
+  const manual = readFileSync(join(ROOT, "docs/reference/placeholders.md"), "utf8");
   for (const { name, shorthand } of PLACEHOLDERS) {
     if (shorthand) assert.equal(fullName(shorthand.replace("*", "0")), name.replace("*", "0"));
     assert.ok(manual.includes(`{${shorthand ?? name}}`), `the manual lacks {${shorthand ?? name}}`);
