@@ -18,7 +18,7 @@ function tableIn(page: string, heading: string): string[][][] {
 
 Deno.test("each target in the manual's tables arrives as the table says", async () => {
   const examples = [
-    ...tableIn("uris.md", "The client sends").map(([[line], [sent], [arrives]]) => ({ line, sent, arrives })),
+    ...tableIn("reference/uris.md", "The client sends").map(([[line], [sent], [arrives]]) => ({ line, sent, arrives })),
     ...tableIn("rewriting.md", "becomes").map(([[line], [arrives]]) => ({ line, sent: "/a?x=1", arrives })),
   ];
   using upstream = await startUpstream();
@@ -33,7 +33,7 @@ Deno.test("each target in the manual's tables arrives as the table says", async 
 });
 
 Deno.test("each path pattern in the manual matches what the table says", () => {
-  for (const [[pattern], fitting, others] of tableIn("matchers.md", "Does not match")) {
+  for (const [[pattern], fitting, others] of tableIn("guide/matchers.md", "Does not match")) {
     const { test } = compilePathPattern(pattern);
     assert.deepEqual([...fitting, ...others].filter((target) => test(exchangeFor(target))), fitting);
   }
