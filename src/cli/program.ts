@@ -2,7 +2,6 @@
 
 import process from "node:process";
 import { Command } from "commander";
-import manifest from "../../package.json" with { type: "json" };
 import { addAdapt } from "./adapt.ts";
 import { addExplain } from "./explain.ts";
 import { addFileServer } from "./file_server.ts";
@@ -10,12 +9,14 @@ import { addFmt } from "./fmt.ts";
 import { addFuzz } from "./fuzz.ts";
 import { addHashPassword } from "./hash_password.ts";
 import { addLsp } from "./lsp.ts";
+import { addProbe } from "./probe.ts";
 import { addReload } from "./reload.ts";
 import { addReverseProxy } from "./reverse_proxy.ts";
 import { addRun } from "./run.ts";
 import { addStop } from "./stop.ts";
 import { addTrust } from "./trust.ts";
 import { addValidate } from "./validate.ts";
+import manifest from "../../package.json" with { type: "json" };
 
 /** In the order of the help text. Each loads what it needs only when it runs. */
 const COMMANDS: readonly ((program: Command) => void)[] = [
@@ -27,6 +28,7 @@ const COMMANDS: readonly ((program: Command) => void)[] = [
   addFmt,
   addExplain,
   addFuzz,
+  addProbe,
   addLsp,
   addFileServer,
   addReverseProxy,

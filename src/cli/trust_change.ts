@@ -7,7 +7,7 @@ import { homedir, tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import process from "node:process";
 import type { Plan } from "../config/plan.ts";
-import { authorityOf } from "../options/pki.ts";
+import { localAuthorityOf } from "../options/pki.ts";
 import { storageOf } from "../options/storage.ts";
 import { messageOf } from "../http/error.ts";
 import { openStore } from "../storage/store.ts";
@@ -58,7 +58,7 @@ export async function changeTrust(action: Action, flags: ConfigFlags & TrustFlag
 
 async function rootOf(action: Action, plan: Plan, flags: TrustFlags): Promise<string> {
   if (flags.cert !== undefined) return readSource({ kind: "file", path: flags.cert })[0]!;
-  const authority = authorityOf(plan, flags.ca);
+  const authority = localAuthorityOf(plan, flags.ca);
   if (authority.root !== null) return readSource({ kind: "file", path: authority.root.certificate })[0]!;
   const log = (level: string, _logger: string, message: string, details?: unknown): void => {
     if (level === "error") process.stderr.write(`${message}: ${JSON.stringify(details)}\n`);

@@ -11,12 +11,12 @@ export function markTag(reply: Fields, coding: Coding): void {
 }
 
 /** Takes the mark off the tags in a request's preconditions, and tells whether there was one. If-Range keeps it. */
-export function unmarkTags(request: Fields, coding: Coding): boolean {
+export function unmarkTags(request: Fields, mark: string): boolean {
   let marked = false;
   for (let index = 0; index < request.size; index++) {
     const key = request.keyAt(index);
     if (key !== "if-none-match" && key !== "if-match") continue;
-    const tags = request.valueAt(index).replaceAll(`-${coding}"`, '"');
+    const tags = request.valueAt(index).replaceAll(`-${mark}"`, '"');
     marked ||= tags !== request.valueAt(index);
     request.setValueAt(index, tags);
   }

@@ -22,6 +22,8 @@ import { type Traits, traitsOfLine } from "./traits.ts";
 export class Builder {
   /** Whether anything built so far makes subrequests. */
   hasSubrequests = false;
+  private enclosing: Context["enclosing"] = [];
+  private topLevel: Context["topLevel"] = { routes: [], insert(): void {} };
   private readonly directives: ReadonlyMap<string, Directive>;
   private readonly matcherKinds: ReadonlyMap<string, Matcher>;
 
@@ -35,7 +37,19 @@ export class Builder {
     this.matcherKinds = byName(registry.matchers);
   }
 
-  readonly routes = (routes: readonly Route[]): Step => routeList(routes.map((route) => this.route(route, routes)));
+  readonly routes = (routes: readonly Route[]): Step => {
+    if (this.enclosing.length > 0) return routeList(routes.map((route) => this.route(route, routes)));
+    const built: BuiltRoute[] = [];
+    let groupStart = 0;
+    const insert = (step: Step): void =>
+      void built.splice(groupStart++, 0, { test: null, reach: null, group: null, step });
+    this.topLevel = { routes, insert };
+    routes.forEach((route, index) => {
+      if (route.group === null || route.group !== routes[index - 1]?.group) groupStart = built.length;
+      built.push(this.route(route, routes));
+    });
+    return routeList(built);
+  };
 
   readonly matchers = (nodes: readonly Node[]): Test =>
     allOf(nodes.map((node) => {
@@ -48,7 +62,7 @@ export class Builder {
 
   private route(route: Route, siblings: readonly Route[]): BuiltRoute {
     const { group, match } = route;
-    const step = chain(route.steps.map((node) => this.step(node)));
+    const step = chain(route.steps.map((node) => this.step(node, route)));
     if (this.tracer) {
       // Only a brief tracer gets the index: any other is to see every route tested.
       const reach = this.tracer.brief ? this.reachOf(match) : null;
@@ -57,10 +71,16 @@ export class Builder {
     return { group, step, reach: this.reachOf(match), test: match.length === 0 ? null : this.matchers(match) };
   }
 
-  private step(node: Node): Step {
+  private readonly namesPath = ({ name, data }: Node): boolean =>
+    this.matcherKinds.get(name)!.namesPath?.(data) ?? false;
+
+  private step(node: Node, route: Route): Step {
     const directive = this.directives.get(node.name)!;
     if (directive.traits.subrequests) this.hasSubrequests = true;
+    const outer = this.enclosing;
+    this.enclosing = [...outer, { route, step: node }];
     const step = directive.build(node.data, this.contextAt(node.at));
+    this.enclosing = outer;
     return this.tracer?.step(node, step) ?? step;
   }
 
@@ -69,7 +89,7 @@ export class Builder {
   }
 
   private contextAt(at: Place): Context {
-    const { services, plan, routes, matchers, traitsOf } = this;
-    return { services, plan, at, routes, matchers, traitsOf };
+    const { services, plan, routes, matchers, traitsOf, namesPath, enclosing, topLevel } = this;
+    return { services, plan, at, routes, matchers, traitsOf, namesPath, enclosing, topLevel };
   }
 }

@@ -21,6 +21,12 @@ export interface Context {
   /** Builds a nested block. What nothing in it answers goes on to the step's `next`. */
   routes(routes: readonly Route[]): Step;
   traitsOf(step: Node): Traits;
+  /** Whether a matcher picks requests by their path, and is no catch-all. */
+  namesPath(matcher: Node): boolean;
+  /** The routes and directives from the outermost block down to this line. */
+  readonly enclosing: readonly { readonly route: Route; readonly step: Node }[];
+  /** The outermost block around this line. `insert` adds a step to it, ahead of the group that holds this line. */
+  readonly topLevel: { readonly routes: readonly Route[]; insert(step: Step): void };
   /** Builds a matcher set. */
   matchers(nodes: readonly Node[]): Test;
 }
@@ -40,6 +46,8 @@ export interface Matcher<T = unknown> extends MatcherSchema<T> {
   build(data: T, context: Context): Test;
   /** Lets the route index skip the matcher for requests that cannot match. Null where there is no such promise. */
   reach?(data: T): IndexHint | null;
+  /** Whether it picks requests by their path. A pattern that takes every path does not. */
+  namesPath?(data: T): boolean;
   /** For `explain`: the value of the request that the matcher looks at. */
   subject?(data: T, exchange: Exchange): string;
 }

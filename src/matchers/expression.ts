@@ -31,6 +31,7 @@ export const expression: Matcher<Expression> = defineMatcher<Expression>({
     const source = cel.length === 1 ? cel[0]!.text : cel.map(({ raw }) => raw).join(" ");
     return { source, ...lowerExpression(source, scope.at(cel[0]!.place)) };
   }),
+  namesPath: ({ source }) => /\bpath(?:_regexp)?\(|\{(?:http\.request\.)?(?:uri|path)\b/.test(source),
   build(data, context) {
     const placeholders = data.placeholders.map((name) => compilePlaceholder(name));
     const compiled = {

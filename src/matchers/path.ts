@@ -22,6 +22,7 @@ export const path: Matcher<{ patterns: string[] }> = defineMatcher({
   help: "The path, decoded and cleaned, fits one of the patterns, in any case. A * is a wildcard.",
   syntax: convert(list("pattern", pathPattern), (patterns) => ({ patterns })),
   merge: (first, second) => ({ patterns: [...first.patterns, ...second.patterns] }),
+  namesPath: ({ patterns }) => !patterns.some((pattern) => pattern === "*" || pattern === "/*"),
   build({ patterns }) {
     const compiled = patterns.map(compilePathPattern);
     if (compiled.length === 1) return withBodyFor(compiled, compiled[0]!.test);

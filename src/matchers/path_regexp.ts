@@ -15,6 +15,7 @@ export const pathRegexp: Matcher<Capturing> = defineMatcher<Capturing>({
     ({ name, regexp }, scope) => capturing(name, regexp, scope),
   ),
   merge: (_first, _second, scope) => scope.fail("a matcher can hold one path_regexp only", "join the two with |"),
+  namesPath: ({ pattern }) => !/^\^?\/?\(?(?:\.[*+])?\)?\$?$/.test(pattern),
   build(data) {
     const test = compileCapturing(data);
     return (exchange) => test([{ text: cleanView(exchange.target.path), kind: "decoded-path" }], exchange);

@@ -65,6 +65,6 @@ export const pki: Setting<AuthoritySettings[]> = defineSetting({
 });
 
 /** With its placeholders filled in. */
-export function authorityOf(plan: Plan, id: string): AuthoritySettings {
+export function localAuthorityOf(plan: Plan, id: string): AuthoritySettings {
   return filled(settingOf(plan.options, pki)?.findLast((authority) => authority.id === id) ?? defaultAuthority(id));
 }

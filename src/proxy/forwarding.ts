@@ -8,6 +8,7 @@ import { Fields } from "../http/fields.ts";
 import type { MaybePromise, Reply } from "../http/reply.ts";
 import { Deadline } from "../runtime/clock.ts";
 import type { Level } from "../runtime/log.ts";
+import { authorityOf } from "../upstream/endpoint.ts";
 import type { Choice, SelectionInput } from "../upstream/policies.ts";
 import { readAhead } from "../upstream/read_ahead.ts";
 import type { RemainingUpload } from "../upstream/remaining_upload.ts";
@@ -16,7 +17,7 @@ import type { Upstream } from "../upstream/upstream.ts";
 import { toText } from "../uri/bytes.ts";
 import { formatTarget, type Target } from "../uri/target.ts";
 import { dropHopFields } from "./hop_fields.ts";
-import type { Mounting } from "./mounting.ts";
+import { mapBack, type MountedApp, type Mounting } from "./mounting.ts";
 import type { Proxy, ProxyRequest } from "./proxy.ts";
 import { SPENT_BODY } from "./request_body.ts";
 import { noteAttempt, noteLatency } from "./statistics.ts";
@@ -83,9 +84,20 @@ export class Forwarding implements ProxyRequest, Choice, Receiver {
     this.counted = false;
   }
 
+  /** For a request that came through a mount, once it has been sent. */
+  mountedApp(): MountedApp {
+    const { mounting, upstream, request, exchange } = this;
+    return {
+      mounting: mounting!,
+      root: upstream!.base.replace(/\/$/, "") + mounting!.kept,
+      names: { site: exchange.original.host, own: [request!.host, authorityOf(request!.endpoint)] },
+    };
+  }
+
   interim(status: number, fields: Fields): void {
     if (this.proxy.purpose === "auth") return;
     dropHopFields(status, fields);
+    if (this.mounting?.links) mapBack(fields, () => this.mountedApp());
     this.exchange.caller.interim(status, fields);
   }
 

@@ -4,7 +4,7 @@ import type { Context } from "../graph/directive.ts";
 import type { Exchange, Handler, Step } from "../graph/exchange.ts";
 import { withBodyFor } from "../graph/placeholders/body.ts";
 import type { Body } from "../http/body.ts";
-import type { Reply } from "../http/reply.ts";
+import type { MaybePromise, Reply } from "../http/reply.ts";
 import { readAhead } from "../upstream/read_ahead.ts";
 import { Forwarding, type Respond } from "./forwarding.ts";
 import type { Mounting } from "./mounting.ts";
@@ -17,8 +17,12 @@ import type { ProxySettings } from "./settings.ts";
 /** What a directive that stands on reverse_proxy adds to it. */
 export interface ProxyRole {
   readonly purpose?: "auth";
-  /** Runs first, and may change the exchange's target. */
-  mount?(exchange: Exchange): Mounting;
+  /** Runs first, and may change the exchange's target. It answers by itself, or has `send` proxy the request. */
+  mount?(
+    exchange: Exchange,
+    send: (mounting: Mounting, respond: Respond) => Promise<Reply>,
+    respond: Respond,
+  ): MaybePromise<Reply>;
   /** Gets each reply before the config's own rules do. */
   respond?(byRules: Respond, next: Handler): Respond;
 }
@@ -56,7 +60,9 @@ export function buildProxy(settings: ProxySettings, context: Context, role: Prox
     const respond = role.respond?.(byRules, next) ?? byRules;
     return withBodyFor(
       [proxy.rewrite, proxy.headerUp, proxy.headerDown],
-      (exchange) => forward(proxy, exchange, mount === undefined ? null : mount(exchange), respond),
+      mount === undefined
+        ? (exchange) => forward(proxy, exchange, null, respond)
+        : (exchange) => mount(exchange, (mounting, own) => forward(proxy, exchange, mounting, own), respond),
     );
   };
 }

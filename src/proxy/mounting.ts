@@ -15,6 +15,18 @@ export interface Mounting {
   readonly bare: boolean;
   /** Whether redirects and cookie paths are mapped back. */
   readonly mapsBack: boolean;
+  /** Set with `rewrite_links`, where the upstream is told nothing of the prefix. */
+  readonly links: "links" | "scripts" | null;
+  /** Called when the upstream redirects to a path that has the prefix already. */
+  doubled(location: string): void;
+}
+
+/** One response's way back through a mount. */
+export interface MountedApp {
+  readonly mounting: Mounting;
+  /** The upstream's path that the prefix stands for, without a last slash. */
+  readonly root: string;
+  readonly names: Names;
 }
 
 const PREFIX_KEY = "x-forwarded-prefix";
@@ -26,10 +38,10 @@ function isPrefixField(key: string): boolean {
 }
 
 /** A trusted proxy's own prefix stays in front of ours. */
-export function announcePrefix({ stripped }: Mounting, fields: Fields, trusted: boolean): void {
+export function announcePrefix({ stripped, links }: Mounting, fields: Fields, trusted: boolean): void {
   const outer = trusted ? fields.all(PREFIX_KEY).at(-1)?.replace(/\/$/, "") ?? "" : "";
   fields.deleteWhere(isPrefixField);
-  if (outer + stripped !== "") fields.add("X-Forwarded-Prefix", outer + stripped, PREFIX_KEY);
+  if (links === null && outer + stripped !== "") fields.add("X-Forwarded-Prefix", outer + stripped, PREFIX_KEY);
 }
 
 /** The site's path for one of the upstream's, or null if that lies outside the mount. */
@@ -50,11 +62,27 @@ export interface Names {
   readonly own: readonly string[];
 }
 
+/** All names of this machine are one, as an app on 127.0.0.1 often calls itself localhost. */
+function comparable(authority: string): string {
+  return withoutDefaultPort(authority).replace(/^(?:127\.0\.0\.1|\[::1\]|0\.0\.0\.0)(?=:|$)/, "localhost");
+}
+
+/** Whose name an absolute URL has. Null for anyone else's. */
+export function ownerOf(authority: string, { site, own }: Names): "site" | "upstream" | null {
+  if (withoutDefaultPort(authority) === withoutDefaultPort(site)) return "site";
+  return own.some((name) => name !== site && comparable(name) === comparable(authority)) ? "upstream" : null;
+}
+
+/** Whether a browser asks for a page to show. */
+export function wantsPage(request: Fields): boolean {
+  return request.get("accept")?.includes("text/html") ?? false;
+}
+
 function mapLocation(location: string, root: string, prefix: string, names: Names): string {
   const [, origin = "", authority, path = "", rest] = /^((?:https?:)?\/\/([^/?#]*))?([^?#]*)(.*)$/is.exec(location)!;
-  const host = authority === undefined ? null : withoutDefaultPort(authority);
-  const onSite = host === withoutDefaultPort(names.site);
-  if (host !== null && !onSite && !names.own.some((name) => withoutDefaultPort(name) === host)) return location;
+  const host = authority === undefined ? null : ownerOf(authority, names);
+  const onSite = host === "site";
+  if (authority !== undefined && host === null) return location;
   const mapped = host === null && STARTS_A_HOST.test(path)
     ? null
     : mapPath(host === null ? path : path || "/", root, prefix);
@@ -76,7 +104,7 @@ function mapCookie(line: string, root: string, prefix: string): string {
 /** The HTML Standard's "declarative refresh": a delay, a separator, perhaps "url=", and a URL that may be quoted. */
 const REFRESH = /^[ \t]*[\d.]+(?:[ \t]*[;,]|[ \t])[ \t]*(?:url[ \t]*=[ \t]*)?(?:(['"])[ \t]*)?/i;
 
-function mapRefresh(value: string, mapUrl: (url: string) => string): string {
+export function mapRefresh(value: string, mapUrl: (url: string) => string): string {
   const [before, quote] = REFRESH.exec(value) ?? [];
   if (before === undefined) return value;
   const closing = quote === undefined ? -1 : value.indexOf(quote, before.length);
@@ -84,15 +112,25 @@ function mapRefresh(value: string, mapUrl: (url: string) => string): string {
   return before + mapUrl(url) + value.slice(before.length + url.length);
 }
 
-/** Turns the paths in Location, Refresh and Set-Cookie from what the upstream sees into what clients see. */
-export function mapBack(mounting: Mounting, base: string, fields: Fields, names: () => Names): void {
+const MAPPED_KEYS = new Set(["location", "refresh", "set-cookie", "link"]);
+
+/** Turns the paths in Location, Refresh, Set-Cookie and, with `rewrite_links`, Link into what clients see. */
+export function mapBack(fields: Fields, app: () => MountedApp): void {
   for (let index = 0, size = fields.size; index < size; index++) {
-    const key = fields.keyAt(index);
-    if (key !== "location" && key !== "refresh" && key !== "set-cookie") continue;
-    const root = base.replace(/\/$/, "") + mounting.kept;
-    const value = fields.valueAt(index);
-    const mapUrl = (url: string): string => mapLocation(url, root, mounting.prefix, names());
-    if (key === "set-cookie") fields.setValueAt(index, mapCookie(value, root, mounting.prefix));
-    else fields.setValueAt(index, key === "location" ? mapUrl(value) : mapRefresh(value, mapUrl));
+    if (MAPPED_KEYS.has(fields.keyAt(index))) {
+      fields.setValueAt(index, mapField(fields.keyAt(index), fields.valueAt(index), app()));
+    }
   }
+}
+
+function mapField(key: string, value: string, { mounting, root, names }: MountedApp): string {
+  const { prefix, links } = mounting;
+  const mapUrl = (url: string): string => mapLocation(url, root, prefix, names);
+  if (key === "set-cookie") return mapCookie(value, root, prefix);
+  if (key === "refresh") return mapRefresh(value, mapUrl);
+  if (key === "link") return links === null ? value : value.replace(/(?<=(?:^|,)\s*<)[^>]*/g, mapUrl);
+  const mapped = mapUrl(value);
+  const path = mapped.replace(/^(?:https?:)?\/\/[^/]*/i, "").replace(/[?#].*/s, "");
+  if (mapped !== value && prefix !== "" && `${path}/`.startsWith(`${prefix}${prefix}/`)) mounting.doubled(value);
+  return mapped;
 }

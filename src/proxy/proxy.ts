@@ -22,6 +22,7 @@ import { bindFastcgi } from "./fastcgi_binding.ts";
 import { scheduleChecks } from "./health_checks.ts";
 import { isTrusted, upgradeOf, upwardFields } from "./hop_fields.ts";
 import { bindHttp } from "./http_binding.ts";
+import { hidePrefix } from "./links/requests.ts";
 import { announcePrefix, type Mounting } from "./mounting.ts";
 import { RetryRules } from "./retries.ts";
 import { type Binding, network, randomSource, upstreamRegistry } from "./services.ts";
@@ -105,6 +106,7 @@ export class Proxy {
     const upgrade = purpose === "auth" || binding.transport.kind === "fastcgi" ? null : upgradeOf(exchange);
     const fields = upwardFields(exchange, trusted, upgrade, this.claim);
     if (mounting !== null) announcePrefix(mounting, fields, trusted);
+    if (mounting?.links) hidePrefix(fields, mounting, upstream.base.replace(/\/$/, ""), exchange.original.host);
     if (binding.passesExpect && body !== null && exchange.fields.has("expect")) fields.add("Expect", "100-continue");
     let host = this.hostFor(endpoint, exchange);
     if (this.headerUp !== null) {

@@ -7,7 +7,6 @@ import { compileStatus } from "../graph/status.ts";
 import { HttpError } from "../http/error.ts";
 import type { Fields } from "../http/fields.ts";
 import { createReply, type MaybePromise, type Reply } from "../http/reply.ts";
-import { authorityOf } from "../upstream/endpoint.ts";
 import { formatTarget } from "../uri/target.ts";
 import type { Forwarding, Respond } from "./forwarding.ts";
 import { dropHopFields } from "./hop_fields.ts";
@@ -15,17 +14,9 @@ import { mapBack } from "./mounting.ts";
 import type { ResponseRule } from "./settings.ts";
 
 /** Takes out of an upstream's fields what stops at the proxy, and maps its paths back. */
-function prepareResponseFields(
-  status: number,
-  fields: Fields,
-  { exchange, mounting, request, upstream }: Forwarding,
-): void {
+function prepareResponseFields(status: number, fields: Fields, forwarding: Forwarding): void {
   dropHopFields(status, fields);
-  if (mounting === null || !mounting.mapsBack) return;
-  mapBack(mounting, upstream!.base, fields, () => ({
-    site: exchange.original.host,
-    own: [request!.host, authorityOf(request!.endpoint)],
-  }));
+  if (forwarding.mounting?.mapsBack) mapBack(fields, () => forwarding.mountedApp());
 }
 
 /** The upstream's reply as the client gets it. */

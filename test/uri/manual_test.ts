@@ -19,7 +19,7 @@ function tableIn(page: string, heading: string): string[][][] {
 Deno.test("each target in the manual's tables arrives as the table says", async () => {
   const examples = [
     ...tableIn("reference/uris.md", "The client sends").map(([[line], [sent], [arrives]]) => ({ line, sent, arrives })),
-    ...tableIn("rewriting.md", "becomes").map(([[line], [arrives]]) => ({ line, sent: "/a?x=1", arrives })),
+    ...tableIn("guide/rewriting.md", "becomes").map(([[line], [arrives]]) => ({ line, sent: "/a?x=1", arrives })),
   ];
   using upstream = await startUpstream();
   const sites = examples.map(({ line = "" }, index) =>

@@ -12,7 +12,7 @@ import {
 import { httpPort, httpsPort } from "../../config/core_settings.ts";
 import { atPlace, type Plan, type Site } from "../../config/plan.ts";
 import { nodesOf, type Setting, settingOf } from "../../config/vocabulary.ts";
-import { authorityOf } from "../../options/pki.ts";
+import { localAuthorityOf } from "../../options/pki.ts";
 import { timerDelay } from "../../runtime/clock.ts";
 import { tls, type TlsLine } from "../tls.ts";
 import { directoryUrl, filled } from "./arguments.ts";
@@ -102,7 +102,7 @@ function completed(plan: Plan, line: IssuerLine): IssuerSettings {
   if (line.kind === "acme") return completedAcme(plan, line);
   return {
     kind: "internal",
-    authority: authorityOf(plan, line.authority ?? "local"),
+    authority: localAuthorityOf(plan, line.authority ?? "local"),
     lifetime: line.lifetime || 12 * 60 * MINUTE,
     signWithRoot: line.signWithRoot ?? false,
   };
