@@ -27,7 +27,7 @@ export interface Traffic {
   readonly fields?: readonly string[];
 }
 
-export interface IncludeCounts {
+export interface LoadCounts {
   readonly requests: number;
   readonly failures: number;
   readonly bytes: number;
@@ -54,7 +54,7 @@ export function startWrk(folder: TempFolder, port: number, traffic: Traffic, sec
   );
 }
 
-export function wrkTally(output: string): IncludeCounts {
+export function wrkCounts(output: string): LoadCounts {
   const report = output.split("\n").find((line) => line.startsWith("{"));
   if (report === undefined) throw new Error(`wrk gave no report:\n${output}`);
   return JSON.parse(report);
@@ -67,10 +67,10 @@ export async function runWrk(
   port: number,
   traffic: Traffic,
   seconds: number,
-): Promise<IncludeCounts> {
+): Promise<LoadCounts> {
   await using wrk = startWrk(folder, port, traffic, seconds);
   await wrk.exited((seconds + GRACE_SECONDS) * 1000);
-  return wrkTally(wrk.output);
+  return wrkCounts(wrk.output);
 }
 
 /** h2load on 16 connections of 4 streams, with one cipher for every server. */
@@ -79,7 +79,7 @@ export async function runH2load(
   port: number,
   traffic: Traffic,
   seconds: number,
-): Promise<IncludeCounts> {
+): Promise<LoadCounts> {
   // h2load appends to its log.
   folder.write({ "h2load.log": "" });
   const log = folder.join("h2load.log");

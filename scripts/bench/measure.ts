@@ -1,19 +1,11 @@
-import {
-  type Child,
-  formatRequest,
-  freePort,
-  rawConnect,
-  type RawConnection,
-  request,
-  TempFolder,
-} from "../../test/support/mod.ts";
-import { type IncludeCounts, runH2load, runWrk } from "./clients.ts";
+import { type Child, formatRequest, rawConnect, type RawConnection, request } from "../../test/support/mod.ts";
+import { type LoadCounts, runH2load, runWrk } from "./clients.ts";
 import { figure, median } from "./figures.ts";
 import { prepare, type ServerName, SERVERS, startOrigin, startPinned } from "./servers.ts";
 import { cpuMicroseconds, peakMegabytes } from "./usage.ts";
 import type { Site, Workload } from "./workloads.ts";
 
-export interface TimeSlicer {
+export interface Schedule {
   readonly rounds: number;
   readonly seconds: number;
   /** The longest warm-up, in seconds. */
@@ -37,7 +29,7 @@ export interface Result extends Entrant {
 export interface Running extends Entrant {
   readonly child: Child;
   /** Sends the workload's traffic. Null if a request failed, or got less than its body. */
-  load(seconds: number): Promise<IncludeCounts | null>;
+  load(seconds: number): Promise<LoadCounts | null>;
 }
 
 async function openIdle(stack: AsyncDisposableStack, port: number, workload: Workload): Promise<RawConnection[]> {
@@ -54,8 +46,10 @@ async function openIdle(stack: AsyncDisposableStack, port: number, workload: Wor
 }
 
 /** wrk counts heads among its bytes, so a route that missed and gave an empty 200 could pass for a short body. */
-async function answersRightly(port: number, { http2, target, host, size }: Workload): Promise<boolean> {
-  return http2 || (await request(port, `GET ${target}`, { host })).body.length === size;
+async function answersRightly(port: number, { http2, target, host, size, grows }: Workload): Promise<boolean> {
+  if (http2) return true;
+  const { length } = (await request(port, `GET ${target}`, { host })).body;
+  return grows ? length > size : length === size;
 }
 
 export async function start(
@@ -69,7 +63,7 @@ export async function start(
   const child = stack.use(startPinned(await prepare(server, workload, { ...origin, port }, folder), folder));
   await child.waitForListeners(port);
   const idle = await openIdle(stack, port, workload);
-  async function load(seconds: number): Promise<IncludeCounts | null> {
+  async function load(seconds: number): Promise<LoadCounts | null> {
     const counts = await (workload.http2 ? runH2load : runWrk)(folder, port, workload, seconds);
     const whole = counts.requests > 0 && counts.failures === 0 && counts.bytes >= counts.requests * workload.size;
     if (whole && idle.every(({ socket }) => socket.readable) && await answersRightly(port, workload)) return counts;
@@ -84,9 +78,9 @@ export async function start(
 /** A JavaScript engine's compiler threads are at work until about here. The peers only have pools to fill. */
 const WARM_AFTER = 100_000;
 
-export async function warmUp({ server, load }: Running, rateTimer: TimeSlicer): Promise<void> {
+export async function warmUp({ server, load }: Running, schedule: Schedule): Promise<void> {
   let left = server === "fairway" || server === "deno" ? WARM_AFTER : 1;
-  for (let second = 0; second < rateTimer.warmUp && left > 0; second++) left -= (await load(1))?.requests ?? 0;
+  for (let second = 0; second < schedule.warmUp && left > 0; second++) left -= (await load(1))?.requests ?? 0;
 }
 
 function nameOf({ server, workload }: Entrant): string {
@@ -94,13 +88,13 @@ function nameOf({ server, workload }: Entrant): string {
 }
 
 /** Gives each entrant a turn in every round, so that a slow spell of the machine falls on all alike. */
-export async function measure(entrants: readonly Entrant[], rateTimer: TimeSlicer): Promise<Result[]> {
-  const { rounds, seconds } = rateTimer;
+export async function measure(entrants: readonly Entrant[], schedule: Schedule): Promise<Result[]> {
+  const { rounds, seconds } = schedule;
   await using stack = new AsyncDisposableStack();
   const origin = await startOrigin(stack);
-  const runners: (Running & { samples: (IncludeCounts & { microseconds: number })[] })[] = [];
+  const runners: (Running & { samples: (LoadCounts & { microseconds: number })[] })[] = [];
   for (const entrant of entrants) runners.push({ ...await start(stack, entrant, origin), samples: [] });
-  for (const runner of runners) await warmUp(runner, rateTimer);
+  for (const runner of runners) await warmUp(runner, schedule);
   for (let round = 0; round < rounds; round++) {
     for (const { child, load, samples } of runners) {
       const before = cpuMicroseconds(child.pid);

@@ -1,9 +1,9 @@
 // Starts each server as one process on one core, tuned as its manual advises, with no access log.
 
-import { BUN } from "../build.ts";
 import { Child, fairwayCommand, freePort, LOOPBACK, runCommand, TempFolder, tool } from "../../test/support/mod.ts";
+import { BUN } from "../build.ts";
 import { pinned } from "./clients.ts";
-import { FILE, LARGE, type Site, SMALL, type Workload } from "./workloads.ts";
+import { FILE, LARGE, MARKUP, type Site, SMALL, type Workload } from "./workloads.ts";
 
 export const SERVERS = {
   fairway: "Fairway",
@@ -124,7 +124,9 @@ export function startPinned(command: readonly string[], folder: TempFolder): Chi
 /** What all servers share: an nginx upstream with /small and /large, files, and a certificate. */
 export async function startOrigin(stack: AsyncDisposableStack): Promise<Omit<Site, "port">> {
   const port = freePort();
-  const folder = stack.use(new TempFolder({ "www/page.html": "x".repeat(FILE), "www/large": "x".repeat(LARGE) }));
+  const folder = stack.use(
+    new TempFolder({ "www/page.html": "x".repeat(FILE), "www/large": "x".repeat(LARGE), "www/list.html": MARKUP }),
+  );
   const made = await runCommand([
     "sh",
     "-c",
@@ -137,6 +139,7 @@ export async function startOrigin(stack: AsyncDisposableStack): Promise<Omit<Sit
       listen ${LOOPBACK}:${port} backlog=4096;
       location = /small { return 200 "${"x".repeat(SMALL)}"; }
       location = /large { root www; }
+      location = /list.html { root www; }
       location / { return 404; }
     }`),
   });

@@ -5,11 +5,11 @@ import { join } from "node:path";
 import { Child, ROOT, TempFolder, tool } from "../../test/support/mod.ts";
 import { drawChart } from "./chart.ts";
 import { figure, machine, table } from "./figures.ts";
-import { type Entrant, measure, type Result, start, type TimeSlicer, warmUp } from "./measure.ts";
+import { type Entrant, measure, type Result, type Schedule, start, warmUp } from "./measure.ts";
 import { canServe, type ServerName, SERVERS, startOrigin, versions } from "./servers.ts";
 import { type Workload, type WorkloadName, WORKLOADS } from "./workloads.ts";
 
-export interface Choices extends TimeSlicer {
+export interface Choices extends Schedule {
   readonly workloads?: readonly WorkloadName[];
   readonly servers?: readonly ServerName[];
   readonly write: boolean;
@@ -71,15 +71,15 @@ export async function growth(choices: Choices): Promise<string> {
 }
 
 /** Calls a request, by name, the commonest first. */
-async function countCalls(server: ServerName, workload: Workload, rateTimer: TimeSlicer): Promise<[string, number][]> {
+async function countCalls(server: ServerName, workload: Workload, schedule: Schedule): Promise<[string, number][]> {
   await using stack = new AsyncDisposableStack();
   const running = await start(stack, { server, workload }, await startOrigin(stack));
   const { child, load } = running;
-  await warmUp(running, rateTimer);
+  await warmUp(running, schedule);
   const report = stack.use(new TempFolder()).join("calls");
   const strace = stack.use(new Child([tool("strace"), "-f", "-c", "-U", "calls,name", "-o", report, `-p${child.pid}`]));
   await strace.waitForOutput("attached");
-  const counts = await load(rateTimer.seconds);
+  const counts = await load(schedule.seconds);
   await strace.stop("SIGINT");
   if (counts === null) throw new Error(`${SERVERS[server]} failed a request while its system calls were counted`);
   return [...readFileSync(report, "utf8").matchAll(/^ *(\d+) (\w+)$/gm)]

@@ -14,7 +14,7 @@ import {
   TempFolder,
 } from "../../test/support/mod.ts";
 import { figure, median, table } from "./figures.ts";
-import type { TimeSlicer } from "./measure.ts";
+import type { Schedule } from "./measure.ts";
 import { prepare, SERVERS, startOrigin, startPinned } from "./servers.ts";
 import { peakMegabytes } from "./usage.ts";
 import { numbered, WORKLOADS } from "./workloads.ts";
@@ -31,7 +31,7 @@ async function medianOf(rounds: number, sample: () => Promise<number>): Promise<
   return median(samples);
 }
 
-export async function startup({ rounds }: TimeSlicer): Promise<string> {
+export async function startup({ rounds }: Schedule): Promise<string> {
   await using stack = new AsyncDisposableStack();
   const site = { ...await startOrigin(stack), port: freePort() };
   const rows: string[][] = [];
@@ -56,7 +56,7 @@ export async function startup({ rounds }: TimeSlicer): Promise<string> {
   return table(["Server", "From start to the first proxied answer, ms"], rows);
 }
 
-export async function sites({ rounds }: TimeSlicer): Promise<string> {
+export async function sites({ rounds }: Schedule): Promise<string> {
   await executable();
   const site = (n: number): string =>
     `http://h${n}.test {\n\tencode gzip\n\treverse_proxy /api/* ${LOOPBACK}:${n + 1024}\n}`;
@@ -72,7 +72,7 @@ export async function sites({ rounds }: TimeSlicer): Promise<string> {
   return table(["Sites", "`fairway validate`, ms"], rows);
 }
 
-export async function listing({ rounds }: TimeSlicer): Promise<string> {
+export async function listing({ rounds }: Schedule): Promise<string> {
   const rows: string[][] = [];
   for (const count of [10_000, 100_000]) {
     using folder = new TempFolder({ "www/": "" });

@@ -15,6 +15,8 @@ export interface Workload extends Traffic {
   readonly title: string;
   /** Of the body that each request must get. */
   readonly size: number;
+  /** The server makes the body longer than `size`. */
+  readonly grows?: boolean;
   readonly http2?: boolean;
   /** Keep-alive connections that have made one request, and then stay open. */
   readonly idleConnections?: number;
@@ -72,6 +74,13 @@ function hosts(count: number): Workload {
   };
 }
 
+/** About 1 MB of markup with a link in every 160 bytes, as an app's long list has. */
+export const MARKUP: string = numbered(
+  6250,
+  (n) =>
+    `<li class="row"><a href="/items/${n}?tab=files">Item ${n}</a> <span>`.padEnd(147, "some text ") + "</span></li>",
+);
+
 const small = proxying("100 bytes, proxied", ["/api"]);
 
 export const WORKLOADS = {
@@ -91,6 +100,13 @@ export const WORKLOADS = {
     http2: true,
     caddyfile: (site) =>
       `localhost:${site.port} {\ntls ${site.shared}/cert.pem ${site.shared}/key.pem\n${caddyRoute("/api", site)}\n}`,
+  },
+  links: {
+    title: "1 MB of HTML, with `rewrite_links`",
+    target: "/app/list.html",
+    size: MARKUP.length,
+    grows: true,
+    caddyfile: ({ port, upstream }) => `:${port} {\nmount /app ${upstream} {\nrewrite_links\n}\n}`,
   },
   "routes-10": routes(10),
   "routes-10000": routes(10_000),

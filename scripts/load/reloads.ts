@@ -1,7 +1,7 @@
 // Reloads back to back under wrk, with every third one broken, and a tunnel open throughout.
 
 import { LOOPBACK, request, runFairway, startFairway, startUpstream, TempFolder } from "../../test/support/mod.ts";
-import { startWrk, wrkTally } from "../bench/clients.ts";
+import { startWrk, wrkCounts } from "../bench/clients.ts";
 import { figure } from "../bench/figures.ts";
 import { startOrigin } from "../bench/servers.ts";
 import { echo, echoes, openTunnel } from "./tunnel.ts";
@@ -52,7 +52,7 @@ export async function reloads({ reloads: count }: { reloads: number }): Promise<
     watch.sample();
   }
   const loadedThroughout = wrk.running;
-  const { requests, failures } = wrkTally((await wrk.stop("SIGINT")).stdout);
+  const { requests, failures } = wrkCounts((await wrk.stop("SIGINT")).stdout);
   const summary = `${figure(count)} reloads, ${figure(Math.floor(count / 3))} of them broken: ` +
     `${figure(failures)} of ${figure(requests)} requests failed, and the tunnel ${
       tunnelAlive ? "stayed up" : "broke"

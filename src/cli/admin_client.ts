@@ -38,7 +38,7 @@ export function callAdmin({ address, origin }: Peer, call: Call): Promise<{ ok: 
     ? "localhost"
     : formatListenAddress({ ...address, host: address.host || "localhost" });
   const host = origin?.replace(/^\w+:\/\/|\/$/g, "") ?? own.replace(/^(0\.0\.0\.0|\[::\]):/, "localhost:");
-  const headers = { Host: host, ConfigOrigin: origin?.includes("://") ? origin.replace(/\/$/, "") : `http://${host}` };
+  const headers = { Host: host, Origin: origin?.includes("://") ? origin.replace(/\/$/, "") : `http://${host}` };
   return new Promise((resolve, reject) => {
     const fail = (error: unknown): void => {
       clearTimeout(timer);

@@ -247,7 +247,7 @@ const syncthing: Trial = async (installation, block) => {
     port: place.port,
     block,
     async task(page) {
-      await page.locator("#user").fill("owner");
+      await page.locator("#user").first().fill("owner");
       await page.locator("#password").first().fill(PASSWORD);
       await page.locator("#submit").click();
       await page.getByRole("button", { name: "Add Folder" }).click();

@@ -64,7 +64,7 @@ Deno.test("a pause holds an order up, unless a wrong clock dated it in the futur
     const { store, renewer } = start(folder);
     const pause = afterFailure(noBackoff("same"), "refused", 0, Date.now() + ahead, 0);
     await store.save("pauses/local/a.test.json", JSON.stringify(pause));
-    await renewer.attend(NEVER);
+    await renewer.repairAndRenew(NEVER);
     assert.equal(renewer.current !== null, ordered);
   }
 });
@@ -72,7 +72,7 @@ Deno.test("a pause holds an order up, unless a wrong clock dated it in the futur
 Deno.test("an entry of the local CA that reads well but has a wrong signature is set aside", async () => {
   for (const key of ["certificates/local/a.test.pem", "pki/authorities/local/root.pem"]) {
     using folder = new TempFolder();
-    await start(folder).renewer.attend(NEVER);
+    await start(folder).renewer.repairAndRenew(NEVER);
     const flipped = readFileSync(folder.join("store", key), "utf8").replace(
       /(?<=BEGIN CERTIFICATE-----\n)[^-]+/,
       (text) => {
@@ -83,7 +83,7 @@ Deno.test("an entry of the local CA that reads well but has a wrong signature is
     );
     folder.write({ [`store/${key}`]: flipped });
     const { errors, renewer } = start(folder);
-    await renewer.attend(NEVER);
+    await renewer.repairAndRenew(NEVER);
     assert.deepEqual(errors, [`set a damaged entry aside: ${key}`]);
     assert.ok(renewer.current !== null && existsSync(folder.join("store/damaged")));
   }

@@ -13,7 +13,10 @@ testOnFronts("the sample Caddyfile shows a mount at work, and prints an address 
   const host = `localhost:${server.port}`;
   await server.waitForOutput(`http://${host}`);
   const first = (await request(server.port, "GET /", { host })).get("location");
-  const page = await request(server.port, `GET ${first}`, { host });
+  const app = await request(server.port, `GET ${first}`, { host, headers: ["Accept: text/html"] });
+  assert.match(app.body, /<script src="\/app\/.*href="\/app\/style.css"/s);
+  assert.match((await request(server.port, "GET /app/style.css", { host })).body, /teal/);
+  const page = await request(server.port, "GET /wiki/a%2Fb?q=%20", { host });
   assert.equal(page.body, "The app was asked for /base/a%2Fb?q=%20\nIt is mounted at /wiki\n");
   assert.equal(page.get("x-fairway-upstream-uri"), "/base/a%2Fb?q=%20");
   assert.equal((await request(server.port, "GET /wiki/old", { host })).get("location"), "/wiki/new");

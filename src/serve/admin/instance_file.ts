@@ -28,9 +28,9 @@ export function writeInstanceFile(peer: Peer, config: string): () => void {
 export function readInstanceFiles(config: string): Peer[] {
   return filesLike(/^server-\d+\.json$/).flatMap((path) => {
     try {
-      const updateInstanceFile: InstanceFile = JSON.parse(readFileSync(path, "utf8"));
-      process.kill(updateInstanceFile.pid, 0);
-      return updateInstanceFile.config === config ? [updateInstanceFile] : [];
+      const instance: InstanceFile = JSON.parse(readFileSync(path, "utf8"));
+      process.kill(instance.pid, 0);
+      return instance.config === config ? [instance] : [];
     } catch (error) {
       if ((error as NodeJS.ErrnoException).code === "ESRCH") remove(path);
       return [];
