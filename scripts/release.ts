@@ -1,11 +1,12 @@
-// `deno task release [PLATFORM…]`: an executable for each platform, and their checksums, in dist/release/.
+// `deno task release [PLATFORM…]`: an executable for each platform, a .deb for Linux, and their checksums, in dist/release/.
 
 import { createHash } from "node:crypto";
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
-import manifest from "../package.json" with { type: "json" };
 import { build, ROOT } from "./build.ts";
+import { ARCHITECTURES, buildDebianPackage } from "./debian_package.ts";
+import manifest from "../package.json" with { type: "json" };
 
 const PLATFORMS = ["linux-x64", "linux-arm64", "darwin-x64", "darwin-arm64"];
 
@@ -13,11 +14,12 @@ const PLATFORMS = ["linux-x64", "linux-arm64", "darwin-x64", "darwin-arm64"];
 export function release(folder: string, platforms: readonly string[]): void {
   const unknown = platforms.find((platform) => !PLATFORMS.includes(platform));
   if (unknown !== undefined) throw new Error(`Cannot build for "${unknown}": choose from ${PLATFORMS.join(", ")}`);
-  const sums = platforms.map((platform) => {
+  const sums = platforms.flatMap((platform) => {
     const name = `fairway-${manifest.version}-${platform}`;
     build(join(folder, name), `bun-${platform}`);
-    return `${createHash("sha256").update(readFileSync(join(folder, name))).digest("hex")}  ${name}\n`;
-  });
+    const architecture = ARCHITECTURES[platform];
+    return architecture === undefined ? [name] : [name, buildDebianPackage(folder, join(folder, name), architecture)];
+  }).map((name) => `${createHash("sha256").update(readFileSync(join(folder, name))).digest("hex")}  ${name}\n`);
   writeFileSync(join(folder, "SHA256SUMS"), sums.join(""));
 }
 

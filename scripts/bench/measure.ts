@@ -1,4 +1,12 @@
-import { type Child, formatRequest, rawConnect, type RawConnection, request } from "../../test/support/mod.ts";
+import {
+  type Child,
+  formatRequest,
+  freePort,
+  rawConnect,
+  type RawConnection,
+  request,
+  TempFolder,
+} from "../../test/support/mod.ts";
 import { type LoadCounts, runH2load, runWrk } from "./clients.ts";
 import { figure, median } from "./figures.ts";
 import { prepare, type ServerName, SERVERS, startOrigin, startPinned } from "./servers.ts";

@@ -25,15 +25,26 @@ export interface Backoff {
   readonly demanded: number;
   /** A digest of the settings that failed. */
   readonly settings: string;
+  /** Why the last attempt failed. */
+  readonly error?: string;
 }
 
 export function noBackoff(settings: string): Backoff {
   return { unavailable: 0, refused: 0, since: 0, until: 0, demanded: 0, settings };
 }
 
-export function afterFailure(pause: Backoff, kind: FailureKind, retryAt: number, now: number, random: number): Backoff {
+/** `left` is how long the certificate in use still lasts. A short-lived one gets several attempts before its end. */
+export function afterFailure(
+  pause: Backoff,
+  kind: FailureKind,
+  retryAt: number,
+  now: number,
+  random: number,
+  left = Infinity,
+): Backoff {
   const { first, factor, longest } = SCHEDULES[kind];
-  const delay = Math.min(first * factor ** pause[kind], longest) * (1 + JITTER * random);
+  const delay = Math.min(first * factor ** pause[kind], longest, left > 0 ? Math.max(first, left / 4) : longest) *
+    (1 + JITTER * random);
   const until = Math.round(Math.max(now + delay, retryAt + SECOND * random));
   return { ...pause, [kind]: pause[kind] + 1, since: now, until, demanded: retryAt };
 }

@@ -65,9 +65,12 @@ export function formatCertificate(certificate: Certificate): string {
   return certificate.key + certificate.chain.join("");
 }
 
-/** When only `ratio` of the lifetime is left. */
-export function renewalTime(certificate: Certificate, ratio: number): number {
-  return certificate.notAfter - (certificate.notAfter - certificate.notBefore) * ratio;
+const SHORT_LIFETIME = 10 * 86_400_000;
+
+/** When only `ratio` of the lifetime is left: by default a third, or half of a short one, as Let's Encrypt asks. */
+export function renewalTime({ notBefore, notAfter }: Certificate, ratio: number | null): number {
+  const lifetime = notAfter - notBefore;
+  return notAfter - lifetime * (ratio ?? (lifetime < SHORT_LIFETIME ? 1 / 2 : 1 / 3));
 }
 
 export function isIssuedBy(pem: string, issuerPem: string): boolean {

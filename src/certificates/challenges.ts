@@ -2,6 +2,7 @@
 
 import { segment, type Store } from "../storage/store.ts";
 import { type Certificate, formatCertificate, parseCertificate } from "./certificate.ts";
+import { fromReverseName } from "./names.ts";
 import type { ChallengeType } from "./settings.ts";
 
 /** Anyone can ask for a challenge, so only this many questions wait for the storage at once. */
@@ -49,7 +50,7 @@ export class Challenges {
   }
 
   async tlsAnswer(name: string): Promise<Certificate | null> {
-    const challenge = await this.find(name, "tls-alpn-01");
+    const challenge = await this.find(fromReverseName(name), "tls-alpn-01");
     return challenge === null ? null : parseCertificate(challenge.answer);
   }
 

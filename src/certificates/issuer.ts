@@ -8,7 +8,16 @@ export interface Order {
   readonly key: string;
   /** How often in a row this name has been refused. */
   readonly refusals: number;
+  /** This issuer's certificate that the new one takes the place of. */
+  readonly replaces?: Certificate;
   readonly signal: AbortSignal;
+}
+
+/** When a CA wants a certificate renewed (RFC 9773), and when it may be asked again. */
+export interface RenewalWindow {
+  readonly start: number;
+  readonly end: number;
+  readonly askAgainAt: number;
 }
 
 export interface Issuer {
@@ -22,6 +31,8 @@ export interface Issuer {
   isOwnCertificate(certificate: Certificate): Promise<boolean>;
   /** Puts back what it holds in memory, after the storage has lost its content. */
   restore(): Promise<void>;
+  /** Null if the CA has no such service. */
+  renewalWindow?(certificate: Certificate, signal: AbortSignal): Promise<RenewalWindow | null>;
 }
 
 /** `refused` is an answer about this order, which counts against a CA's limits; `unavailable` is no answer at all. */

@@ -1,7 +1,10 @@
 // The local CA, which signs for names that no public CA serves.
 
+import { messageOf } from "../http/error.ts";
 import type { Log } from "../runtime/log.ts";
+import { codeOf } from "../runtime/socket/network.ts";
 import { segment, type Store } from "../storage/store.ts";
+import type { CaddyData } from "./caddy_data.ts";
 import {
   type Certificate,
   formatCertificate,
@@ -22,6 +25,18 @@ interface Signers {
   readonly intermediate: Certificate;
 }
 
+/** Finds or makes one of the two signers. */
+interface Keep {
+  (
+    file: "root.pem" | "intermediate.pem",
+    own: Certificate | undefined,
+    isGood: (certificate: Certificate) => boolean,
+    make: () => Promise<Certificate>,
+  ): Promise<Certificate>;
+  /** Puts the root's certificate where clients can fetch it. */
+  announce?(root: Certificate): Promise<void>;
+}
+
 /** The key of a CA's public root certificate. */
 export function rootCertificateKey(id: string): string {
   return `${folderOf(id)}/root.crt`;
@@ -38,7 +53,12 @@ export class LocalAuthority {
   private known: Signers | null = null;
   private loading: Promise<Signers> | null = null;
 
-  constructor(private readonly settings: AuthoritySettings, private readonly store: Store, private readonly log: Log) {
+  constructor(
+    private readonly settings: AuthoritySettings,
+    private readonly store: Store,
+    private readonly log: Log,
+    private readonly caddy?: CaddyData,
+  ) {
     this.givenRoot = settings.root === null ? null : readPair(settings.root);
     this.givenIntermediate = settings.intermediate === null ? null : readPair(settings.intermediate);
   }
@@ -51,7 +71,8 @@ export class LocalAuthority {
 
   /** As `signers`, but always goes to the storage, and puts back what that has lost. */
   refresh(): Promise<Signers> {
-    return this.loading ??= this.store.locked(folderOf(this.settings.id), () => this.load())
+    return this.loading ??= this.store.locked(folderOf(this.settings.id), () => this.load(this.stored()))
+      .catch((error: unknown) => this.load(this.inMemory(error)))
       .then((signers) => this.known = signers).finally(() => this.loading = null);
   }
 
@@ -79,21 +100,18 @@ export class LocalAuthority {
     return Date.now() < renewalTime(intermediate, INTERMEDIATE_RENEWAL);
   }
 
-  private async load(): Promise<Signers> {
+  private async load(keep: Keep): Promise<Signers> {
     const { id, name, rootName, intermediateName, intermediateLifetime } = this.settings;
-    const root = this.givenRoot ?? await this.keep(
+    const root = this.givenRoot ?? await keep(
       "root.pem",
       this.known?.root,
       (root) => root.notAfter > Date.now(),
-      () => create(rootName ?? `${name} - ${new Date().getFullYear()} ECC Root`, ROOT_LIFETIME, null),
+      async () =>
+        await this.caddy?.root(id) ??
+          create(rootName ?? `${name} - ${new Date().getFullYear()} ECC Root`, ROOT_LIFETIME, null),
     );
-    const key = rootCertificateKey(id);
-    if ((await this.store.load(key, splitChain))?.[0] !== root.chain[0]) {
-      await this.store.save(key, root.chain[0]!);
-      const details = { storage: this.store.storage.description, key };
-      this.log("info", "pki", 'the local CA has a new root; "fairway trust" makes this machine trust it', details);
-    }
-    const intermediate = this.givenIntermediate ?? await this.keep(
+    await keep.announce?.(root);
+    const intermediate = this.givenIntermediate ?? await keep(
       "intermediate.pem",
       this.known?.intermediate,
       (intermediate) => this.isFresh(intermediate) && isIssuedBy(intermediate.chain[0]!, root.chain[0]!),
@@ -105,19 +123,53 @@ export class LocalAuthority {
     return { root, intermediate };
   }
 
-  /** The stored one if it is good; or else the one in memory, or a new one, which is then stored. */
-  private async keep(
-    file: "root.pem" | "intermediate.pem",
-    inMemory: Certificate | undefined,
-    isGood: (certificate: Certificate) => boolean,
-    make: () => Promise<Certificate>,
-  ): Promise<Certificate> {
-    const key = `${folderOf(this.settings.id)}/${file}`;
-    const stored = await this.store.load(key, file === "root.pem" ? parseRoot : parseCertificate);
-    if (stored !== null && isGood(stored)) return stored;
-    const certificate = inMemory !== undefined && isGood(inMemory) ? inMemory : await make();
-    await this.store.save(key, formatCertificate(certificate));
-    return certificate;
+  /** Takes the stored one if it is good; or else the one in memory, or a new one, which is then stored. */
+  private stored(): Keep {
+    const { store, settings: { id } } = this;
+    const keep: Keep = async (file, own, isGood, make) => {
+      const key = `${folderOf(id)}/${file}`;
+      const stored = await store.load(key, file === "root.pem" ? parseRoot : parseCertificate);
+      const certificate = [stored, own, await this.recall(key)].find((one) => one && isGood(one)) ?? await make();
+      if (certificate !== stored) await store.save(key, formatCertificate(certificate));
+      await store.remember(key, formatCertificate(certificate));
+      return certificate;
+    };
+    keep.announce = async (root) => {
+      const key = rootCertificateKey(id);
+      if ((await store.load(key, splitChain))?.[0] === root.chain[0]) return;
+      await store.save(key, root.chain[0]!);
+      const details = { storage: store.storage.description, key };
+      this.log("info", "pki", 'the local CA has a new root; "fairway trust" makes this machine trust it', details);
+    };
+    return keep;
+  }
+
+  /** For a storage that cannot be written. A root is made only where the storage can be read, and is seen to have none. */
+  private inMemory(cause: unknown): Keep {
+    const { store } = this;
+    return async (file, own, isGood, make) => {
+      const key = `${folderOf(this.settings.id)}/${file}`;
+      const stored = await store.peek(key, file === "root.pem" ? parseRoot : parseCertificate).catch(() => undefined);
+      const recalled = await this.recall(key);
+      const found = [stored, own, recalled].find((one) => one && isGood(one));
+      if (found) return found;
+      if (file === "root.pem") {
+        if (stored === undefined || codeOf(cause) === "") throw cause;
+        const details = { storage: store.storage.description, error: messageOf(cause) };
+        this.log(
+          "warn",
+          "pki",
+          "the storage cannot be written, so the local CA's root lasts only until the server stops",
+          details,
+        );
+      }
+      return parseCertificate(await store.remember(key, formatCertificate(await make()), recalled === null));
+    };
+  }
+
+  private async recall(key: string): Promise<Certificate | null> {
+    const text = await this.store.recall(key);
+    return text === null ? null : parseCertificate(text);
   }
 }
 

@@ -101,13 +101,20 @@ export class ManagedCertificate {
 
   /** Gives the time to come back; null if another process is at work on the name. */
   private async maintain(): Promise<number | null> {
-    const settled = await this.renewer.look();
+    const isStored = await this.renewer.look();
+    if (this.current === null) await this.renewer.adoptFromCaddy();
     this.looked.resolve();
+    const askAgainAt = isStored ? await this.renewer.takeAdvice(this.stop.signal) : Infinity;
+    const settled = isStored && Date.now() < this.renewer.renewAt;
     const due = this.current !== null && Date.now() >= this.renewer.renewAt;
     if (due && !await this.mayRenew()) return Infinity;
-    const next = settled ? this.renewer.renewAt : await this.renewer.repairAndRenew(this.stop.signal);
+    const before = this.current;
+    const next = settled
+      ? Math.min(this.renewer.renewAt, askAgainAt)
+      : await this.renewer.repairAndRenew(this.stop.signal);
     this.storageFailures = 0;
-    return next;
+    // The CA's advice on a new certificate is asked for in a round of its own, which no handshake waits for.
+    return next !== null && this.current !== before ? 0 : next;
   }
 
   private async afterStorageFailure(error: unknown): Promise<number> {

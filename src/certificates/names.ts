@@ -1,6 +1,8 @@
 // Normalises host names, and says which certificate names cover them.
 
+import { Buffer } from "node:buffer";
 import { isIP, SocketAddress } from "node:net";
+import ipaddr from "ipaddr.js";
 
 const DNS_NAME = /^(\*|[a-z0-9_-]{1,63})(\.[a-z0-9_-]{1,63})*$/;
 const LOCAL_NAME = /(^|\.)localhost$|\.(local|internal|home\.arpa)$/;
@@ -31,4 +33,20 @@ export function wildcardOver(name: string): string | null {
 /** Whether a certificate with these names is good for `name`. */
 export function covers(names: readonly string[], name: string): boolean {
   return names.includes(name) || names.includes(wildcardOver(name) ?? name);
+}
+
+/** The address that a reverse look-up's name stands for, as in SNI for TLS-ALPN-01 (RFC 8738 6); or else the name. */
+export function fromReverseName(name: string): string {
+  const labels = name.split(".").slice(0, -2).reverse();
+  const address = name.endsWith(".in-addr.arpa")
+    ? labels.join(".")
+    : name.endsWith(".ip6.arpa") && labels.length === 32
+    ? labels.join("").replace(/.{4}(?!$)/g, "$&:")
+    : "";
+  return isIP(address) === 0 ? name : canonicalName(address);
+}
+
+export function toReverseName(address: string): string {
+  if (isIP(address) === 4) return `${address.split(".").reverse().join(".")}.in-addr.arpa`;
+  return `${[...Buffer.from(ipaddr.parse(address).toByteArray()).toString("hex")].reverse().join(".")}.ip6.arpa`;
 }

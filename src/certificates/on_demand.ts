@@ -4,12 +4,12 @@ import { messageOf } from "../http/error.ts";
 import { BoundedMap } from "../runtime/bounded_map.ts";
 import type { Log } from "../runtime/log.ts";
 import type { Store } from "../storage/store.ts";
+import { webRequest } from "../upstream/web_client.ts";
 import type { Certificate } from "./certificate.ts";
 import { waitIfRoom } from "./handshake_wait.ts";
 import { ManagedCertificate } from "./managed_certificate.ts";
 import { isCertifiable } from "./names.ts";
 import type { AutomationPolicy } from "./renewer.ts";
-import { webRequest } from "./web_request.ts";
 
 const ASK_TIMEOUT = 10_000;
 /** Clients choose the names, so all that a name costs is bounded. */
@@ -120,7 +120,7 @@ export class OnDemand {
       if (!/^https?:\/\//i.test(this.ask)) throw new Error('"ask" needs an http:// or https:// address');
       const url = new URL(this.ask);
       url.searchParams.set("domain", name);
-      const { status } = await webRequest({ method: "GET", url: url.href, timeout: ASK_TIMEOUT });
+      const { status } = await webRequest({ url: url.href, timeout: ASK_TIMEOUT });
       if (status >= 500) throw new Error(`status ${status}`);
       if (status >= 200 && status < 300) return true;
       this.log("debug", "tls.on_demand", "a name is not allowed a certificate", { name, status });

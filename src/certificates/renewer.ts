@@ -1,13 +1,15 @@
 // Loads, orders and stores one name's certificate.
 
 import { messageOf } from "../http/error.ts";
-import type { Semaphore } from "../runtime/semaphore.ts";
 import type { Log } from "../runtime/log.ts";
+import type { Semaphore } from "../runtime/semaphore.ts";
 import { segment, type Store } from "../storage/store.ts";
 import { afterFailure, type Backoff, effectiveBackoff, isMisdated, noBackoff, parseBackoff } from "./backoff.ts";
+import type { CaddyData } from "./caddy_data.ts";
 import { type Certificate, formatCertificate, isIssuedBy, parseCertificate, renewalTime } from "./certificate.ts";
 import { IssueError, type Issuer } from "./issuer.ts";
 import { covers } from "./names.ts";
+import { currentAdvice, type RenewalAdvice } from "./renewal_advice.ts";
 import type { Automation } from "./settings.ts";
 
 /** An automation, ready for use. */
@@ -18,6 +20,7 @@ export interface AutomationPolicy extends Omit<Automation, "issuers"> {
   /** For looks at the storage, and for orders. They are apart so that a slow CA delays no stored certificate. */
   readonly reads: Semaphore;
   readonly orders: Semaphore;
+  readonly caddy?: CaddyData;
 }
 
 interface HeldCertificate {
@@ -25,11 +28,25 @@ interface HeldCertificate {
   readonly issuerId: string;
 }
 
+/** A CA that calls each new certificate due at once is followed no more often than this. */
+const EARLY_RENEWAL_GAP = 3_600_000;
+
+export function certificateKey(issuerId: string, name: string): string {
+  return `certificates/${issuerId}/${segment(name)}.pem`;
+}
+
+export function backoffKey(issuerId: string, name: string): string {
+  return `pauses/${issuerId}/${segment(name)}.json`;
+}
+
 /** What is done for one name's certificate. `ManagedCertificate` says when. */
 export class Renewer {
   private held: HeldCertificate | null = null;
-  /** Kept here too, for a storage that takes no writes. */
-  private pause: Backoff = noBackoff("");
+  /** By issuer. Kept here too, for a storage that takes no writes. */
+  private readonly pauses = new Map<string, Backoff>();
+  private advice: RenewalAdvice | null = null;
+  private renewedEarlyAt = -Infinity;
+  private askedCaddy = false;
 
   constructor(
     readonly name: string,
@@ -43,7 +60,22 @@ export class Renewer {
   }
 
   get renewAt(): number {
-    return this.held === null ? 0 : renewalTime(this.held.certificate, this.policy.renewalRatio);
+    if (this.held === null) return 0;
+    const advised = Math.max(this.advice?.renewAt ?? Infinity, this.renewedEarlyAt + EARLY_RENEWAL_GAP);
+    return Math.min(renewalTime(this.held.certificate, this.policy.renewalRatio), advised);
+  }
+
+  /** Asks the CA when to renew, if that is due. Gives the time to ask again. */
+  async takeAdvice(signal: AbortSignal): Promise<number> {
+    const { held, name } = this;
+    if (held === null || Date.now() >= this.renewAt) return Infinity;
+    const issuer = this.issuerOf(held);
+    if (issuer.renewalWindow === undefined) return Infinity;
+    if (Date.now() >= (this.advice?.askAgainAt ?? 0)) {
+      const subject = { name, issuer, certificate: held.certificate };
+      this.advice = await this.policy.orders.run(() => currentAdvice(subject, this.store, this.log, signal));
+    }
+    return this.advice!.askAgainAt;
   }
 
   /** Takes up what the storage holds. True if that is in use and not yet due, so that nothing is left to do. */
@@ -62,24 +94,56 @@ export class Renewer {
           else this.held = null;
         }
         if (Date.now() < this.renewAt) return this.renewAt;
-        const pause = effectiveBackoff(await this.latestBackoff(), this.policy.digest, performance.timeOrigin);
-        return Date.now() < pause.until ? pause.until : await this.order(pause, signal);
+        return await this.order(signal);
       });
     });
     return done?.result ?? null;
   }
 
-  /** While the storage is down: a local CA that is in memory can still keep a short-lived certificate alive. */
+  /** While the storage fails, a certificate can still come from the server's memory, or from a local CA. */
   async renewWithoutStorage(signal: AbortSignal): Promise<void> {
-    if (this.held === null || Date.now() < this.renewAt) return;
-    const issuer = this.issuerOf(this.held);
-    if (issuer.local) this.held = await this.obtain(issuer, 0, signal);
+    for (const { id } of this.policy.issuers) {
+      const text = await this.store.recall(certificateKey(id, this.name));
+      const certificate = text === null ? null : parseCertificate(text);
+      if (certificate !== null && certificate.notAfter > (this.current?.notAfter ?? 0)) {
+        await this.hold({ certificate, issuerId: id });
+      }
+    }
+
+    if (Date.now() < this.renewAt) return;
+    const issuer = this.held === null ? this.policy.issuers[0]! : this.issuerOf(this.held);
+    if (issuer.local) await this.hold(await this.obtain(issuer, 0, signal));
   }
 
-  private async latestBackoff(): Promise<Backoff> {
-    const stored = await this.store.load(this.backoffKey(), parseBackoff);
-    if (isMisdated(this.pause, Date.now())) this.pause = noBackoff("");
-    return stored !== null && !isMisdated(stored, Date.now()) && stored.since >= this.pause.since ? stored : this.pause;
+  private async hold(held: HeldCertificate): Promise<void> {
+    this.held = held;
+    this.advice = null;
+    await this.store.remember(certificateKey(held.issuerId, this.name), formatCertificate(held.certificate));
+  }
+
+  /** Looks once. What it takes is stored by the next `repairAndRenew`. */
+  async adoptFromCaddy(): Promise<void> {
+    if (this.askedCaddy) return;
+    this.askedCaddy = true;
+    for (const issuer of this.policy.issuers) {
+      const fits = async (found: Certificate): Promise<boolean> =>
+        await issuer.isOwnCertificate(this.checked(found, issuer));
+      const certificate = await this.policy.caddy?.certificate(issuer.id, this.name, fits);
+      if (certificate) return await this.hold({ certificate, issuerId: issuer.id });
+    }
+  }
+
+  private async backoffOf({ id }: Issuer): Promise<Backoff> {
+    const known = [await this.store.load(backoffKey(id, this.name), parseBackoff), this.pauses.get(id)]
+      .filter((pause): pause is Backoff => Boolean(pause) && !isMisdated(pause!, Date.now()));
+    const latest = known.sort((one, other) => other.since - one.since)[0] ?? noBackoff("");
+    return effectiveBackoff(latest, this.policy.digest, performance.timeOrigin);
+  }
+
+  private async setBackoff({ id }: Issuer, pause: Backoff): Promise<void> {
+    this.pauses.set(id, pause);
+    if (pause.until === 0) await this.store.storage.remove(backoffKey(id, this.name));
+    else await this.store.save(backoffKey(id, this.name), JSON.stringify(pause));
   }
 
   /** True if the stored certificate is the one in use afterwards. */
@@ -87,7 +151,7 @@ export class Renewer {
     let best: HeldCertificate | null = null;
     for (const issuer of this.policy.issuers) {
       const certificate = await this.store[how](
-        this.keyOf(issuer.id),
+        certificateKey(issuer.id, this.name),
         (text) => this.checked(parseCertificate(text), issuer),
       );
       if (certificate === null || !await issuer.isOwnCertificate(certificate)) continue;
@@ -99,67 +163,83 @@ export class Renewer {
     if (best.certificate.chain[0] === this.current?.chain[0]) return true;
     const due = Date.now() >= renewalTime(best.certificate, this.policy.renewalRatio);
     if (due && best.certificate.notAfter < (this.current?.notAfter ?? 0)) return false;
-    this.held = best;
+    await this.hold(best);
     this.log("debug", "tls", "loaded a certificate from the storage", { name: this.name, issuer: best.issuerId });
     return true;
   }
 
-  private async order(pause: Backoff, signal: AbortSignal): Promise<number> {
-    const action = this.held === null ? "obtain" : "renew";
-    const failures: [Issuer, IssueError][] = [];
+  /** Tries each issuer that is not backing off. Gives the time to come back. */
+  private async order(signal: AbortSignal): Promise<number> {
+    const { name, current } = this;
+    const action = current === null ? "obtain" : "renew";
+    const early = current !== null && Date.now() < renewalTime(current, this.policy.renewalRatio);
+    let next = Infinity;
     for (const issuer of this.policy.issuers) {
-      this.log(issuer.local ? "debug" : "info", `tls.${action}`, "ordering a certificate", {
-        name: this.name,
-        issuer: issuer.id,
-      });
-      try {
-        this.held = await this.obtain(issuer, pause.refused, signal);
-      } catch (error) {
-        signal.throwIfAborted();
-        const advice = "the storage, and the issuer's settings";
-        failures.push([
-          issuer,
-          error instanceof IssueError ? error : new IssueError("unavailable", messageOf(error), advice),
-        ]);
-        continue;
+      let pause = await this.backoffOf(issuer);
+      if (Date.now() >= pause.until) {
+        const because = early ? "the CA asks for an early renewal" : undefined;
+        this.log(issuer.local ? "debug" : "info", `tls.${action}`, "ordering a certificate", {
+          name,
+          issuer: issuer.id,
+          because,
+        });
+        const result = await this.obtain(issuer, pause.refused, signal).catch((error: unknown) => {
+          signal.throwIfAborted();
+          if (error instanceof IssueError) return error;
+          return new IssueError("unavailable", messageOf(error), "the storage, and the issuer's settings");
+        });
+        if (!(result instanceof IssueError)) {
+          if (early) this.renewedEarlyAt = Date.now();
+          return await this.succeeded(result, action);
+        }
+        pause = await this.failed(issuer, pause, result, action);
       }
-      return await this.succeeded(this.held, action);
+      next = Math.min(next, pause.until);
     }
-    const kind = failures.some(([, error]) => error.kind === "refused") ? "refused" : "unavailable";
-    const retryAt = Math.max(...failures.map(([, error]) => error.retryAt));
-    this.pause = afterFailure(pause, kind, retryAt, Date.now(), Math.random());
-    for (const [issuer, error] of failures) {
-      this.log("error", `tls.${action}`, `cannot ${action} a certificate`, {
-        name: this.name,
-        issuer: issuer.id,
-        error: error.message,
-        check: error.advice,
-        attempt: this.pause.refused + this.pause.unavailable,
-        retry_at: new Date(this.pause.until).toISOString(),
-      });
-    }
-    await this.store.save(this.backoffKey(), JSON.stringify(this.pause));
-    return this.pause.until;
+    return next;
+  }
+
+  private async failed(issuer: Issuer, before: Backoff, error: IssueError, action: string): Promise<Backoff> {
+    const now = Date.now();
+    const left = (this.current?.notAfter ?? Infinity) - now;
+    const pause = {
+      ...afterFailure(before, error.kind, error.retryAt, now, Math.random(), left),
+      error: error.message,
+    };
+    this.log("error", `tls.${action}`, `cannot ${action} a certificate`, {
+      name: this.name,
+      issuer: issuer.id,
+      error: error.message,
+      check: error.advice,
+      attempt: pause.refused + pause.unavailable,
+      retry_at: new Date(pause.until).toISOString(),
+    });
+    await this.setBackoff(issuer, pause);
+    return pause;
   }
 
   private async succeeded(held: HeldCertificate, action: string): Promise<number> {
+    await this.hold(held);
     const now = Date.now();
     const { notAfter } = held.certificate;
     // A certificate that is due as it arrives (a wrong clock, a ratio near 1) must not set off a stream of orders.
     const until = now < this.renewAt ? 0 : now + (notAfter > now ? Math.max((notAfter - now) / 2, 1000) : 3_600_000);
-    this.pause = { ...noBackoff(this.policy.digest), since: now, until };
+    const pause = { ...noBackoff(this.policy.digest), since: now, until };
+    this.pauses.set(held.issuerId, pause);
     await this.save(held);
     const details = { name: this.name, issuer: held.issuerId, expires: new Date(notAfter).toISOString() };
     this.log("info", `tls.${action}`, `${action}ed a certificate`, details);
-    if (until === 0) await this.store.storage.remove(this.backoffKey());
-    else await this.store.save(this.backoffKey(), JSON.stringify(this.pause));
+    for (const issuer of until === 0 ? [this.issuerOf(held)] : this.policy.issuers) {
+      await this.setBackoff(issuer, pause);
+    }
     return Math.max(until, this.renewAt);
   }
 
   private async obtain(issuer: Issuer, refusals: number, signal: AbortSignal): Promise<HeldCertificate> {
     const { keyType, reuseKey } = this.policy;
     const key = (reuseKey ? this.current?.key : null) ?? await (await import("./x509.ts")).generateKey(keyType);
-    const chain = await issuer.issue({ name: this.name, key, refusals, signal });
+    const replaces = this.held?.issuerId === issuer.id ? this.held.certificate : undefined;
+    const chain = await issuer.issue({ name: this.name, key, refusals, replaces, signal });
     try {
       return { certificate: this.checked(parseCertificate(chain, key), issuer), issuerId: issuer.id };
     } catch (error) {
@@ -176,18 +256,10 @@ export class Renewer {
   }
 
   private save({ certificate, issuerId }: HeldCertificate): Promise<void> {
-    return this.store.save(this.keyOf(issuerId), formatCertificate(certificate));
+    return this.store.save(certificateKey(issuerId, this.name), formatCertificate(certificate));
   }
 
   private issuerOf(held: HeldCertificate): Issuer {
     return this.policy.issuers.find(({ id }) => id === held.issuerId)!;
-  }
-
-  private keyOf(issuerId: string): string {
-    return `certificates/${issuerId}/${segment(this.name)}.pem`;
-  }
-
-  private backoffKey(): string {
-    return `pauses/${this.policy.issuers[0]!.id}/${segment(this.name)}.json`;
   }
 }

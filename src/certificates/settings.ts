@@ -2,6 +2,7 @@
 
 import type { Place } from "../config/document.ts";
 import type { ServedHost } from "../config/plan.ts";
+import type { ForwardProxySetting } from "../upstream/forward_proxy.ts";
 
 export const KEY_TYPES = ["ed25519", "p256", "p384", "rsa2048", "rsa4096"] as const;
 export type KeyType = typeof KEY_TYPES[number];
@@ -11,7 +12,55 @@ export interface FilePair {
   readonly key: string;
 }
 
-export type ChallengeType = "http-01" | "tls-alpn-01";
+export const CHALLENGE_TYPES = ["http-01", "tls-alpn-01", "dns-01"] as const;
+export type ChallengeType = typeof CHALLENGE_TYPES[number];
+
+/** Whatever stands under `secrets` is kept out of logs and printed plans. */
+export type DnsProviderSettings =
+  | { readonly name: "cloudflare"; readonly secrets: { readonly token: string; readonly zoneToken?: string } }
+  | { readonly name: "digitalocean"; readonly secrets: { readonly token: string } }
+  | { readonly name: "duckdns"; readonly secrets: { readonly token: string }; readonly domain?: string }
+  | { readonly name: "porkbun"; readonly secrets: { readonly apiKey: string; readonly secretKey: string } }
+  | { readonly name: "exec"; readonly secrets?: undefined; readonly command: readonly string[] }
+  | {
+    readonly name: "rfc2136";
+    readonly secrets: { readonly key: string };
+    readonly keyName: string;
+    readonly algorithm: string;
+    readonly server: string;
+  }
+  | {
+    readonly name: "route53";
+    readonly secrets: {
+      readonly accessKeyId?: string;
+      readonly secretAccessKey?: string;
+      readonly sessionToken?: string;
+    };
+    readonly profile?: string;
+    readonly region?: string;
+    readonly zoneId?: string;
+  };
+
+export interface DnsChallengeSettings {
+  readonly provider: DnsProviderSettings;
+  /** Empty for the system's own. */
+  readonly resolvers: readonly string[];
+  readonly propagationDelay: number;
+  /** Negative to go on without looking. */
+  readonly propagationTimeout: number;
+  /** 0 leaves it to the provider. */
+  readonly ttl: number;
+  /** The record's whole name, where a CNAME leads there from the usual one. */
+  readonly overrideDomain: string | null;
+}
+
+/** Another program that has certificates. */
+export type CertificateGetterSettings = { readonly kind: "http"; readonly url: string } | {
+  readonly kind: "tailscale";
+};
+
+export const LETS_ENCRYPT = "https://acme-v02.api.letsencrypt.org/directory";
+export const ZEROSSL = "https://acme.zerossl.com/v2/DV90";
 
 export interface ChainPreference {
   readonly smallest: boolean;
@@ -35,6 +84,10 @@ export interface AcmeSettings {
   readonly timeout: number;
   /** Those that may be used, each with the port on which the CA's request arrives here. */
   readonly challenges: readonly { readonly type: ChallengeType; readonly port: number }[];
+  /** If there is one, a name is proved by it alone. */
+  readonly dns: DnsChallengeSettings | null;
+  readonly zerosslKey?: string;
+  readonly forwardProxy?: ForwardProxySetting;
   readonly lifetime: number | null;
   readonly profile: string | null;
   readonly chains: ChainPreference | null;
@@ -65,8 +118,8 @@ export interface Automation {
   readonly issuers: readonly IssuerSettings[];
   readonly keyType: KeyType;
   readonly reuseKey: boolean;
-  /** The share of the lifetime that is left when renewal begins. */
-  readonly renewalRatio: number;
+  /** The share of the lifetime that is left when renewal begins; null chooses by the lifetime. */
+  readonly renewalRatio: number | null;
   /** The longest time between two looks at the storage. */
   readonly checkInterval: number;
 }
@@ -125,6 +178,7 @@ export interface SiteTls {
   readonly at: Place;
   readonly files: readonly FilePair[];
   readonly folders: readonly string[];
+  readonly getters: readonly CertificateGetterSettings[];
   readonly onDemand: boolean;
   readonly forceAutomate: boolean;
   /** Whether its files give way to a certificate from an issuer. */
@@ -151,3 +205,5 @@ export interface TlsConfig {
 }
 
 export const ADD_ASK = 'add the global option "on_demand_tls { ask <url> }"';
+
+export const ACME_PROTOCOL = "acme-tls/1";

@@ -1,11 +1,12 @@
 // Decides where each site's certificate comes from, and which one a handshake gets.
 
-import type { Place } from "../config/document.ts";
+import type { Diagnostic, Place } from "../config/document.ts";
 import { atPlace, ConfigError, type ServedHost } from "../config/plan.ts";
 import type { Log } from "../runtime/log.ts";
 import type { Certificate } from "./certificate.ts";
 import { bundlesIn, type CertificateFiles } from "./certificate_files.ts";
 import { FileCertificates, firstCovering } from "./file_certificates.ts";
+import { type CertificateGetter, type HandshakeDetails, isTailscaleName } from "./getter.ts";
 import type { ManagedCertificate } from "./managed_certificate.ts";
 import type { CertificateManager } from "./manager.ts";
 import { canonicalName, isCertifiable, isLocalName, wildcardOver } from "./names.ts";
@@ -17,6 +18,7 @@ export interface TlsSite {
   readonly at: Place;
   readonly settings: SiteTls;
   readonly files: readonly CertificateFiles[];
+  readonly getters: readonly CertificateGetter[];
   readonly onDemand: { readonly local: OnDemand; readonly public: OnDemand } | null;
 }
 
@@ -30,7 +32,10 @@ export class SiteCertificates {
   readonly uncovered = new Set<string>();
   /** The `tls` lines that name an issuer, in sites that give it no name to sign for. */
   readonly nameless: readonly Place[];
-  private readonly automations = new Map<string, string>();
+  readonly warnings: Diagnostic[] = [];
+  /** How each managed name gets its certificate. */
+  readonly automations = new Map<string, Automation>();
+  private readonly fromTailscale = new Map<string, CertificateGetter>();
 
   constructor(private readonly config: TlsConfig, private readonly manager: CertificateManager, log: Log) {
     const { hosts } = config;
@@ -49,7 +54,12 @@ export class SiteCertificates {
     }
   }
 
-  async choose(name: string, site: TlsSite | undefined): Promise<Certificate | null> {
+  async choose(name: string, site: TlsSite | undefined, details: () => HandshakeDetails): Promise<Certificate | null> {
+    const tailscale = this.fromTailscale.get(name) ?? this.fromTailscale.get(wildcardOver(name) ?? "");
+    for (const getter of tailscale === undefined ? site?.getters ?? [] : [tailscale]) {
+      const certificate = await getter.get(name, details);
+      if (certificate !== null) return certificate;
+    }
     const own = site === undefined || site.settings.overridesFiles ? null : firstCovering(site.files, name);
     return own ?? await this.known(name) ??
       await site?.onDemand?.[isLocalName(name) ? "local" : "public"].certificateFor(name) ??
@@ -78,9 +88,16 @@ export class SiteCertificates {
         at,
         settings,
         files: settings.files.map((pair) => loaded.add(pair)),
+        getters: settings.getters.map((getter) => manager.getter(getter)),
         onDemand: settings.onDemand ? { local: onDemand(true), public: onDemand(false) } : null,
       };
     });
+  }
+
+  private warn(message: string, place: Place, hint: string): void {
+    if (!this.warnings.some((other) => other.message === message)) {
+      this.warnings.push({ severity: "warning", message, place, hint });
+    }
   }
 
   private provideFor({ host, at, site: index }: ServedHost): void {
@@ -88,34 +105,45 @@ export class SiteCertificates {
     const { settings } = site;
     const name = canonicalName(host);
     const hasFile = site.files.length > 0 || this.loaded.covering(name) !== null;
-    if (site.onDemand !== null || (hasFile && !settings.overridesFiles)) return;
+    if (site.onDemand !== null || site.getters.length > 0 || (hasFile && !settings.overridesFiles)) return;
     if (!isCertifiable(name) || (this.config.certificatesOff && !settings.forceAutomate)) {
-      if (!hasFile) this.uncovered.add(name);
+      if (hasFile) return;
+      if (this.config.certificatesOff) this.uncovered.add(name);
+      else {this.warn(
+          `no certificate can bear the name ${name}`,
+          at,
+          'a wildcard is one whole first label; or use "on_demand"',
+        );}
       return;
     }
     const automation = settings.automation(isLocalName(name));
+    if (isTailscaleName(name) && !settings.setsAutomation && automation.issuers[0]!.kind === "acme") {
+      return void this.fromTailscale.set(name, this.manager.getter({ kind: "tailscale" }));
+    }
     const stated = JSON.stringify(automation);
-    const agrees = (other: string | undefined): boolean =>
-      other !== undefined && (other === stated || !settings.setsAutomation);
+    const agrees = (other: Automation | undefined): boolean =>
+      other !== undefined && (JSON.stringify(other) === stated || !settings.setsAutomation);
     if (agrees(this.automations.get(name))) return;
     if (this.automations.has(name)) {
       throw new Error(`another site gets the certificate for ${name} with other settings`);
     }
     if (!settings.forceAutomate && agrees(this.automations.get(wildcardOver(name) ?? ""))) return;
-    const usable = name.startsWith("*") ? withoutAcme(automation) : automation;
+    const usable = name.startsWith("*") ? forWildcard(automation) : automation;
     if (usable.issuers.length === 0) {
-      if (hasFile) return;
-      throw new ConfigError(
-        `a certificate for ${name} needs the DNS challenge, a Caddy feature that Fairway does not have`,
-        at,
-        'give "tls" certificate files, "internal" or "on_demand"',
-      );
+      if (!hasFile) this.warn(`a certificate for ${name} needs the DNS challenge, so this site gets none`, at, ADD_DNS);
+      return;
     }
-    this.automations.set(name, stated);
+    this.automations.set(name, automation);
     this.managed.set(name, this.manager.manage(name, usable));
   }
 }
 
-function withoutAcme(automation: Automation): Automation {
-  return { ...automation, issuers: automation.issuers.filter(({ kind }) => kind !== "acme") };
+const ADD_DNS = 'add "tls { dns <provider> … }"; or give "tls" certificate files, "internal" or "on_demand"';
+
+/** An ACME CA signs for a wildcard only by the DNS challenge. */
+function forWildcard(automation: Automation): Automation {
+  return {
+    ...automation,
+    issuers: automation.issuers.filter((issuer) => issuer.kind !== "acme" || issuer.dns !== null),
+  };
 }

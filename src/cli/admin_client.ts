@@ -10,11 +10,11 @@ import type { Environment } from "../config/lower/load_scope.ts";
 import { formatListenAddress } from "../config/plan.ts";
 import { readDocument } from "../config/read/read_document.ts";
 import { settingOf } from "../config/vocabulary.ts";
-import { admin, type AdminSettings, parseAdminAddress } from "../options/operating.ts";
 import { REGISTRY } from "../directives/registry.ts";
 import { messageOf } from "../http/error.ts";
-import type { Peer, Status } from "../serve/admin/messages.ts";
+import { admin, type AdminSettings, defaultAdminAddress, parseAdminAddress } from "../options/operating.ts";
 import { readInstanceFiles } from "../serve/admin/instance_file.ts";
+import type { Peer, Status } from "../serve/admin/messages.ts";
 import { existingSockets, socketFolder } from "../serve/admin/socket_folder.ts";
 import { CommandFailure } from "./failure.ts";
 
@@ -96,6 +96,8 @@ export async function findServer({ address, source, path, anyFile }: Search): Pr
   if (same.length === 1) return same[0]!;
   const option = source === null ? undefined : adminOption(source, (name) => process.env[name]);
   if (typeof option === "object" && option.address) return { address: option.address, origin: option.origins[0] };
+  const named = option === "off" ? null : defaultAdminAddress();
+  if (named !== null) return { address: named };
   if (same.length === 0 && running.length === 1 && anyFile && option !== "off") return running[0]!;
   if (same.length > 0 || running.length > 0 && option !== "off") {
     const list = running.map(({ address, status }) =>

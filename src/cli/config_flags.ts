@@ -1,10 +1,12 @@
 // The flags that name a config, and loading it with errors fit for a terminal.
 
+import { existsSync } from "node:fs";
 import process from "node:process";
 import type { Command } from "commander";
 import { renderDiagnostics, wantsColor } from "../config/diagnostics/render.ts";
 import type { Diagnostic } from "../config/document.ts";
 import { type ConfigSource, loadConfig } from "../config/load.ts";
+import type { Environment } from "../config/lower/load_scope.ts";
 import { ConfigError, type Plan } from "../config/plan.ts";
 import { parseEnvFile } from "../config/read/env_file.ts";
 import { readBytes, reasonOf } from "../config/read/read_bytes.ts";
@@ -50,6 +52,12 @@ function render(diagnostics: readonly Diagnostic[], sources: ReadonlyMap<string,
 
 /** Reads what the flags name. As in Caddy, an env file sets only the variables that the environment lacks. */
 export function readConfig(flags: ConfigFlags): ConfigSource {
+  readEnvFiles(flags);
+  const hint = flags.config === "Caddyfile" ? "\nWrite one in this folder, or name another with --config." : "";
+  return { name: flags.config === "-" ? "<stdin>" : flags.config, content: read(flags.config, "config", hint) };
+}
+
+export function readEnvFiles(flags: Omit<ConfigFlags, "config">): void {
   if (flags.adapter !== undefined && flags.adapter !== "caddyfile") {
     throw new CommandFailure(`there is no adapter "${flags.adapter}": Fairway reads Caddyfiles only, not JSON configs`);
   }
@@ -58,13 +66,11 @@ export function readConfig(flags: ConfigFlags): ConfigSource {
     if (diagnostics.length > 0) throw new CommandFailure("the env file has errors", render(diagnostics, new Map()));
     for (const [name, value] of values) process.env[name] ??= value;
   }
-  const hint = flags.config === "Caddyfile" ? "\nWrite one in this folder, or name another with --config." : "";
-  return { name: flags.config === "-" ? "<stdin>" : flags.config, content: read(flags.config, "config", hint) };
 }
 
 /** Prints the warnings, or fails the command with the errors. */
-export function loadOrFail(source: ConfigSource): LoadedConfig {
-  const { plan, diagnostics, sources } = loadConfig(source, REGISTRY);
+export function loadOrFail(source: ConfigSource, env?: Environment): LoadedConfig {
+  const { plan, diagnostics, sources } = loadConfig(source, REGISTRY, { env });
   if (plan === null) throw new CommandFailure("the config has errors", render(diagnostics, sources));
   if (diagnostics.length > 0) process.stderr.write(render(diagnostics, sources));
   return { plan, sources, warnings: diagnostics.length };
@@ -78,4 +84,10 @@ export async function buildOrFail<T>({ sources }: LoadedConfig, build: () => T |
     if (!(error instanceof ConfigError)) throw error;
     throw new CommandFailure(error.message, render([error.diagnostic], sources));
   }
+}
+
+/** For a command that can do without a config. One that `--config` names has to exist. */
+export function loadIfThere(flags: ConfigFlags, command: Command): LoadedConfig {
+  const wanted = command.getOptionValueSource("config") !== "default" || existsSync(flags.config);
+  return loadOrFail(wanted ? readConfig(flags) : { name: "<none>", content: "{\n}\n" });
 }

@@ -2,7 +2,9 @@
 
 import process from "node:process";
 import { Command } from "commander";
+import { addAbout } from "./about.ts";
 import { addAdapt } from "./adapt.ts";
+import { addCertificates } from "./certificates.ts";
 import { addExplain } from "./explain.ts";
 import { addFileServer } from "./file_server.ts";
 import { addFmt } from "./fmt.ts";
@@ -12,8 +14,10 @@ import { addLsp } from "./lsp.ts";
 import { addProbe } from "./probe.ts";
 import { addReload } from "./reload.ts";
 import { addReverseProxy } from "./reverse_proxy.ts";
-import { addRun } from "./run.ts";
-import { addStop } from "./stop.ts";
+import { addRun, addStart } from "./run.ts";
+import { addShellHelp } from "./shell_help.ts";
+import { addRestart, addStop } from "./stop.ts";
+import { addStorage } from "./storage.ts";
 import { addTrust } from "./trust.ts";
 import { addValidate } from "./validate.ts";
 import manifest from "../../package.json" with { type: "json" };
@@ -21,7 +25,9 @@ import manifest from "../../package.json" with { type: "json" };
 /** In the order of the help text. Each loads what it needs only when it runs. */
 const COMMANDS: readonly ((program: Command) => void)[] = [
   addRun,
+  addStart,
   addReload,
+  addRestart,
   addStop,
   addValidate,
   addAdapt,
@@ -33,7 +39,11 @@ const COMMANDS: readonly ((program: Command) => void)[] = [
   addFileServer,
   addReverseProxy,
   addHashPassword,
+  addCertificates,
   addTrust,
+  addStorage,
+  addAbout,
+  addShellHelp,
 ];
 
 export function createProgram(): Command {

@@ -6,15 +6,16 @@ import { existsSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { homedir, tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import process from "node:process";
-import type { Plan } from "../config/plan.ts";
-import { localAuthorityOf } from "../options/pki.ts";
-import { storageOf } from "../options/storage.ts";
-import { messageOf } from "../http/error.ts";
-import { openStore } from "../storage/store.ts";
+import { CaddyData } from "../certificates/caddy_data.ts";
 import { commonName, splitChain } from "../certificates/certificate.ts";
 import { readSource } from "../certificates/certificate_files.ts";
 import { LocalAuthority, rootCertificateKey } from "../certificates/local_authority.ts";
 import { folderStore, type TrustStore, trustStores } from "../certificates/trust_stores.ts";
+import type { Plan } from "../config/plan.ts";
+import { messageOf } from "../http/error.ts";
+import { localAuthorityOf } from "../options/pki.ts";
+import { storageOf } from "../options/storage.ts";
+import { openStore } from "../storage/store.ts";
 import { type ConfigFlags, loadOrFail, readConfig } from "./config_flags.ts";
 import { CommandFailure } from "./failure.ts";
 
@@ -73,7 +74,8 @@ async function rootOf(action: Action, plan: Plan, flags: TrustFlags): Promise<st
         `${store.storage.description} holds no root of the CA "${flags.ca}"; run this as the user who runs the server, or give --cert`,
       );
     }
-    return (await new LocalAuthority(authority, store, log).signers()).root.chain[0]!;
+    return (await new LocalAuthority(authority, store, log, new CaddyData(storageOf(plan), log)).signers()).root
+      .chain[0]!;
   } finally {
     await store.close();
   }

@@ -2,10 +2,10 @@
 
 import process from "node:process";
 import type { Command } from "commander";
+import { renderDiagnostics, wantsColor } from "../config/diagnostics/render.ts";
 import { REGISTRY } from "../directives/registry.ts";
 import { compile } from "../graph/compile.ts";
 import { Services } from "../graph/services.ts";
-import { UsagePool } from "../runtime/usage_pool.ts";
 import { secure } from "../serve/tls/https.ts";
 import {
   buildOrFail,
@@ -17,11 +17,15 @@ import {
 } from "./config_flags.ts";
 import { CommandFailure } from "./failure.ts";
 
-/** Builds all that serving would, and reads the files that it needs, but opens no socket. */
-export function buildWithoutServing(config: LoadedConfig): Promise<void> {
+/** Builds all that serving would, and reads the files that it needs, but opens no socket. Counts its warnings. */
+export function buildWithoutServing(config: LoadedConfig): Promise<number> {
   return buildOrFail(config, async () => {
-    compile(config.plan, REGISTRY, new Services(() => {}));
-    await (await secure(config.plan, new UsagePool(), () => {})).close();
+    const services = new Services(() => {});
+    compile(config.plan, REGISTRY, services);
+    const https = await secure(config.plan, services);
+    await https.close();
+    process.stderr.write(renderDiagnostics(https.warnings, config.sources, { color: wantsColor(process.stderr) }));
+    return https.warnings.length;
   });
 }
 
@@ -32,9 +36,9 @@ export function addValidate(program: Command): void {
     .action(async (flags: ConfigFlags & { readonly strict?: true }) => {
       const source = readConfig(flags);
       const config = loadOrFail(source);
-      await buildWithoutServing(config);
-      if (flags.strict && config.warnings > 0) {
-        const count = config.warnings === 1 ? "1 warning" : `${config.warnings} warnings`;
+      const warnings = config.warnings + await buildWithoutServing(config);
+      if (flags.strict && warnings > 0) {
+        const count = warnings === 1 ? "1 warning" : `${warnings} warnings`;
         throw new CommandFailure(`${source.name} has ${count}, and --strict allows none`);
       }
       const sites = config.plan.sites.length;

@@ -23,7 +23,7 @@ interface Flaw {
 
 /** What `bind` names: the port comes from the site's address. */
 export type Interface =
-  | { readonly kind: "tcp"; readonly host: string }
+  | { readonly kind: "tcp"; readonly host: string; readonly fd?: number; readonly datagram?: true }
   | { readonly kind: "unix"; readonly path: string; readonly mode?: number };
 
 function splitHostPort(text: string): [host: string, port: string] {
@@ -97,10 +97,14 @@ export function parseInterface(word: string, scope: Scope): Interface {
     if (path === "" || path!.includes("|")) scope.fail(`"${text}" is no socket`, "write unix//run/site.sock|0660");
     return mode === undefined ? { kind: "unix", path: path! } : { kind: "unix", path: path!, mode: parseInt(mode, 8) };
   }
+  if (network === "fd" || network === "fdgram") {
+    if (!/^\d{1,7}$/.test(rest!)) scope.fail(`"${text}" names no descriptor`, "systemd's first socket is fd/3");
+    return { kind: "tcp", host: "", fd: Number(rest), ...network === "fdgram" && { datagram: true } };
+  }
   if (!Object.hasOwn(NETWORK_ANY, network)) {
-    const lacked = /^(fd|fdgram|udp[46]?|unixgram|unixpacket)$/.test(network);
+    const lacked = /^(udp[46]?|unixgram|unixpacket)$/.test(network);
     const message = lacked ? `binding to "${network}/" is a Caddy feature that Fairway does not have` : null;
-    scope.fail(message ?? `unknown network "${network}"`, "it binds to tcp, tcp4, tcp6 and unix");
+    scope.fail(message ?? `unknown network "${network}"`, "it binds to tcp, tcp4, tcp6, unix, fd and fdgram");
   }
   const [host, port] = splitHostPort(rest!);
   if (port !== "") scope.warn(`the port in "${text}" has no effect`, "a site's port comes from its address");

@@ -35,9 +35,15 @@ export interface ErrorRoute {
   readonly routes: readonly Route[];
 }
 
-/** An empty host is every interface. */
+/** An empty host is every interface. With `fd` the socket is inherited, and the port is only that of its sites. */
 export type ListenAddress =
-  | { readonly kind: "tcp"; readonly host: string; readonly port: number }
+  | {
+    readonly kind: "tcp";
+    readonly host: string;
+    readonly port: number;
+    readonly fd?: number;
+    readonly datagram?: true;
+  }
   | { readonly kind: "unix"; readonly path: string; readonly mode?: number };
 
 /** One address of one site, on one listener. */
@@ -85,12 +91,14 @@ export function formatPlace(place: Place): string {
 
 export function formatListenAddress(address: ListenAddress): string {
   if (address.kind === "unix") return `unix/${address.path}`;
+  if (address.fd !== undefined) return `${address.datagram ? "fdgram" : "fd"}/${address.fd}`;
   return `${address.host.includes(":") ? `[${address.host}]` : address.host}:${address.port}`;
 }
 
-/** A plan, or a part of one, as JSON. Without places, two configs that mean the same give the same text. */
+/** A plan, or a part of one, as JSON. Without places, two configs that mean the same give the same text. With them it is for people, and hides secrets. */
 export function planJson(part: unknown, options: { readonly places: boolean; readonly indent?: number }): string {
   return JSON.stringify(part, (key: string, value: unknown): unknown => {
+    if (key === "secrets" && options.places && value !== undefined) return "hidden";
     if (key !== "at" || typeof value !== "object" || value === null) return value;
     return options.places ? formatPlace(value as Place) : undefined;
   }, options.indent);

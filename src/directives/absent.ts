@@ -12,7 +12,7 @@ export const tracing: Directive<null> = absent("tracing", "Has no effect.", igno
 export const push: Directive<null> = absent("push", "Has no effect.", ignored("browsers have dropped HTTP/2 push"));
 export const fs: Directive<null> = absent("fs", "Not in Fairway.", lacking("files are served from the disk only"));
 export const templates: Directive<null> = absent("templates", "Not in Fairway.", lacking("for includes, see ssi"));
-export const acmeServer: Directive<null> = absent("acme_server", "Not in Fairway.", lacking());
+
 export const timeouts: Directive<null> = absent(
   "timeouts",
   "Not in Fairway.",

@@ -1,5 +1,6 @@
 // The `rate_limit` directive: answers 429 to a client that makes more requests than a zone allows.
 
+import { filled } from "../config/deferred.ts";
 import { chain, type Context, defineDirective, type Directive } from "../graph/directive.ts";
 import type { Exchange, Step } from "../graph/exchange.ts";
 import { withBodyFor } from "../graph/placeholders/body.ts";
@@ -9,12 +10,11 @@ import { HttpError } from "../http/error.ts";
 import { Fields } from "../http/fields.ts";
 import { after, type MaybePromise } from "../http/reply.ts";
 import { maskAddress } from "../observe/log/filters.ts";
+import { storageOf } from "../options/storage.ts";
 import type { RateStore } from "../rate_limit/rate_store.ts";
 import type { RedisStorageSettings } from "../storage/storage.ts";
 import { toBytes } from "../uri/bytes.ts";
-import { storageOf } from "../options/storage.ts";
 import { type RateLimit, rateLimitSyntax, type Zone } from "./rate_limit/syntax.ts";
-import { filled } from "./tls/arguments.ts";
 
 /** A running server provides one that counts. To `explain` and `fuzz`, each request is its key's first. */
 export const RATES: Service<RateStore> = {

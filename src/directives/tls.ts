@@ -1,23 +1,32 @@
 // The `tls` line of a site.
 
+import type {
+  CertificateGetterSettings,
+  FilePair,
+  HandshakeSettings,
+  KeyType,
+  TlsVersion,
+} from "../certificates/settings.ts";
+import { CURVES, TLS12_SUITES, TLS13_SUITES } from "../certificates/suites.ts";
+import { isDeferred } from "../config/deferred.ts";
 import { keyword, oneOf, optional, text, value, when } from "../config/schema/arguments.ts";
 import { joined, repeated, single, subdirectives } from "../config/schema/blocks.ts";
-import { either, flag, form, ignored, lacking, list, one } from "../config/schema/forms.ts";
+import { either, flag, form, ignored, list, one } from "../config/schema/forms.ts";
 import type { Argument, Lowered, Scope, Shape } from "../config/schema/shape.ts";
 import { defineSetting, type Setting } from "../config/vocabulary.ts";
-import type { FilePair, HandshakeSettings, KeyType, TlsVersion } from "../certificates/settings.ts";
-import { CURVES, TLS12_SUITES, TLS13_SUITES } from "../certificates/suites.ts";
-import { directory, email, externalAccount, isDeferred, keyType, ratio } from "./tls/arguments.ts";
+import { askAddress, directory, email, externalAccount, fromPlugin, keyType, ratio } from "./tls/arguments.ts";
 import { clientAuth } from "./tls/client_auth.ts";
-import { type AcmeLine, DNS_LINES, issuer, type IssuerLine } from "./tls/issuers.ts";
+import { DNS_LINES, lowerDns } from "./tls/dns.ts";
+import { type AcmeLine, issuer, type IssuerLine } from "./tls/issuers.ts";
 import { checkSites } from "./tls/site_checks.ts";
 
 /** One `tls` line. What it does not set is left out. */
 export interface TlsLine extends Partial<HandshakeSettings> {
   readonly files?: readonly FilePair[];
   readonly folders?: readonly string[];
+  readonly getters?: readonly CertificateGetterSettings[];
   readonly issuers?: readonly IssuerLine[];
-  /** Changes to the default issuer, from an email address, `ca`, `ca_root` and `eab`. */
+  /** Changes to the default issuer, from an email address, `ca`, `ca_root`, `eab` and the DNS challenge's lines. */
   readonly acme?: AcmeLine;
   readonly keyType?: KeyType;
   readonly reuseKey?: true;
@@ -68,7 +77,14 @@ const block = subdirectives({
   renewal_window_ratio: single("The share of the lifetime that is left at renewal.", one("ratio", ratio)),
   on_demand: single("Gets each certificate during the first handshake for its name.", flag),
   force_automate: single("Gets a certificate even if another covers the name.", flag),
-  get_certificate: single("Asks another program.", lacking("have that program write files, which Fairway picks up")),
+  get_certificate: repeated(
+    "Asks another program at each handshake.",
+    either(
+      form({ kind: keyword("http"), url: askAddress }, (getter) => getter),
+      form({ kind: keyword("tailscale") }, (getter) => getter),
+      fromPlugin("http", "tailscale"),
+    ),
+  ),
   insecure_secrets_log: single("Logs session keys.", ignored("Fairway writes no session keys; log them in the client")),
   ...DNS_LINES,
 });
@@ -85,12 +101,15 @@ function lower(head: Head, lines: Lowered<typeof block>, scope: Scope): TlsLine 
     directory: lines.ca,
     trustedRoots: ifAny(lines.ca_root),
     externalAccount: lines.eab,
+    dns: lowerDns(lines, scope),
   };
+  // A setting of the DNS challenge that has no provider beside another issuer has had its warning.
+  if (lines.dns === undefined && (head.internal || lines.issuer.length > 0)) acme.dns = undefined;
   const hasAcme = Object.values(acme).some((part) => part !== undefined);
   if (Number(hasAcme) + Number(head.internal ?? false) + Number(lines.issuer.length > 0) > 1) {
     scope.fail(
       'this "tls" names its issuer in two ways',
-      'use one of: internal; an email, "ca", "ca_root" and "eab"; "issuer"',
+      'use one of: internal; an email, "ca", "ca_root", "eab" and "dns"; "issuer"',
     );
   }
   if (lines.protocols?.maxVersion === "tls1.2") {
@@ -107,6 +126,7 @@ function lower(head: Head, lines: Lowered<typeof block>, scope: Scope): TlsLine 
   return {
     files: head.files,
     folders: ifAny(lines.load),
+    getters: ifAny(lines.get_certificate),
     issuers: head.internal ? [{ kind: "internal" }] : ifAny(lines.issuer),
     acme: hasAcme ? { kind: "acme", ...acme } : undefined,
     keyType: lines.key_type,

@@ -2,7 +2,7 @@
 
 import { splitAuthority } from "../uri/authority.ts";
 import type { Exchange } from "./exchange.ts";
-import { canonicalAddress, compileIpRanges } from "./ip_ranges.ts";
+import { canonicalAddress, compileIpRanges, type IpRanges } from "./ip_ranges.ts";
 
 /** Whom a server believes about its clients' addresses. */
 export interface ProxyTrust {
@@ -17,10 +17,10 @@ export interface ProxyTrust {
 }
 
 /** Gives what sets an exchange's `trustedPeer` and `clientAddress`; null if no peer is trusted, so nothing need run. */
-export function compileClientAddress(trust: ProxyTrust): ((exchange: Exchange) => void) | null {
+export function compileClientAddress(trust: ProxyTrust, published?: IpRanges): ((exchange: Exchange) => void) | null {
   const { trustedProxies = [], strict = false, trustUnix = false, clientIpHeaders = [] } = trust;
-  if (trustedProxies.length === 0 && !trustUnix) return null;
-  const isTrusted = compileIpRanges(trustedProxies);
+  if (trustedProxies.length === 0 && !trustUnix && published === undefined) return null;
+  const isTrusted = published ?? compileIpRanges(trustedProxies);
   const keys = clientIpHeaders.length === 0 ? ["x-forwarded-for"] : clientIpHeaders.map((name) => name.toLowerCase());
 
   return (exchange) => {

@@ -2,8 +2,10 @@
 
 import { statusFits } from "../config/schema/quantities.ts";
 import { HttpError, messageOf } from "../http/error.ts";
-import type { Log } from "../runtime/log.ts";
 import type { MaybePromise, Reply } from "../http/reply.ts";
+import { requestDetails } from "../observe/log/access_entry.ts";
+import { type Details, Duration } from "../observe/log/json.ts";
+import type { Log } from "../runtime/log.ts";
 import { toText } from "../uri/bytes.ts";
 import { formatTarget } from "../uri/target.ts";
 import type { Test } from "./directive.ts";
@@ -44,14 +46,33 @@ export function withErrorRoutes(
   function report(exchange: Exchange, thrown: unknown, message: string): HttpError {
     const known = thrown instanceof HttpError;
     const error = known ? thrown : new InternalError(500, messageOf(thrown), { cause: thrown });
-    const { method, host, target } = exchange.original;
+    const { method, host, target, fields } = exchange.original;
+    const { connection, clientAddress, protocol } = exchange;
     // A client that has left is no fault of the server's, whatever broke off because of it.
     const serious = !known || error.status >= 500 && exchange.ending === null;
     log(serious ? "error" : "debug", "http.log.error", known ? message : "a fault in Fairway", {
       error: error.message,
       status: error.status,
       err_id: errorId(error),
-      request: { client_ip: exchange.clientAddress, method, host, uri: toText(formatTarget(target)) },
+      // Most of these are 404s that no log takes.
+      get request(): Details {
+        const requestFields = fields.clone();
+        for (let index = 0; index < fields.size; index++) {
+          requestFields.setValueAt(index, toText(fields.valueAt(index)));
+        }
+        const uri = toText(formatTarget(target));
+        return requestDetails({
+          connection,
+          clientAddress,
+          protocol,
+          method,
+          host,
+          uri,
+          requestFields,
+          showCredentials: false,
+        });
+      },
+      duration: new Duration(performance.now() - exchange.startedAt),
       stack: !known && thrown instanceof Error ? thrown.stack : undefined,
     });
     return error;

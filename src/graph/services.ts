@@ -3,6 +3,7 @@
 import { messageOf } from "../http/error.ts";
 import type { MaybePromise } from "../http/reply.ts";
 import type { Log } from "../runtime/log.ts";
+import { LocalSharedState, type SharedState } from "../runtime/shared_state.ts";
 import { UsagePool } from "../runtime/usage_pool.ts";
 
 /** A part of the outside world, or state that several handlers share. It is opened at its first use. */
@@ -67,3 +68,6 @@ export class Services {
     }
   }
 }
+
+/** A running server provides the one that all its processes share. */
+export const SHARED_STATE: Service<SharedState> = { name: "shared state", open: () => new LocalSharedState() };

@@ -1,13 +1,14 @@
 // The global options for certificates and TLS.
 
-import type { ChainPreference, ExternalAccount, KeyType } from "../certificates/settings.ts";
+import type { ChainPreference, DnsProviderSettings, ExternalAccount, KeyType } from "../certificates/settings.ts";
 import { keyword, oneOf, optional, text } from "../config/schema/arguments.ts";
 import { single, subdirectives } from "../config/schema/blocks.ts";
-import { either, flag, form, ignored, lacking, one } from "../config/schema/forms.ts";
+import { convert, either, flag, form, ignored, lacking, list, one } from "../config/schema/forms.ts";
 import type { Shape } from "../config/schema/shape.ts";
 import { defaultIfFaulty, dropsBlock, dropsRest, durationFromZero, EMPTY_WORD } from "../config/schema/untidy.ts";
-import { defineSetting, type Setting } from "../config/vocabulary.ts";
-import { chainPreference, dnsKnob, issuer, type IssuerLine } from "../directives/tls/issuers.ts";
+import { defineSetting, type Setting, settingOf } from "../config/vocabulary.ts";
+import { dnsProvider, dnsProviderOrGlobal } from "../directives/tls/dns.ts";
+import { chainPreference, issuer, type IssuerLine } from "../directives/tls/issuers.ts";
 import { pki } from "./pki.ts";
 import { storage, storageCheck, storageCleanInterval } from "./storage.ts";
 import * as argument from "../directives/tls/arguments.ts";
@@ -85,7 +86,7 @@ export const preferredChains: Setting<ChainPreference> = option(
 
 export const renewalWindowRatio: Setting<number> = option(
   "renewal_window_ratio",
-  "The share of a certificate's lifetime that is left at renewal; a third by default.",
+  "The share of a certificate's lifetime that is left at renewal: a third by default, and half if that is under ten days.",
   one("ratio", argument.ratio),
 );
 
@@ -134,6 +135,31 @@ export const onDemandTls: Setting<{ readonly ask: string }> = option(
   ),
 );
 
+export const dns: Setting<DnsProviderSettings> = option(
+  "dns",
+  'The provider for "dns" and "acme_dns" lines that name none.',
+  dnsProvider,
+);
+
+export const acmeDns: Setting<DnsProviderSettings | "global"> = option(
+  "acme_dns",
+  "Has every site prove its names by the DNS challenge, at this provider.",
+  convert(dnsProviderOrGlobal, (provider, scope) => {
+    scope.later((plan) => {
+      if (provider === "global" && settingOf(plan.options, dns) === undefined) {
+        scope.fail('"acme_dns" names no provider, and there is no option "dns"');
+      }
+    });
+    return provider;
+  }),
+);
+
+export const tlsResolvers: Setting<string[]> = option(
+  "tls_resolvers",
+  "The DNS servers that find the zone for the DNS challenge.",
+  list("addresses", text),
+);
+
 export const HTTPS_OPTIONS: readonly Setting[] = [
   email,
   acmeCa,
@@ -164,8 +190,8 @@ export const HTTPS_OPTIONS: readonly Setting[] = [
     dropsBlock(one("state", oneOf("off"))),
   ),
   option("ocsp_interval", "How often OCSP answers are fetched.", ignored("Fairway staples no OCSP answers")),
-  option("tls_resolvers", "For the DNS challenge.", dnsKnob),
-  option("acme_dns", "The DNS challenge.", lacking(argument.NO_DNS_CHALLENGE)),
-  option("dns", "The provider for the DNS challenge.", lacking(argument.NO_DNS_CHALLENGE)),
+  tlsResolvers,
+  acmeDns,
+  dns,
   option("ech", "Encrypted ClientHello.", lacking()),
 ];

@@ -1,5 +1,6 @@
 // The global options for running a server: admin, metrics, stopping and workers.
 
+import process from "node:process";
 import type { ListenAddress } from "../config/plan.ts";
 import { keyword, oneOf, optional, text, value } from "../config/schema/arguments.ts";
 import { joined, single, subdirectives } from "../config/schema/blocks.ts";
@@ -10,6 +11,7 @@ import { defineSetting, type Setting } from "../config/vocabulary.ts";
 import { debug, globalLog } from "../directives/log.ts";
 import { fixedText } from "../graph/placeholders/template.ts";
 import { DEBUG_HEADERS } from "../proxy/settings.ts";
+import { networkProxy } from "./network_proxy.ts";
 
 export interface AdminSettings {
   /** Null is a socket in the user's runtime folder. */
@@ -25,6 +27,14 @@ export function parseAdminAddress(written: string): ListenAddress | undefined {
   const [, bracketed, host, port] = /^(?:tcp[46]?\/)?(?:\[(.+)\]|([^:/]*)):(\d+)$/.exec(written) ?? [];
   if (port === undefined || Number(port) < 1 || Number(port) > 65535) return undefined;
   return { kind: "tcp", host: (bracketed ?? host!).toLowerCase(), port: Number(port) };
+}
+
+/** The address that CADDY_ADMIN names, which stands in for a config's own. */
+export function defaultAdminAddress(): ListenAddress | null {
+  const written = process.env.CADDY_ADMIN;
+  const address = written ? parseAdminAddress(written) : null;
+  if (address === undefined) throw new Error(`CADDY_ADMIN is "${written}", which is neither HOST:PORT nor unix/PATH`);
+  return address;
 }
 
 export function isLoopback(host: string): boolean {
@@ -59,17 +69,18 @@ export const admin: Setting<AdminSettings | "off"> = defineSetting<AdminSettings
   ),
 });
 
-export const metricsOption: Setting<{ readonly perHost: boolean }> = defineSetting({
+export const metricsOption: Setting<{ readonly perHost: boolean; readonly caddyNames?: true }> = defineSetting({
   name: "metrics",
   help: "Counts requests, for the `metrics` directive and the admin endpoint.",
   syntax: dropsRest(form(
     {},
     subdirectives({
       per_host: single("Adds a `host` label, with the site's address from the config.", flag),
+      caddy_names: single("Also offers the metrics under Caddy's names.", flag),
       observe_catchall_hosts: single("Has no effect.", ignored("no label takes its value from a client")),
       otlp: single("Not available.", lacking("let the collector scrape the Prometheus endpoint")),
     }),
-    ({ block }) => ({ perHost: block.per_host ?? false }),
+    ({ block }) => ({ perHost: block.per_host ?? false, caddyNames: block.caddy_names }),
   )),
 });
 
@@ -85,9 +96,9 @@ export const shutdownDelay: Setting<number> = defineSetting({
   syntax: dropsRest(one("duration", durationFromZero)),
 });
 
-const persistConfig: Setting<"off"> = defineSetting({
+export const persistConfig: Setting<"off"> = defineSetting({
   name: "persist_config",
-  help: "Says what is always so: no copy of the config is saved.",
+  help: "Saves no copy of the config for `run --resume`.",
   syntax: one("off", oneOf("off")),
 });
 
@@ -114,6 +125,7 @@ export const OPERATING_OPTIONS: readonly Setting[] = [
   shutdownDelay,
   persistConfig,
   workers,
+  networkProxy,
   { name: "events", help: "Not available.", syntax: lacking("watch the log or the metrics instead") },
   { name: "filesystem", help: "Not available.", syntax: lacking("files are served from the disk only") },
 ];

@@ -1,6 +1,7 @@
 // The global option `pki`, which sets up local CAs.
 
 import { type AuthoritySettings, defaultAuthority, type FilePair, ROOT_LIFETIME } from "../certificates/settings.ts";
+import { filled } from "../config/deferred.ts";
 import type { Plan } from "../config/plan.ts";
 import { oneOf, optional, text } from "../config/schema/arguments.ts";
 import { repeated, single, subdirectives } from "../config/schema/blocks.ts";
@@ -8,7 +9,7 @@ import { convert, form, ignored, one, only } from "../config/schema/forms.ts";
 import type { Shape } from "../config/schema/shape.ts";
 import { dropsRest } from "../config/schema/untidy.ts";
 import { defineSetting, type Setting, settingOf } from "../config/vocabulary.ts";
-import { filled, period } from "../directives/tls/arguments.ts";
+import { period } from "../directives/tls/arguments.ts";
 
 const pair: Shape<FilePair> = form(
   {},

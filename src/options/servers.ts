@@ -1,19 +1,19 @@
 // The global option `servers`: settings of a listener.
 
 import { formatListenAddress, type Plan, type Server } from "../config/plan.ts";
-import { keyword, many, oneOf, optional, text } from "../config/schema/arguments.ts";
+import { oneOf, optional, text } from "../config/schema/arguments.ts";
 import { joined, single, subdirectives } from "../config/schema/blocks.ts";
-import { either, flag, form, ignored, lacking, one, only } from "../config/schema/forms.ts";
+import { flag, form, ignored, lacking, one, only } from "../config/schema/forms.ts";
 import { size } from "../config/schema/quantities.ts";
 import type { Lowered, Scope } from "../config/schema/shape.ts";
-import { dropsBlock, listOrNone } from "../config/schema/untidy.ts";
+import { listOrNone } from "../config/schema/untidy.ts";
 import { defineSetting, nodesOf, type Setting } from "../config/vocabulary.ts";
 import type { ProxyTrust } from "../graph/client_address.ts";
 import { fieldToMatch } from "../graph/field_schema.ts";
-import { ipRange } from "../graph/value_schema.ts";
 import type { Limits, Protocol } from "../http/server_settings.ts";
-import { listenerWrappers, plugin, type Wrappers } from "./servers/listener_wrappers.ts";
+import { listenerWrappers, type Wrappers } from "./servers/listener_wrappers.ts";
 import { timeouts } from "./servers/timeouts.ts";
+import { type PublishedRanges, trustedProxies } from "./servers/trusted_proxies.ts";
 
 export interface ServerOptions extends Wrappers {
   /** The listener that they are for; null for all that have none of their own. */
@@ -22,6 +22,7 @@ export interface ServerOptions extends Wrappers {
   readonly limits: Partial<Limits>;
   readonly protocols: readonly Protocol[];
   readonly trust: ProxyTrust;
+  readonly published?: PublishedRanges;
   /** Null leaves it on where clients must show a certificate, and off elsewhere. */
   readonly strictSniHost: boolean | null;
   readonly logCredentials: boolean;
@@ -53,13 +54,7 @@ const lines = subdirectives({
     "The HTTP versions; h1 and h2 by default.",
     listOrNone("protocols", { ...oneOf("h1", "h2", "h2c", "h3"), choices: ["h1", "h2", "h2c"] }),
   ),
-  trusted_proxies: single(
-    "Peers whose forwarded fields are believed.",
-    either(
-      dropsBlock(form({ source: keyword("static"), ranges: many(ipRange) }, ({ ranges }) => ranges)),
-      plugin("the only source is static, as in `trusted_proxies static 10.0.0.0/8`", ["static"]),
-    ),
-  ),
+  trusted_proxies: single("Peers whose forwarded fields are believed.", trustedProxies),
   trusted_proxies_strict: single("Takes the rightmost address that is no trusted proxy for the client's.", flag),
   trusted_proxies_unix: single("Trusts every peer of a Unix socket.", flag),
   client_ip_headers: joined("Where a trusted proxy names the client.", listOrNone("fields", fieldToMatch)),
@@ -104,11 +99,12 @@ function lower(address: string | null, block: Lowered<typeof lines>, scope: Scop
     limits: { ...block.timeouts, ...block.max_header_size ? { maxHeaderSize: block.max_header_size } : {} },
     protocols: protocolsOf(block.protocols, scope),
     trust: {
-      trustedProxies: block.trusted_proxies ?? [],
+      trustedProxies: block.trusted_proxies?.ranges ?? [],
       strict: block.trusted_proxies_strict ?? false,
       trustUnix: block.trusted_proxies_unix ?? false,
       clientIpHeaders: block.client_ip_headers,
     },
+    published: block.trusted_proxies?.published,
     strictSniHost: block.strict_sni_host ?? null,
     logCredentials: block.log_credentials ?? false,
     metrics: block.metrics === undefined ? null : { perHost: block.metrics.per_host ?? false },

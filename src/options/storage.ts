@@ -1,5 +1,6 @@
 // The global options for where certificates are kept.
 
+import { filled } from "../config/deferred.ts";
 import type { Plan } from "../config/plan.ts";
 import { keyword, oneOf, optional, text, value } from "../config/schema/arguments.ts";
 import { single, subdirectives } from "../config/schema/blocks.ts";
@@ -7,7 +8,7 @@ import { either, form, ignored, lacking, one } from "../config/schema/forms.ts";
 import { integer, parseDuration, port } from "../config/schema/quantities.ts";
 import type { Argument, Shape } from "../config/schema/shape.ts";
 import { defineSetting, type Setting, settingOf } from "../config/vocabulary.ts";
-import { filled, fromPlugin, period } from "../directives/tls/arguments.ts";
+import { fromPlugin, period } from "../directives/tls/arguments.ts";
 import { MAX_TIMER } from "../runtime/clock.ts";
 import type { RedisAddress, RedisStorageSettings, StorageSettings } from "../storage/storage.ts";
 

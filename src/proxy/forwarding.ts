@@ -80,7 +80,7 @@ export class Forwarding implements ProxyRequest, Choice, Receiver {
 
   /** The upstream has no more to do for this request. */
   release(): void {
-    if (this.counted) this.upstream!.requests--;
+    if (this.counted) this.upstream!.host.requests--;
     this.counted = false;
   }
 
@@ -154,7 +154,7 @@ export class Forwarding implements ProxyRequest, Choice, Receiver {
     if (upstream === null) return this.retryOrGiveUp(this.lastError ?? new HttpError(503, "no upstreams available"));
     if (proxy.keepsStatistics) noteAttempt(exchange, upstream, this.retries, this.began);
     const request = this.request = proxy.requestFor(this, upstream);
-    upstream.requests++;
+    upstream.host.requests++;
     this.counted = true;
     const prepared = proxy.binding.prepare?.(exchange, request);
     if (prepared instanceof Promise) this.guard(prepared.then(() => this.send(request)));

@@ -16,6 +16,7 @@ import { escapePathText, escapeQueryText } from "../uri/escape.ts";
 import { rooted, splitTarget } from "../uri/target.ts";
 import { type Binding, network } from "./services.ts";
 import type { ActiveSettings } from "./settings.ts";
+import { RUNS_CHECKS, shareVerdict } from "./shared_health.ts";
 
 const NO_CLIENT = { remoteAddress: "", remotePort: 0, localAddress: "", localPort: 0, tls: null };
 
@@ -59,7 +60,9 @@ export function scheduleChecks(
   for (const upstream of upstreams) {
     const { endpoint } = upstream;
     if (endpoint === null) continue;
-    const check = new ActiveCheck(upstream, () => probeFor(endpoint), rules, way);
+    const announce = shareVerdict(upstream, settings, services);
+    if (!services.use(RUNS_CHECKS)) continue;
+    const check = new ActiveCheck(upstream, () => probeFor(endpoint), rules, { ...way, announce });
     services.onStart(() => check.start());
     services.onStop(() => check.stop());
   }

@@ -2,22 +2,44 @@
 
 import { IS_RUSTLS } from "../certificates/runtime_limits.ts";
 import { CURVES, DEFAULT_CURVES } from "../certificates/suites.ts";
-import { ConfigError } from "../config/plan.ts";
+import { atPlace, ConfigError, type Plan } from "../config/plan.ts";
 import type { Context } from "../graph/directive.ts";
 import type { Exchange } from "../graph/exchange.ts";
 import { compileTemplate } from "../graph/placeholders/template.ts";
+import type { Service } from "../graph/services.ts";
 import { messageOf } from "../http/error.ts";
+import { proxyVariable } from "../upstream/forward_proxy.ts";
 import type { Credentials, TlsSettings } from "../upstream/http/settings.ts";
 import { HttpTransport } from "../upstream/http/transport.ts";
 import type { UpstreamRequest } from "../upstream/transport.ts";
 import type { Binding } from "./services.ts";
-import type { HttpTransportSettings, UpstreamTls } from "./settings.ts";
+import { forwardProxyOf, type HttpTransportSettings, NETWORK_PROXY, type UpstreamTls } from "./settings.ts";
+
+/** Caddy obeys these variables unasked. Here that would reroute a site in silence, so it takes a line. */
+const PROXY_VARIABLE_NOTICE: Service<{ check(plan: Plan): void }> = {
+  name: "proxy variables",
+  open(services) {
+    let due = proxyVariable("HTTP_PROXY") + proxyVariable("HTTPS_PROXY") !== "";
+    return {
+      check({ options }): void {
+        if (!due || options.some(({ name }) => name === NETWORK_PROXY)) return;
+        due = false;
+        const message = 'HTTP_PROXY or HTTPS_PROXY is set, but counts only with the global option "network_proxy env"';
+        services.onStart(() => services.log("info", "config", message));
+      },
+    };
+  },
+};
 
 export function bindHttp(settings: HttpTransportSettings, context: Context): Binding {
   const { tls } = settings;
+  if (settings.forwardProxy === undefined) context.services.use(PROXY_VARIABLE_NOTICE).check(context.plan);
   const serverName = tls?.serverName ? compileTemplate(tls.serverName) : null;
   return {
-    transport: new HttpTransport({ ...settings, tls: tls && compileTls(tls, context) }),
+    transport: atPlace(context.at, () => {
+      const forwardProxy = forwardProxyOf(context.plan, settings.forwardProxy);
+      return new HttpTransport({ ...settings, forwardProxy, tls: tls && compileTls(tls, context) });
+    }),
     passesExpect: settings.expectContinueTimeout > 0,
     prepare: settings.keepAlive === 0 ? prepareSingleUse : undefined,
     serverName: serverName === null ? undefined : (exchange) => serverName.render(exchange) || null,

@@ -71,7 +71,7 @@ export class Proxy {
       ? bindHttp(settings.transport, context)
       : bindFastcgi(settings.transport, context);
     const { transport } = this.binding;
-    this.upstreams = new StaticUpstreams(settings.upstreams, passive, transport.kind === "https" ? 443 : 80);
+    this.upstreams = new StaticUpstreams(settings.upstreams, passive, transport.kind === "https" ? 443 : 80, services);
     const listed = this.upstreams.all;
     this.findDynamic = dynamic.length === 0 ? null : compileDynamic(dynamic, passive, services);
     this.policy = compilePolicy(settings.policy, services.use(randomSource));

@@ -42,8 +42,8 @@ export class UpstreamRegistry {
     return [...byAddress].map(([address, uses]) => ({
       address,
       healthy: uses.every((use) => use.healthy),
-      requests: uses.reduce((sum, use) => sum + use.requests, 0),
-      fails: uses.reduce((sum, use) => sum + use.fails, 0),
+      requests: [...new Set(uses.map(({ host }) => host))].reduce((sum, host) => sum + host.requests, 0),
+      fails: uses.reduce((most, use) => Math.max(most, use.fails), 0),
     }));
   }
 }

@@ -1,12 +1,14 @@
 // What a config says about one proxy, as plain data.
 
 import type { CertificateSource, FilePair } from "../certificates/settings.ts";
-import type { Node, Route } from "../config/plan.ts";
+import { filled } from "../config/deferred.ts";
+import type { Node, Plan, Route } from "../config/plan.ts";
 import type { ReplyCondition } from "../graph/field_conditions.ts";
 import type { FieldEdit } from "../graph/field_edits.ts";
 import type { UpstreamAddress } from "../upstream/address.ts";
 import type { DiscoverySettings } from "../upstream/discovery.ts";
 import type { Timeouts } from "../upstream/fastcgi/call.ts";
+import type { ForwardProxySetting } from "../upstream/forward_proxy.ts";
 import type { CheckRules } from "../upstream/health.ts";
 import type { HttpSettings } from "../upstream/http/settings.ts";
 import type { PolicySettings } from "../upstream/policies.ts";
@@ -104,3 +106,11 @@ export type ResponseRule =
 
 /** The global option that shows each upstream target in a response header. */
 export const DEBUG_HEADERS = "debug_headers";
+
+/** The global option that names the forward proxy of transports that name none. */
+export const NETWORK_PROXY = "network_proxy";
+
+/** Undefined where no proxy is to be used. */
+export function forwardProxyOf({ options }: Plan, own?: ForwardProxySetting): ForwardProxySetting | undefined {
+  return filled(own ?? options.findLast(({ name }) => name === NETWORK_PROXY)?.data as string ?? "") || undefined;
+}

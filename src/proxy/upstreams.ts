@@ -12,6 +12,7 @@ import { type PassiveLimits, Upstream } from "../upstream/upstream.ts";
 import { toText } from "../uri/bytes.ts";
 import { network, upstreamRegistry } from "./services.ts";
 import type { DynamicSource, StaticUpstream } from "./settings.ts";
+import { hostStateOf } from "./shared_health.ts";
 
 /** A value that is only a part of an address must not turn it into a socket, into this machine, or into another folder. */
 function keepsItsKind(template: Template, endpoint: Endpoint): boolean {
@@ -26,11 +27,17 @@ export class StaticUpstreams {
   readonly all: readonly Upstream[];
   private readonly templates = new Map<Upstream, Template>();
 
-  constructor(addresses: readonly StaticUpstream[], limits: PassiveLimits, private readonly defaultPort: number) {
+  constructor(
+    addresses: readonly StaticUpstream[],
+    limits: PassiveLimits,
+    private readonly defaultPort: number,
+    services: Services,
+  ) {
     this.all = addresses.map(({ dial, base }) => {
       const template = compileTemplate(dial);
       const endpoint = template.constant === null ? null : readEndpoint(toText(template.constant), defaultPort);
-      const upstream = new Upstream(endpoint?.name ?? dial, endpoint, base, limits);
+      const name = endpoint?.name ?? dial;
+      const upstream = new Upstream(name, endpoint, base, limits, hostStateOf(name, limits, services));
       if (endpoint === null) this.templates.set(upstream, template);
       return upstream;
     });

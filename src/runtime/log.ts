@@ -16,3 +16,11 @@ export function logUncaughtErrors(log: Log): void {
     log("error", "server", "a fault in Fairway", { error, stack: error instanceof Error ? error.stack : undefined });
   process.on("uncaughtException", report).on("unhandledRejection", report);
 }
+
+/** The text with stars in place of each secret, also in its URL form. A very short one would give itself away. */
+export function redact(text: string, secrets: readonly (string | undefined)[]): string {
+  const spellings = secrets.flatMap((secret) =>
+    secret !== undefined && secret.length >= 4 ? [secret, encodeURIComponent(secret.toWellFormed())] : []
+  );
+  return spellings.reduce((rest, secret) => rest.replaceAll(secret, "*".repeat(secret.length)), text);
+}

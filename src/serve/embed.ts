@@ -4,6 +4,7 @@ import { formatListenAddress, type Plan } from "../config/plan.ts";
 import { expose } from "../observe/metrics/family.ts";
 import { OutputPool } from "../observe/output/output_pool.ts";
 import { LocalRateStore } from "../rate_limit/rate_store.ts";
+import { LocalSharedState } from "../runtime/shared_state.ts";
 import { type FetchHandler, fetchHandler } from "./front/fetch.ts";
 import { buildGeneration, ProcessState } from "./generation.ts";
 
@@ -21,7 +22,13 @@ export async function embed(plan: Plan): Promise<EmbeddedHandler> {
   }
   const outputs: OutputPool = new OutputPool((...entry) => processState.log(...entry));
   const scrape = (): Promise<string> => expose([...generation.metrics(), outputs.metric()]);
-  const processState = new ProcessState({ outputs, rates: new LocalRateStore(), scrape });
+  const processState = new ProcessState({
+    outputs,
+    rates: new LocalRateStore(),
+    state: new LocalSharedState(),
+    isLeader: true,
+    scrape,
+  });
   const generation = await buildGeneration({ ...plan, servers: [{ ...server, tls: false }] }, processState);
   await generation.start().catch(async (error: unknown) => {
     await generation.retire();

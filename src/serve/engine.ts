@@ -8,13 +8,23 @@ import { gracePeriod, shutdownDelay } from "../options/operating.ts";
 import type { RateStore } from "../rate_limit/rate_store.ts";
 import { timerDelay } from "../runtime/clock.ts";
 import type { Log } from "../runtime/log.ts";
+import type { LocalSharedState, SharedState } from "../runtime/shared_state.ts";
+import type { StagedSockets } from "./socket_table.ts";
 
 /** What there is only one of in a server, however many workers it has. */
 export interface Shared {
   readonly outputs: Outputs;
   readonly rates: RateStore;
+  readonly state: SharedState;
+  /** False in each worker but the first, which does what one process should do for all. */
+  readonly isLeader: boolean;
   /** The whole server's metrics, as text. */
   scrape(): Promise<string>;
+}
+
+/** The same, in the process that holds it. */
+export interface PrimaryShared extends Shared {
+  readonly state: LocalSharedState;
 }
 
 export interface UpstreamReport {
@@ -28,10 +38,12 @@ export interface UpstreamReport {
 export interface Engine {
   /** Writes to the logs of whichever config is in use. */
   readonly log: Log;
-  /** Builds a config and binds its new addresses. If it rejects, nothing has changed. */
-  stage(plan: Plan): Promise<void>;
+  /** Builds a config. Without `sockets` it binds its new addresses by itself. If it rejects, nothing has changed. */
+  stage(plan: Plan, sockets: Pick<StagedSockets, "grant"> | null): Promise<void>;
   /** Swaps to the staged config, and gives the addresses to try. */
   commit(): Promise<string[]>;
+  /** Makes way for another engine. Requests and tunnels run to their end, unless a stop comes first. */
+  retire(): Promise<void>;
   /** Waits out `shutdown_delay`, stops accepting, and gives open requests the `grace_period`. */
   stop(): Promise<void>;
   metrics(): Promise<Family[]>;
@@ -44,7 +56,7 @@ export function mergeReports(reports: readonly UpstreamReport[]): UpstreamReport
     address,
     healthy: group.every(({ healthy }) => healthy),
     num_requests: group.reduce((sum, report) => sum + report.num_requests, 0),
-    fails: group.reduce((sum, report) => sum + report.fails, 0),
+    fails: group.reduce((most, report) => Math.max(most, report.fails), 0),
   }));
 }
 

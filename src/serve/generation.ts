@@ -6,18 +6,19 @@ import { ACCESS_OVERRIDES } from "../directives/log/access_overrides.ts";
 import { METRICS } from "../directives/metrics.ts";
 import { RATES } from "../directives/rate_limit.ts";
 import { REGISTRY } from "../directives/registry.ts";
-import { redirectServers } from "../directives/tls/redirects.ts";
+import { allServers } from "../directives/tls/redirects.ts";
 import { compileClientAddress } from "../graph/client_address.ts";
 import { compile } from "../graph/compile.ts";
 import { unanswered } from "../graph/errors.ts";
 import type { Exchange, Handler } from "../graph/exchange.ts";
 import { formatDuration } from "../graph/placeholders/placeholder.ts";
-import { Services } from "../graph/services.ts";
+import { Services, SHARED_STATE } from "../graph/services.ts";
 import type { Logging } from "../observe/log/logging.ts";
 import { type Family, family } from "../observe/metrics/family.ts";
 import { metricsOption, shutdownDelay } from "../options/operating.ts";
 import { serverOptionsOf } from "../options/servers.ts";
 import { upstreamRegistry } from "../proxy/services.ts";
+import { RUNS_CHECKS } from "../proxy/shared_health.ts";
 import type { Log } from "../runtime/log.ts";
 import { UsagePool, type UsageTable } from "../runtime/usage_pool.ts";
 import { AccessLog } from "./access_log.ts";
@@ -25,6 +26,7 @@ import type { Shared, UpstreamReport } from "./engine.ts";
 import type { ListenerSpec } from "./listeners.ts";
 import { openLogs, planLogs } from "./log_plan.ts";
 import { Meters } from "./meters.ts";
+import { publishedRanges } from "./published_ranges.ts";
 import { secure } from "./tls/https.ts";
 
 /** What a process keeps from one config to the next. */
@@ -68,14 +70,16 @@ export async function buildGeneration(plan: Plan, processState: ProcessState): P
 async function assemble(plan: Plan, services: Services, processState: ProcessState): Promise<Generation> {
   const { shared, log } = processState;
   const source = { wanted: false, scrape: shared.scrape };
-  const handlers = compile(plan, REGISTRY, services.provide(METRICS, source).provide(RATES, shared.rates));
+  services.provide(METRICS, source).provide(RATES, shared.rates).provide(SHARED_STATE, shared.state)
+    .provide(RUNS_CHECKS, shared.isLeader);
+  const handlers = compile(plan, REGISTRY, services);
 
   const logPlan = planLogs(plan);
   const logging = await openLogs(logPlan, shared.outputs);
   processState.logging ??= logging;
   const access = new AccessLog(plan, logPlan, logging, services.use(ACCESS_OVERRIDES));
   services.onStop(() => access.retire());
-  const https = await secure(plan, services.usage.sibling(), log);
+  const https = await secure(plan, services);
   services.onStop(() => https.close());
   const meters = new Meters(plan, services.usage);
 
@@ -87,7 +91,10 @@ async function assemble(plan: Plan, services: Services, processState: ProcessSta
     const counting = settingOf(plan.options, metricsOption) ?? options.metrics;
     if (counting || source.wanted) handle = meters.wrap(server, name, handle, counting?.perHost ?? false);
     if (settingOf(plan.options, shutdownDelay)) handle = before(handle, announcingShutdown(processState));
-    handle = before(handle, compileClientAddress(options.trust));
+    handle = before(
+      handle,
+      compileClientAddress(options.trust, options.published && publishedRanges(options.published, plan, services)),
+    );
     const { limits, protocols, proxyProtocol, httpRedirect } = options;
     const handshake = https.handshake(server);
     return { server, name, config: { handle, limits, protocols, proxyProtocol, httpRedirect, handshake, log } };
@@ -97,7 +104,7 @@ async function assemble(plan: Plan, services: Services, processState: ProcessSta
     services.use(upstreamRegistry).list().map(({ requests, ...rest }) => ({ ...rest, num_requests: requests }));
   return {
     plan,
-    listenerSpecs: [...plan.servers, ...redirectServers(plan)].map(spec),
+    listenerSpecs: allServers(plan).map(spec),
     start: () => services.start(),
     activate(): void {
       processState.logging = logging;

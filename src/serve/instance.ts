@@ -2,13 +2,14 @@
 
 import { setTimeout as sleep } from "node:timers/promises";
 import { formatListenAddress, type ListenAddress, type Plan, type Server } from "../config/plan.ts";
-import type { Log } from "../runtime/log.ts";
 import { type Family, family } from "../observe/metrics/family.ts";
 import { processFamilies } from "../observe/metrics/process_metrics.ts";
+import type { Log } from "../runtime/log.ts";
 import { joinAuthority } from "../uri/authority.ts";
 import { type Engine, type Shared, stopTimes, type UpstreamReport } from "./engine.ts";
 import { buildGeneration, type Generation, ProcessState } from "./generation.ts";
 import { isWildcard, Listeners } from "./listeners.ts";
+import type { StagedSockets } from "./socket_table.ts";
 
 /** Serves in this process. */
 export class Instance implements Engine {
@@ -25,13 +26,14 @@ export class Instance implements Engine {
     this.listeners = new Listeners(worker !== null, this.log);
   }
 
-  async stage(plan: Plan): Promise<void> {
+  async stage(plan: Plan, sockets: Pick<StagedSockets, "grant"> | null): Promise<void> {
     this.staged = await buildGeneration(plan, this.processState);
     try {
-      // A Unix socket cannot be shared, so the first worker has them all.
-      await this.listeners.stage(
-        this.staged.listenerSpecs.filter(({ server }) => server.listen.kind === "tcp" || !this.worker),
+      // Where each worker binds for itself, the first has all Unix sockets.
+      const specs = this.staged.listenerSpecs.filter(({ server }) =>
+        sockets !== null || server.listen.kind === "tcp" || !this.worker
       );
+      await this.listeners.stage(specs, sockets?.grant(this.worker ?? 0) ?? null);
       await this.staged.start();
     } catch (error) {
       await this.discard();
@@ -55,7 +57,6 @@ export class Instance implements Engine {
     this.staged = null;
   }
 
-  /** Makes way for other workers. As at any reload, requests and tunnels run to their end, unless a stop comes first. */
   async retire(): Promise<void> {
     await Promise.all([this.listeners.retire(), this.current?.retire()]);
   }

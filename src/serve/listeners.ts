@@ -1,12 +1,13 @@
 // Opens and closes a process's listeners as its config changes.
 
 import { setTimeout as sleep } from "node:timers/promises";
-import { ConfigError, formatListenAddress, type ListenAddress, type Server } from "../config/plan.ts";
-import { messageOf } from "../http/error.ts";
-import type { Log } from "../runtime/log.ts";
+import { formatListenAddress, type Server } from "../config/plan.ts";
 import { ABORTED, createReply } from "../http/reply.ts";
+import type { Log } from "../runtime/log.ts";
+import { bindFailure, portOrPath } from "./bind_failure.ts";
+import { listen, type Listener, listenOnDescriptors } from "./front/listener.ts";
 import type { ListenerConfig } from "./front/listener_config.ts";
-import { listen, type Listener } from "./front/listener.ts";
+import type { Descriptors } from "./socket_table.ts";
 
 export interface ListenerSpec {
   readonly server: Server;
@@ -24,41 +25,12 @@ interface Staged {
   /** Old listeners that had to give up their port to a new one. */
   readonly displaced: [key: string, Bound][];
   readonly decided: PromiseWithResolvers<boolean>;
+  readonly descriptors: Descriptors | null;
 }
 
 const SHARED = "shared ";
 /** Deno.serve lets go of its port a little after it is closed. */
 const RELEASE_TIME = 500;
-
-const BIND_FAULTS: Readonly<Record<string, readonly [reason: string, hint: string]>> = {
-  EADDRINUSE: ["the address is already in use", "stop the program that has it, or choose another port"],
-  EADDRNOTAVAIL: ["this machine has no such address", "check `bind` and `default_bind`"],
-  EACCES: ["permission is denied", "check who may write to the socket's folder"],
-  ENOENT: ["its folder does not exist", "make the folder first"],
-};
-const LOW_PORT = [
-  "permission is denied, as a port below 1024 needs privileges",
-  "use a higher port, or give the process CAP_NET_BIND_SERVICE",
-] as const;
-
-const REDIRECTS_ONLY = 'this port only redirects to HTTPS: set "http_port", or "auto_https disable_redirects"';
-
-/** Says in plain words why an address could not be bound. */
-export function bindFailure(address: ListenAddress, error: unknown, server?: Server): Error {
-  const code = (error as NodeJS.ErrnoException).code ?? "";
-  const [reason, hint] = code === "EACCES" && address.kind === "tcp"
-    ? LOW_PORT
-    : BIND_FAULTS[code] ?? [messageOf(error)];
-  const message = `cannot listen on ${formatListenAddress(address)}: ${reason}`;
-  const at = server?.hosts[0]?.at;
-  if (at !== undefined) return new ConfigError(message, at, hint);
-  return new Error([message, hint, server && REDIRECTS_ONLY].filter(Boolean).join("; "));
-}
-
-/** What two listeners may quarrel over: a port, or a socket's path. */
-export function portOrPath(address: ListenAddress): number | string {
-  return address.kind === "tcp" ? address.port : address.path;
-}
 
 export function isWildcard(host: string): boolean {
   return host === "" || host === "0.0.0.0" || host === "::";
@@ -78,9 +50,27 @@ export class Listeners {
     return [...this.bound.values()];
   }
 
-  /** Binds the addresses that are new. Their requests wait for `commit`. After a rejection, call `discard`. */
-  async stage(listenerSpecs: readonly ListenerSpec[]): Promise<void> {
-    const staged: Staged = this.staged = { next: new Map(), displaced: [], decided: Promise.withResolvers() };
+  /**
+   * Without `descriptors`, as under Deno, it binds the addresses that are new, and their requests wait for `commit`.
+   * After a rejection, call `discard`.
+   */
+  async stage(listenerSpecs: readonly ListenerSpec[], descriptors: Descriptors | null): Promise<void> {
+    const staged: Staged = this.staged = {
+      next: new Map(),
+      displaced: [],
+      decided: Promise.withResolvers(),
+      descriptors,
+    };
+    if (descriptors !== null) {
+      for (const spec of listenerSpecs) {
+        const key = formatListenAddress(spec.server.listen);
+        staged.next.set(key, {
+          ...spec,
+          listener: this.bound.get(key)?.listener ?? listenOnDescriptors(spec.server.listen, spec.config),
+        });
+      }
+      return;
+    }
     const wanted = new Map(listenerSpecs.map((spec) => [this.keyOf(spec.server, listenerSpecs), spec]));
     const leaving = [...this.bound].filter(([key]) => !wanted.has(key));
     const rivalsOf = ({ server }: ListenerSpec): [string, Bound][] =>
@@ -106,14 +96,14 @@ export class Listeners {
   }
 
   async commit(): Promise<void> {
-    const { next, decided } = this.staged!;
+    const { next, decided, descriptors } = this.staged!;
     this.staged = null;
     for (const [key, { listener }] of this.bound) if (!next.has(key)) this.drain(listener);
     this.bound = next;
     decided.resolve(true);
     await Promise.all(
-      this.all.map(({ listener, config, server }) =>
-        listener.swap(config).catch((error) => this.report(server, error))
+      [...next].map(([key, { listener, config, server }]) =>
+        listener.swap(config, descriptors?.[key]).catch((error) => this.report(server, error))
       ),
     );
   }
@@ -160,7 +150,10 @@ export class Listeners {
   private async bind(key: string, server: Server, config: ListenerConfig, makeRoom?: () => void): Promise<Listener> {
     for (let tries = 1;; tries++) {
       try {
-        return await listen(server.listen, config, { reusePort: key.startsWith(SHARED) });
+        return await listen(server.listen, config, {
+          reusePort: key.startsWith(SHARED),
+          fd: server.listen.kind === "tcp" ? server.listen.fd : undefined,
+        });
       } catch (error) {
         const inUse = (error as NodeJS.ErrnoException).code === "EADDRINUSE";
         if (inUse) makeRoom?.();

@@ -4,11 +4,12 @@ import { createHash } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf } from "../http/error.ts";
 import type { Log } from "../runtime/log.ts";
+import { LocalSharedState, type SharedState } from "../runtime/shared_state.ts";
 import { defaultRoot, DiskStorage } from "./disk.ts";
 import type { Lease, Storage, StorageSettings } from "./storage.ts";
 
 /** Of the layout that docs/guide/storage.md describes. */
-const VERSION = 1;
+export const VERSION = 1;
 /** How long the lock of a holder that died stands in the way. */
 export const LOCK_LIFETIME = 10_000;
 const LOCK_WAIT = 60_000;
@@ -21,11 +22,16 @@ export function segment(text: string): string {
   return `${spelled.slice(0, MAX_SEGMENT - 34)}__${createHash("sha256").update(text).digest("hex").slice(0, 32)}`;
 }
 
+/** The text that `segment` spelled so, unless that was too long to keep. */
+export function unsegment(spelled: string): string {
+  return spelled.replace(/_([0-9a-f]+)_/g, (_, code: string) => String.fromCharCode(parseInt(code, 16)));
+}
+
 /** Contacts nothing and creates nothing on disk until it is used. */
-export async function openStore(settings: StorageSettings, log: Log): Promise<Store> {
-  if (settings.kind === "file_system") return new Store(new DiskStorage(settings.root ?? defaultRoot()), log);
+export async function openStore(settings: StorageSettings, log: Log, memory?: SharedState): Promise<Store> {
+  if (settings.kind === "file_system") return new Store(new DiskStorage(settings.root ?? defaultRoot()), log, memory);
   const { RedisStorage } = await import("./redis.ts");
-  return new Store(new RedisStorage(settings, log), log);
+  return new Store(new RedisStorage(settings, log), log, memory);
 }
 
 /** What disk and Redis have in common: the layout's version, care for damaged entries, and locks that stay alive. */
@@ -33,7 +39,20 @@ export class Store {
   private checked: Promise<void> | null = null;
   private readonly leases = new Set<Lease>();
 
-  constructor(readonly storage: Storage, private readonly log: Log) {}
+  constructor(
+    readonly storage: Storage,
+    private readonly log: Log,
+    private readonly memory: SharedState = new LocalSharedState(),
+  ) {}
+
+  /** Keeps a copy in the server's memory, for a process that starts while the storage fails. Gives what stands there. */
+  remember(key: string, text: string, ifAbsent = false): Promise<string> {
+    return this.memory.write(`${this.storage.description} ${key}`, text, ifAbsent);
+  }
+
+  recall(key: string): Promise<string | null> {
+    return this.memory.read(`${this.storage.description} ${key}`);
+  }
 
   /** Null if there is no entry, or if `parse` throws. Changes nothing, so it needs no lock. */
   async peek<T>(key: string, parse: (text: string) => T): Promise<T | null> {

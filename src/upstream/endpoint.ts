@@ -18,3 +18,12 @@ export function unixEndpoint(path: string): Endpoint {
 export function authorityOf(endpoint: Endpoint): string {
   return endpoint.network === "unix" ? "localhost" : endpoint.host === "" ? `localhost${endpoint.name}` : endpoint.name;
 }
+
+export interface ForwardProxy {
+  readonly scheme: "http" | "https" | "socks5";
+  readonly endpoint: TcpEndpoint;
+  readonly user: string;
+  readonly password: string;
+}
+
+export type TcpEndpoint = Endpoint & { readonly network: "tcp" };

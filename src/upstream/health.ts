@@ -81,7 +81,12 @@ export class ActiveCheck {
     private readonly upstream: Upstream,
     private readonly makeProbe: () => Probe,
     private readonly rules: CheckRules,
-    private readonly io: { readonly network: Network; readonly transport: Transport; readonly log: Log },
+    private readonly io: {
+      readonly network: Network;
+      readonly transport: Transport;
+      readonly log: Log;
+      announce?(passes: boolean): void;
+    },
   ) {}
 
   start(delay = 0): void {
@@ -141,6 +146,7 @@ export class ActiveCheck {
     if (this.streak < (passed ? rules.passes : rules.fails)) return;
     this.streak = 0;
     upstream.passesChecks = passed;
+    io.announce?.(passed);
     if (passed) io.log("info", LOGGER, "host is up", { host: upstream.name });
     else io.log("warn", LOGGER, "host is down", { host: upstream.name, error: fault });
   }

@@ -6,7 +6,7 @@ import { HttpError } from "../http/error.ts";
 import type { Fields } from "../http/fields.ts";
 import type { Reply } from "../http/reply.ts";
 import type { Target } from "../uri/target.ts";
-import type { Endpoint } from "./endpoint.ts";
+import type { Endpoint, ForwardProxy } from "./endpoint.ts";
 import type { RemainingUpload } from "./remaining_upload.ts";
 
 /** One request to one upstream, exactly as it is to be sent. */
@@ -26,6 +26,8 @@ export interface UpstreamRequest {
   client: Connection | null;
   /** The name that a TLS upstream must prove, where that is not the endpoint's host. */
   serverName: string | null;
+  /** Set by a transport that reaches the endpoint through a forward proxy. */
+  readonly tunnelThrough?: ForwardProxy;
   /** For FastCGI: what the directive works out from the exchange, which this layer cannot see. */
   variables: ReadonlyMap<string, string> | null;
 }

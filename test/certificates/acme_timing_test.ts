@@ -10,7 +10,7 @@ Deno.test("as time passes", NO_PEBBLE, async (context) => {
   const step = (name: string, fn: () => Promise<void>) =>
     context.step({ name, fn, sanitizeOps: false, sanitizeResources: false, sanitizeExit: false });
   await Promise.all([
-    step("renewals under load lose no request, come at two thirds of the lifetime, and change the key", async () => {
+    step("renewals under load lose no request, come halfway through a short lifetime, and change the key", async () => {
       await using pebble = await new Pebble({ lifetime: 6 }).start();
       await using server = await startFairway(pebble.globals() + site("a.test"), { env: pebble.env });
       const first = await nextLeaf(server, "a.test");
@@ -29,7 +29,7 @@ Deno.test("as time passes", NO_PEBBLE, async (context) => {
       ));
       await ask(lasting);
       const [start, end, next] = [first.validFrom, first.validTo, renewed!.validFrom].map(Date.parse);
-      assert.ok(next >= start + (end - start) * 2 / 3 - 1000);
+      assert.ok(next >= start + (end - start) / 2 - 1000);
       assert.ok(!first.publicKey.equals(renewed!.publicKey));
     }),
     step(

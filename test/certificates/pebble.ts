@@ -1,4 +1,4 @@
-import { webRequest } from "../../src/certificates/web_request.ts";
+import { webRequest } from "../../src/upstream/web_client.ts";
 import { Child, freePort, lacking, LOOPBACK, TempFolder, tool } from "../support/mod.ts";
 import { httpsGlobals } from "./clients.ts";
 import { makePair, pairFiles } from "./pki.ts";
@@ -10,6 +10,8 @@ interface Options {
   readonly lifetime?: number;
   readonly macKeys?: Readonly<Record<string, string>>;
   readonly env?: Readonly<Record<string, string>>;
+  /** A DNS server to ask instead of the one for which every name leads to loopback. */
+  readonly dnsServer?: string;
 }
 
 /** A test CA for which every name leads to loopback, where it validates on `httpPort` and `tlsPort`. */
@@ -21,7 +23,7 @@ export class Pebble {
   private readonly port = freePort();
   private readonly managementPort = freePort();
   private readonly dnsPort = freePort();
-  private readonly own = makePair("Pebble's own root", { ca: true });
+  readonly own = makePair("Pebble's own root", { ca: true });
   readonly directory = `https://${LOOPBACK}:${this.port}/dir`;
   private dns: Child | undefined;
   ca!: Child;
@@ -62,7 +64,13 @@ export class Pebble {
       ...["-dns01", `${LOOPBACK}:${this.dnsPort}`, "-management", `${LOOPBACK}:${freePort()}`],
       ...["-http01", "", "-https01", "", "-tlsalpn01", "", "-defaultIPv6", ""],
     ]);
-    this.ca = new Child([tool("pebble"), "-config", "config.json", "-dnsserver", `${LOOPBACK}:${this.dnsPort}`], {
+    this.ca = new Child([
+      tool("pebble"),
+      "-config",
+      "config.json",
+      "-dnsserver",
+      this.options.dnsServer ?? `${LOOPBACK}:${this.dnsPort}`,
+    ], {
       cwd: this.folder.path,
       env: { PEBBLE_VA_NOSLEEP: "1", PEBBLE_AUTHZREUSE: "0", ...env },
     });
@@ -76,7 +84,7 @@ export class Pebble {
 
   async root(index: number): Promise<string> {
     const url = `https://${LOOPBACK}:${this.managementPort}/roots/${index}`;
-    return (await webRequest({ method: "GET", url, roots: [this.own.cert], timeout: 30_000 })).text;
+    return (await webRequest({ url, roots: [this.own.cert], timeout: 30_000 })).text;
   }
 
   async stop(): Promise<void> {

@@ -18,12 +18,7 @@ const block = (lines: string) => `tls {\n${lines}\n}`;
 
 Deno.test("what cannot be honoured is an error that names it", () => {
   const refused: [string, string, RegExp][] = [
-    ["", block("dns cloudflare token"), /"dns" is a Caddy feature.*DNS challenge/],
-    ["", block("issuer acme {\n dns route53\n}"), /"dns".*DNS challenge/],
-    ["acme_dns cloudflare token", "", /"acme_dns".*DNS challenge/],
     ["ech a.test", "", /"ech"/],
-    ["", block("issuer zerossl key"), /"issuer zerossl"/],
-    ["", block("get_certificate tailscale"), /"get_certificate"/],
     ["on_demand_tls {\n}", "", /needs "ask/],
     ["", block("protocols tls1.1"), /tls1.2 or tls1.3/],
     ["", block("protocols tls1.3 tls1.2"), /above the highest/],
@@ -125,7 +120,6 @@ Deno.test("validate says what keeps a site from having a certificate", { ignore:
     ["{\n storage file_system {file.missing}\n}\nlocalhost {\n}", /cannot open the storage.*ENOENT[^]*Caddyfile:2:/],
     [":443 {\n tls {\n on_demand\n }\n}", /any client have certificates ordered[^]*on_demand_tls \{ ask/],
     ["a.*.test {\n tls {\n on_demand\n issuer internal\n issuer acme\n }\n}", /any client have certificates ordered/],
-    ["*.example.com {\n}", /needs the DNS challenge[^]*Caddyfile:1:1/],
     ["a.test/in {\n tls a.crt a.key {\n client_auth {\n mode require\n }\n }\n}\na.test {\n}", /address with a path/],
   ];
   for (const [Caddyfile, message] of faults) {

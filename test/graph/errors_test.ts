@@ -4,6 +4,7 @@ import { Exchange, SILENT_CALLER } from "../../src/graph/exchange.ts";
 import { Services } from "../../src/graph/services.ts";
 import { HttpError } from "../../src/http/error.ts";
 import { Fields } from "../../src/http/fields.ts";
+import { UsagePool } from "../../src/runtime/usage_pool.ts";
 
 async function run(handler, errorRoutes) {
   const lines = [];
@@ -29,11 +30,14 @@ Deno.test("an error in the error routes leaves the first error's status", async 
   assert.deepEqual(lines.map(({ level, status }) => [level, status]), [["debug", 404], ["error", 503]]);
 });
 
-Deno.test("a world releases its parts last first, even if one fails, and hands lasting services on", async () => {
+Deno.test("services stop last first, even if one fails, and lasting ones are handed on", async () => {
   const lasting = new Map();
   const events = [];
   const [kept, fresh] = [{ name: "kept", lasting: true, open: () => ({}) }, { name: "fresh", open: () => ({}) }];
-  const [old, next] = [new Services((level) => events.push(level), lasting), new Services(() => {}, lasting)];
+  const [old, next] = [
+    new Services((level) => events.push(level), new UsagePool(lasting)),
+    new Services(() => {}, new UsagePool(lasting)),
+  ];
   assert.equal(old.use(kept), next.use(kept));
   assert.equal(old.use(fresh), old.use(fresh));
   assert.notEqual(old.use(fresh), next.use(fresh));

@@ -32,6 +32,12 @@ const COMPANIONS = {
   inline: ["trust_der QQ=="],
   combined: ["source file a.pem"],
   leaf: ["file a.pem"],
+  cloudflare: ["api_token a"],
+  "trusted_proxies cloudflare": [],
+  digitalocean: ["api_token a"],
+  duckdns: ["api_token a"],
+  porkbun: ["api_key a", "api_secret_key a"],
+  rfc2136: ["server a", "key_name a", "key a"],
 };
 
 /** Arguments that must agree with something else in the config. */
@@ -74,7 +80,9 @@ function* examplesOf(head: string, shape, seen: Set<unknown>): Generator<string[
     const required = { args: Object.fromEntries(Object.entries(form.args).filter(([, { min }]) => min > 0)) };
     const keyword = Object.values(form.args).find((argument) => argument.keyword)?.keyword;
     const { content } = form.block ?? {};
-    const companions = content?.kind === "subdirectives" ? COMPANIONS[keyword] ?? COMPANIONS[head] ?? [] : [];
+    const companions = content?.kind === "subdirectives"
+      ? COMPANIONS[`${head} ${keyword}`] ?? COMPANIONS[keyword] ?? COMPANIONS[head] ?? []
+      : [];
     const block = (line, lines) => lines.length === 0 ? line : `${line} {\n${lines.join("\n")}\n}`;
     const lines = linesOf(head, form);
     for (const line of lines) yield [line, block(line, companions)];
@@ -107,7 +115,7 @@ function refused(schemas, wrap: (text: string) => string): string[] {
     .map(([text]) => `${text.replaceAll("\n", "; ")}: ${errors(text)[0].message}`);
 }
 
-const GLOBALS = "{\nstorage redis\n}\n&(named) {\nabort\n}\n";
+const GLOBALS = "{\nstorage redis\ndns exec a\n}\n&(named) {\nabort\n}\n";
 
 Deno.test("every form of a directive that the reference prints loads", () => {
   const schemas = [...REGISTRY.directives, ...CORE_SITE_SETTINGS, ...REGISTRY.siteSettings];
@@ -119,5 +127,8 @@ Deno.test("every form of a matcher that the reference prints loads", () => {
 });
 
 Deno.test("every form of a global option that the reference prints loads", () => {
-  assert.deepEqual(refused([...CORE_OPTIONS, ...REGISTRY.options], (text) => `{\n${text}\n}\na.test {\n}`), []);
+  assert.deepEqual(
+    refused([...CORE_OPTIONS, ...REGISTRY.options], (text) => `{\ndns exec a\n${text}\n}\na.test {\n}`),
+    [],
+  );
 });

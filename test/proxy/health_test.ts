@@ -83,12 +83,12 @@ testOnFronts(
       front,
     });
     const seen = [];
-    for (const path of ["/strict", "/strict", "/lax", "/lax"]) {
+    for (const path of ["/lax", "/lax", "/strict", "/strict", "/lax"]) {
       seen.push(
         (await request(server.port, `GET ${path}`)).status,
       );
     }
-    assert.deepEqual(seen, [200, 503, 200, 200]);
+    assert.deepEqual(seen, [200, 200, 200, 503, 503]);
   },
 );
 

@@ -17,7 +17,14 @@ Deno.test("a redirect into the base path leads a browser to the same place under
       fc.pre(origin + base !== "" || !/^\/\t*[/\\]/.test(rest));
       const fields = Fields.of(["Location", origin + base + rest]);
       const mounting = { prefix, stripped: prefix, kept: "", bare: false, mapsBack: true };
-      mapBack(mounting, base, fields, () => ({ site: "site.test", own: ["app:3000"] }));
+      mapBack(
+        fields,
+        () => ({
+          mounting: { ...mounting, links: null, doubled() {} },
+          root: base,
+          names: { site: "site.test", own: ["app:3000"] },
+        }),
+      );
       assert.equal(
         new URL(fields.get("location")!, "https://site.test/x").href,
         new URL(`https://site.test${prefix}${rest}`).href,
@@ -31,7 +38,14 @@ Deno.test("the URL in Refresh is mapped however the field is spelled, and the re
   const mounting = { prefix: "/api", stripped: "/api", kept: "", bare: false, mapsBack: true };
   function mapped(value: string): string | undefined {
     const fields = Fields.of(["REFRESH", value]);
-    mapBack(mounting, "/v2", fields, () => ({ site: "site.test", own: ["app:3000"] }));
+    mapBack(
+      fields,
+      () => ({
+        mounting: { ...mounting, links: null, doubled() {} },
+        root: "/v2",
+        names: { site: "site.test", own: ["app:3000"] },
+      }),
+    );
     return fields.get("refresh");
   }
   const spellings = [

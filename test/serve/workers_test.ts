@@ -161,8 +161,8 @@ Deno.test("workers start under Bun from source", async () => {
   assert.equal((await server.stop()).code, 0);
 });
 
-Deno.test("a server of one process refuses a reload to several, and says to restart", async () => {
-  await using server = await startFairway(config(site("respond one")));
+Deno.test("under Deno, a server of one process refuses a reload to several, and says to restart", async () => {
+  await using server = await startFairway(config(site("respond one")), { front: "deno" });
   assert.match((await load(server, config(site(""), workers(2)))).body, /from one process to several[^]*restart/);
   assert.equal(await bodyOf(server.port), "one");
 });

@@ -11,3 +11,5 @@ export * from "./raw_connection.ts";
 export * from "./tools.ts";
 export * from "./upstream.ts";
 export * from "./wait.ts";
+
+export * from "./restartable.ts";

@@ -5,8 +5,8 @@ import assert from "node:assert/strict";
 import process from "node:process";
 import { LogSocket } from "../../src/observe/output/log_socket.ts";
 import { connectRedis } from "../../src/storage/redis_connection.ts";
-import { webRequest } from "../../src/certificates/web_request.ts";
 import { lookUp } from "../../src/upstream/dns.ts";
+import { webRequest } from "../../src/upstream/web_client.ts";
 import { socketCount } from "../support/black_hole.ts";
 import { waitUntil } from "../support/wait.ts";
 

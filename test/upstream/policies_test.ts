@@ -84,7 +84,7 @@ Deno.test("weights give turns in a row, and a weight of 0 gives none even when a
 
 Deno.test("least_conn takes the least loaded, and random_choose never the most loaded", () => {
   const pool = poolOf(3);
-  [5, 1, 3].forEach((requests, index) => pool[index]!.requests = requests);
+  [5, 1, 3].forEach((requests, index) => pool[index]!.host.requests = requests);
   const chosen = (settings: PolicySettings) =>
     new Set(Array.from({ length: 200 }, () => compilePolicy(settings)(pool, choiceFor(""))));
   assert.deepEqual(chosen({ policy: "least_conn" }), new Set([pool[1]]));

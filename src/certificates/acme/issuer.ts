@@ -1,12 +1,20 @@
 // Gets certificates from an ACME CA: the account, the choice of challenge, and outages.
 
 import { createPrivateKey } from "node:crypto";
+import { isIP } from "node:net";
+import { timerDelay } from "../../runtime/clock.ts";
 import { segment, type Store } from "../../storage/store.ts";
-import { readSource } from "../certificate_files.ts";
+import { retryTime } from "../backoff.ts";
+import type { CaddyData } from "../caddy_data.ts";
+import type { Certificate } from "../certificate.ts";
 import type { Challenges } from "../challenges.ts";
-import { IssueError, type Issuer, type Order } from "../issuer.ts";
-import type { AcmeSettings, ChallengeType } from "../settings.ts";
-import type { Account, Session } from "./session.ts";
+import { DNS_PROBLEM, type DnsRecords } from "../dns/records.ts";
+import { IssueError, type Issuer, type Order, type RenewalWindow } from "../issuer.ts";
+import { type AcmeSettings, type ChallengeType, ZEROSSL } from "../settings.ts";
+import type { AccountSession } from "./account.ts";
+import type { AcmeConnection } from "./connection.ts";
+import { unavailable } from "./problems.ts";
+import { zerosslAccount } from "./zerossl.ts";
 
 /** After a CA gave no answer, the other names leave it alone for at least this long. */
 const QUIET_TIME = 2000;
@@ -19,26 +27,21 @@ export interface ChallengePorts {
   whileOpen(type: ChallengeType, port: number, work: () => Promise<void>): Promise<void>;
 }
 
-/** What all orders with one CA know about it, across reloads. */
-export interface Outage {
-  last: { readonly error: IssueError; readonly until: number } | null;
-}
-
 export interface AcmeServices {
   readonly store: Store;
   readonly challenges: Challenges;
   readonly ports: ChallengePorts;
-  readonly outage: Outage;
+  readonly connection: AcmeConnection;
+  readonly records: DnsRecords;
+  readonly caddy: CaddyData;
 }
 
 export class AcmeIssuer implements Issuer {
   readonly id: string;
   readonly local = false;
-  private readonly roots: readonly string[];
 
   constructor(private readonly settings: AcmeSettings, private readonly services: AcmeServices) {
     this.id = segment(settings.directory.replace(/^https?:\/\//, "").replace(/[:/]+/g, "-").toLowerCase());
-    this.roots = settings.trustedRoots.flatMap((path) => readSource({ kind: "file", path }));
   }
 
   isOwnCertificate(): Promise<boolean> {
@@ -47,8 +50,27 @@ export class AcmeIssuer implements Issuer {
 
   async restore(): Promise<void> {}
 
+  async renewalWindow(certificate: Certificate, signal: AbortSignal): Promise<RenewalWindow | null> {
+    const { connection } = this.services;
+    const { renewalInfo } = await connection.directory(signal);
+    const id = renewalInfo === undefined ? null : (await import("../x509.ts")).renewalId(certificate);
+    if (id === null) return null;
+    const url = `${renewalInfo!.replace(/\/$/, "")}/${id}`;
+    const { data, fields } = await connection.retrying(
+      3,
+      signal,
+      () => connection.send<{ suggestedWindow?: { start: string; end: string } }>({ url, signal }),
+    );
+    const [start, end] = [data.suggestedWindow?.start, data.suggestedWindow?.end].map((time) => Date.parse(time ?? ""));
+    if (!(start! < end!)) throw unavailable(url, "it named no window");
+    return { start: start!, end: end!, askAgainAt: retryTime(fields.get("retry-after"), Date.now()) };
+  }
+
   async issue(order: Order): Promise<string> {
-    const { timeout } = this.settings;
+    const { dns } = this.settings;
+    const timeout = timerDelay(
+      this.settings.timeout + (dns === null ? 0 : dns.propagationDelay + Math.max(0, dns.propagationTimeout)),
+    );
     const limit = new AbortController();
     const timer = setTimeout(() => limit.abort(new Error("the order timed out")), timeout);
     try {
@@ -66,9 +88,10 @@ export class AcmeIssuer implements Issuer {
     const { ChallengeError } = await import("./order.ts");
     const closed = ({ type, port }: AcmeSettings["challenges"][number]): number =>
       Number(!this.services.ports.isOpen(type, port));
-    const types = this.settings.challenges.toSorted((one, other) => closed(one) - closed(other)).map(({ type }) =>
-      type
-    );
+    const types: ChallengeType[] = this.settings.dns !== null && isIP(order.name) === 0
+      ? ["dns-01"]
+      : this.settings.challenges.toSorted((one, other) => closed(one) - closed(other)).map(({ type }) => type);
+    if (types.length === 0) throw new IssueError("refused", "every challenge is disabled", "the issuer's lines");
     const turns = order.refusals === 0 ? types : [types[(order.refusals - 1) % types.length]!];
     const failures: IssueError[] = [];
     for (const first of turns) {
@@ -85,15 +108,16 @@ export class AcmeIssuer implements Issuer {
 
   /** A CA that is down or overloaded is so for every name, and a thousand names must not each find that out. */
   private async unlessOutage<T>(about: "name" | "account", signal: AbortSignal, work: () => Promise<T>): Promise<T> {
-    const { outage } = this.services;
-    if (outage.last !== null && Date.now() < outage.last.until) throw outage.last.error;
+    const { connection } = this.services;
+    if (connection.outage !== null && Date.now() < connection.outage.until) throw connection.outage.error;
     try {
       return await work();
     } catch (error) {
-      const fresh = error instanceof IssueError && error !== outage.last?.error && !signal.aborted;
+      const fresh = error instanceof IssueError && error !== connection.outage?.error &&
+        error.problem !== DNS_PROBLEM && !signal.aborted;
       // A rate limit that an order meets may be that name's alone.
       if (fresh && error.kind === "unavailable" && (about === "account" || error.problem !== "rateLimited")) {
-        outage.last = { error, until: Math.max(error.retryAt, Date.now() + QUIET_TIME) };
+        connection.outage = { error, until: Math.max(error.retryAt, Date.now() + QUIET_TIME) };
       }
       throw error;
     }
@@ -101,9 +125,12 @@ export class AcmeIssuer implements Issuer {
 
   private async place(order: Order, preferred: readonly ChallengeType[]): Promise<string> {
     const { placeOrder } = await import("./order.ts");
-    const { challenges, ports } = this.services;
-    const under = (session: Session): Promise<string> =>
+    const { challenges, ports, records } = this.services;
+    const under = (session: AccountSession): Promise<string> =>
       placeOrder(session, this.settings, order, [...new Set(preferred)], (challenge, validation) => {
+        if (challenge.type === "dns-01") {
+          return records.during(this.settings, order, challenge.keyAuthorization, validation);
+        }
         const { port } = this.settings.challenges.find(({ type }) => type === challenge.type)!;
         return challenges.during(order.name, challenge, () => ports.whileOpen(challenge.type, port, validation));
       });
@@ -112,37 +139,45 @@ export class AcmeIssuer implements Issuer {
       return await under(session);
     } catch (error) {
       if (!(error instanceof IssueError) || error.problem !== "accountDoesNotExist") throw error;
-      return await under(await this.signIn(order.signal, session.client.getAccountUrl()));
+      return await under(await this.signIn(order.signal, session.url));
     }
   }
 
   /** Registers an account if there is none, or if the CA has forgotten the one at `lostUrl`. */
-  private async signIn(signal: AbortSignal, lostUrl: string | null): Promise<Session> {
-    const [{ openSession }, { generateKey }] = await Promise.all([import("./session.ts"), import("../x509.ts")]);
-    const { store } = this.services;
-    const { email, externalAccount } = this.settings;
+  private async signIn(signal: AbortSignal, lostUrl: string | null): Promise<AccountSession> {
+    const [{ AccountSession }, { generateKey }] = await Promise.all([import("./account.ts"), import("../x509.ts")]);
+    const { store, connection, caddy } = this.services;
+    const { email, externalAccount, directory } = this.settings;
     const owner = [email ?? "default", externalAccount?.keyId].filter(Boolean).join("+");
     const key = `accounts/${this.id}/${segment(owner)}.json`;
-    const open = (account: Account): Session => openSession(this.settings, this.roots, account, signal);
+    const open = ({ key, url }: Account): AccountSession => new AccountSession(connection, key, url, signal);
     const known = lostUrl === null ? await store.peek(key, parseAccount) : null;
     if (known !== null && known.url !== null) return open(known);
     return await store.locked(key, async () => {
       const stored = await store.load(key, parseAccount);
       if (stored !== null && stored.url !== null && stored.url !== lostUrl) return open(stored);
+      const inherited = stored === null ? await caddy.account(this.id, email) : null;
+      if (inherited !== null) return await store.save(key, JSON.stringify(inherited)).then(() => open(inherited));
       // The key is stored first: an external account key may be good for one registration only.
       const account = { key: stored?.key ?? await generateKey("p256"), url: null };
       await store.save(key, JSON.stringify(account));
       const session = open(account);
-      const contact = email === null ? [] : [`mailto:${email}`];
-      await this.unlessOutage(
-        "account",
-        signal,
-        () => session.client.createAccount({ termsOfServiceAgreed: true, contact }),
-      );
-      await store.save(key, JSON.stringify({ ...account, url: session.client.getAccountUrl() }));
+      await this.unlessOutage("account", signal, async () => {
+        const external = externalAccount ??
+          (directory === ZEROSSL ? await zerosslAccount(connection.client, this.settings, signal) : null);
+        await session.register(email, external);
+      });
+      await store.save(key, JSON.stringify({ ...account, url: session.url }));
       return session;
     });
   }
+}
+
+export interface Account {
+  /** In PEM. */
+  readonly key: string;
+  /** Null until the CA knows the key. */
+  readonly url: string | null;
 }
 
 export function parseAccount(text: string): Account {

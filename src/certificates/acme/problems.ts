@@ -28,8 +28,10 @@ const ADVICE: Readonly<Record<string, string>> = {
 /** A CA's no, with its own reason. `challenge` is the one that failed, if one did. */
 export function refusal(problem: Problem, retryAt: number, challenge: ChallengeType | null): IssueError {
   const type = String(problem.type ?? "").replace(/^.*:/, "");
-  const advice = Object.hasOwn(ADVICE, type)
+  const advice = Object.hasOwn(ADVICE, type) && !(type === "dns" && challenge === "dns-01")
     ? ADVICE[type]!
+    : challenge === "dns-01"
+    ? "that the provider serves this zone to the public, and the CNAME of a delegated record"
     : challenge === null
     ? "the CA's address, and the account's email and external account key"
     : `that the name's A and AAAA records lead to this machine, and that port ${

@@ -30,10 +30,22 @@ export function renderDiagnostics(
   const parts = shown.sort((a, b) => compare(a.place, b.place)).map((diagnostic) => {
     const { file, line } = diagnostic.place;
     if (!indexes.has(file)) indexes.set(file, new Lines(sources.get(file) ?? ""));
-    return render(diagnostic, indexes.get(file)!.content(line), paint);
+    return render(diagnostic, withoutSecrets(indexes.get(file)!.content(line)), paint);
   });
   if (all.length > shown.length) parts.push(`… and ${all.length - shown.length} more\n`);
   return parts.join("\n");
+}
+
+/** What follows these words is a credential, unless it is a placeholder. */
+const BEFORE_SECRET = /(\b(?:(?:acme_)?dns\s+(?!exec\b)\w+|zerossl|\w*token|\w+_key|key|password)\s+)(\S.*)/;
+
+/** An excerpt may end up in a log or a bug report. Columns stay as they are. */
+function withoutSecrets(content: string): string {
+  return content.replace(
+    BEFORE_SECRET,
+    (_, before: string, rest: string) =>
+      before + rest.replace(/(?<!\S)[^\s{}]{8,}(?!\S)/g, (word) => "*".repeat(word.length)),
+  );
 }
 
 function isError(diagnostic: Diagnostic): boolean {

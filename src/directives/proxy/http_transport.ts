@@ -3,7 +3,7 @@
 import { isIP } from "node:net";
 import { keyword, oneOf, value } from "../../config/schema/arguments.ts";
 import { joined, single, subdirectives } from "../../config/schema/blocks.ts";
-import { either, form, ignored, lacking, list, one } from "../../config/schema/forms.ts";
+import { either, form, ignored, list, one } from "../../config/schema/forms.ts";
 import { integer, signedDuration, size } from "../../config/schema/quantities.ts";
 import type { Shape } from "../../config/schema/shape.ts";
 import {
@@ -14,34 +14,16 @@ import {
   ifFaulty,
   ifMissing,
 } from "../../config/schema/untidy.ts";
+import { forwardProxyUrl, networkProxySyntax } from "../../options/network_proxy.ts";
 import type { HttpTransportSettings } from "../../proxy/settings.ts";
 import { timerDelay } from "../../runtime/clock.ts";
 import { DEFAULT_DIAL } from "../../upstream/dial.ts";
+import { DEFAULT_HTTP_SETTINGS } from "../../upstream/http/settings.ts";
 import { resolver } from "./dynamic.ts";
 import { lowerTls, TLS_LINES } from "./upstream_tls.ts";
 
-export const DEFAULT_HTTP: HttpTransportSettings = {
-  protocol: "http",
-  dial: DEFAULT_DIAL,
-  localAddress: null,
-  proxyProtocol: null,
-  tls: null,
-  http1: true,
-  http2: true,
-  h2c: false,
-  maxHeadSize: 1024 * 1024,
-  responseHeaderTimeout: 0,
-  expectContinueTimeout: 0,
-  readTimeout: 0,
-  writeTimeout: 0,
-  keepAlive: 120_000,
-  maxIdle: 10_000,
-  // With Caddy's 32, a few HTTP/2 clients are enough to have each burst close connections and dial them again.
-  maxIdlePerHost: 256,
-  maxConnectionsPerHost: 0,
-};
+export const DEFAULT_HTTP: HttpTransportSettings = { protocol: "http", ...DEFAULT_HTTP_SETTINGS };
 
-const NO_NETWORK_PROXY = "upstreams are always dialled directly";
 const wait = one("duration", durationFromZero);
 const count = one("count", ifFaulty(integer(-1), /^-\d+$/, "it counts as -1", () => -1));
 const buffer = single("Has no effect.", ignored("the runtime sizes its own buffers"));
@@ -85,11 +67,8 @@ export const HTTP_LINES = {
   ),
   read_buffer: buffer,
   write_buffer: buffer,
-  network_proxy: single(
-    "Only none is accepted.",
-    either(dropsRest(one("none", keyword("none"))), lacking(NO_NETWORK_PROXY, { module: keyword("url") })),
-  ),
-  forward_proxy_url: single("Not supported.", lacking(NO_NETWORK_PROXY)),
+  network_proxy: single("A forward proxy to reach the upstreams through.", networkProxySyntax),
+  forward_proxy_url: single('The older form of "network_proxy url".', one("url", forwardProxyUrl)),
   ...TLS_LINES,
 };
 
@@ -110,6 +89,7 @@ export const httpTransport: Shape<HttpTransportSettings> = dropsRest(form(
         resolvers: block.resolvers,
       },
       localAddress: block.local_address ?? null,
+      forwardProxy: block.network_proxy ?? block.forward_proxy_url,
       proxyProtocol: block.proxy_protocol ?? null,
       tls: lowerTls(block, scope),
       http1: versions.includes("1.1"),

@@ -1,36 +1,13 @@
 // The arguments that `tls` and the global HTTPS options share.
 
-import { readFileSync } from "node:fs";
-import process from "node:process";
+import { canonicalName, isCertifiable, isLocalName } from "../../certificates/names.ts";
+import { type ExternalAccount, KEY_TYPES, type KeyType } from "../../certificates/settings.ts";
+import { isDeferred } from "../../config/deferred.ts";
 import { suggest } from "../../config/diagnostics/suggest.ts";
 import { oneOf, text, value, when } from "../../config/schema/arguments.ts";
 import { form, lacking } from "../../config/schema/forms.ts";
 import { parseDuration } from "../../config/schema/quantities.ts";
 import type { Argument, Shape } from "../../config/schema/shape.ts";
-import { canonicalName, isCertifiable, isLocalName } from "../../certificates/names.ts";
-import { type ExternalAccount, KEY_TYPES, type KeyType } from "../../certificates/settings.ts";
-
-const PLACEHOLDER = /\{(env|file)\.([^{}]+)\}/g;
-
-export const NO_DNS_CHALLENGE =
-  'Fairway has no DNS challenge; get the certificate with another ACME client, and name its files in "tls"';
-
-/** Whether a text is only known once `filled` has seen it. */
-export function isDeferred(text: string): boolean {
-  return text.search(PLACEHOLDER) >= 0;
-}
-
-/** Plain data with its {env.*} and {file.*} filled in. That happens after `adapt`, which so prints no such secret. */
-export function filled<T>(data: T): T {
-  return JSON.parse(JSON.stringify(data), (_key: string, part: unknown): unknown => {
-    if (typeof part !== "string") return part;
-    return part.replace(
-      PLACEHOLDER,
-      (_, kind: string, name: string) =>
-        kind === "env" ? process.env[name] ?? "" : readFileSync(name, "utf8").trimEnd(),
-    );
-  }) as T;
-}
 
 /** The last form of a line that names a module: any but those that Fairway has is a plugin's, or a typo. */
 export function fromPlugin(...modules: string[]): Shape<never> {

@@ -1,12 +1,18 @@
 // The syntax of certificate issuers.
 
+import {
+  type ChainPreference,
+  type ChallengeType,
+  type ExternalAccount,
+  ZEROSSL,
+} from "../../certificates/settings.ts";
 import { keyword, optional, text } from "../../config/schema/arguments.ts";
 import { joined, single, subdirectives } from "../../config/schema/blocks.ts";
-import { either, flag, form, ignored, lacking, list, one } from "../../config/schema/forms.ts";
+import { either, flag, form, ignored, list, one } from "../../config/schema/forms.ts";
 import { port } from "../../config/schema/quantities.ts";
-import type { Shape, Subdirective } from "../../config/schema/shape.ts";
-import type { ChainPreference, ChallengeType, ExternalAccount } from "../../certificates/settings.ts";
-import { directory, email, externalAccount, NO_DNS_CHALLENGE, period } from "./arguments.ts";
+import type { Shape } from "../../config/schema/shape.ts";
+import { directory, email, externalAccount, period } from "./arguments.ts";
+import { DNS_LINES, type DnsLine, lowerDns } from "./dns.ts";
 
 /** What is left out comes from the global options. */
 export interface AcmeLine {
@@ -22,6 +28,8 @@ export interface AcmeLine {
   readonly lifetime?: number;
   readonly profile?: string;
   readonly chains?: ChainPreference;
+  readonly dns?: DnsLine;
+  readonly secrets?: { readonly zerosslKey: string };
 }
 
 export interface InternalLine {
@@ -32,18 +40,6 @@ export interface InternalLine {
 }
 
 export type IssuerLine = AcmeLine | InternalLine;
-
-export const dnsKnob: Shape<null> = ignored("it only serves the DNS challenge, which Fairway does not have");
-
-/** The lines of the DNS challenge, which `tls` and the ACME issuer both know. */
-export const DNS_LINES: Readonly<Record<string, Subdirective<unknown>>> = {
-  dns: single("The DNS challenge.", lacking(NO_DNS_CHALLENGE)),
-  dns_challenge_override_domain: single("For the DNS challenge.", lacking(NO_DNS_CHALLENGE)),
-  dns_ttl: single("For the DNS challenge.", dnsKnob),
-  propagation_delay: single("For the DNS challenge.", dnsKnob),
-  propagation_timeout: single("For the DNS challenge.", dnsKnob),
-  resolvers: single("For the DNS challenge.", dnsKnob),
-};
 
 export const chainPreference: Shape<ChainPreference> = form(
   { smallest: optional(keyword("smallest")) },
@@ -83,9 +79,12 @@ const acme: Shape<AcmeLine> = form(
   }),
   ({ kind, directory_url, block }, scope) => {
     if (directory_url !== undefined && block.dir !== undefined) scope.fail("the CA's directory is given twice");
-    if (block.disable_http_challenge && block.disable_tlsalpn_challenge) {
-      scope.warn("both challenges are disabled, so no certificate can be obtained", NO_DNS_CHALLENGE);
-    }
+    const dns = lowerDns(block, scope);
+    scope.later(({ options }) => {
+      if (!block.disable_http_challenge || !block.disable_tlsalpn_challenge) return;
+      if (dns !== undefined || options.some(({ name }) => name === "acme_dns")) return;
+      scope.warn("both challenges are disabled, so no certificate can be obtained", 'add "dns <provider>"');
+    });
     const disabled: ChallengeType[] = [];
     if (block.disable_http_challenge) disabled.push("http-01");
     if (block.disable_tlsalpn_challenge) disabled.push("tls-alpn-01");
@@ -102,6 +101,7 @@ const acme: Shape<AcmeLine> = form(
       lifetime: block.lifetime,
       profile: block.profile,
       chains: block.preferred_chains,
+      dns,
     };
   },
 );
@@ -116,8 +116,22 @@ const internal: Shape<InternalLine> = form(
   ({ kind, block }) => ({ kind, authority: block.ca, lifetime: block.lifetime, signWithRoot: block.sign_with_root }),
 );
 
-export const issuer: Shape<IssuerLine> = either(
-  acme,
-  internal,
-  lacking('use ZeroSSL by ACME: "acme https://acme.zerossl.com/v2/DV90", with "eab"', { kind: keyword("zerossl") }),
+const zerossl: Shape<AcmeLine> = form(
+  { kind: keyword("zerossl"), api_key: optional(text) },
+  subdirectives({
+    email: single("The account's contact address.", one("email", email)),
+    alt_http_port: single("The local port to which port 80 is forwarded.", one("port", port)),
+    validity_days: single("Has no effect.", ignored("ZeroSSL is asked by ACME, which gives 90 days")),
+    ...DNS_LINES,
+  }),
+  ({ api_key, block }, scope) => ({
+    kind: "acme",
+    directory: ZEROSSL,
+    email: block.email,
+    httpPort: block.alt_http_port,
+    dns: lowerDns(block, scope),
+    secrets: api_key === undefined ? undefined : { zerosslKey: api_key },
+  }),
 );
+
+export const issuer: Shape<IssuerLine> = either(acme, internal, zerossl);

@@ -25,7 +25,8 @@ export function redirectServers(plan: Plan): Server[] {
   const taken = plan.servers.flatMap(({ listen }) =>
     listen.kind === "tcp" && listen.port === port ? [listen.host] : []
   );
-  const wanted = new Set(redirectTargets(plan).map(({ host }) => host));
+  // A process that is handed its sockets may well be unable to open others.
+  const wanted = new Set(redirectTargets(plan).filter(({ fd }) => fd === undefined).map(({ host }) => host));
   if (taken.includes("")) return [];
   return (wanted.has("") ? [""] : [...wanted]).filter((host) => !taken.includes(host))
     .map((host) => ({ listen: { kind: "tcp", host, port }, tls: false, protocols: null, hosts: [] }));
@@ -71,7 +72,7 @@ function automatesAny(plan: Plan): boolean {
     );
 }
 
-function redirectTargets(plan: Plan): { host: string; port: number; server: Server }[] {
+function redirectTargets(plan: Plan): { host: string; port: number; fd?: number; server: Server }[] {
   if (turnsOff(plan, "disable_redirects")) return [];
   return plan.servers.flatMap((server) =>
     server.tls && server.listen.kind === "tcp" ? [{ ...server.listen, server }] : []
@@ -85,4 +86,9 @@ function redirect(exchange: Exchange, port: number | null): Reply {
   const authority = port !== null ? joinAuthority(host, port) : host.includes(":") ? `[${host}]` : host;
   const target = exchange.target.path === "*" ? "" : formatTarget(exchange.target);
   return exchange.reply(308, Fields.of(["Location", `https://${authority}${target}`], ["Connection", "close"]));
+}
+
+/** The config's own listeners, and those that redirect. */
+export function allServers(plan: Plan): Server[] {
+  return [...plan.servers, ...redirectServers(plan)];
 }

@@ -1,27 +1,36 @@
 // Combines a site's `tls` lines with the global options into the settings of its certificates.
 
+import type { CertificateManager } from "../../certificates/manager.ts";
 import {
   type AcmeSettings,
   type Automation,
   DEFAULT_HANDSHAKE,
+  type DnsChallengeSettings,
   type HandshakeSettings,
   type IssuerSettings,
+  LETS_ENCRYPT,
   type SiteTls,
   type TlsConfig,
+  ZEROSSL,
 } from "../../certificates/settings.ts";
 import { httpPort, httpsPort } from "../../config/core_settings.ts";
+import { filled } from "../../config/deferred.ts";
 import { atPlace, type Plan, type Site } from "../../config/plan.ts";
 import { nodesOf, type Setting, settingOf } from "../../config/vocabulary.ts";
+import type { Context } from "../../graph/directive.ts";
+import { SHARED_STATE } from "../../graph/services.ts";
 import { localAuthorityOf } from "../../options/pki.ts";
+import { storageOf } from "../../options/storage.ts";
+import { forwardProxyOf } from "../../proxy/settings.ts";
 import { timerDelay } from "../../runtime/clock.ts";
 import { tls, type TlsLine } from "../tls.ts";
-import { directoryUrl, filled } from "./arguments.ts";
+import { directoryUrl } from "./arguments.ts";
+import type { DnsLine } from "./dns.ts";
 import type { AcmeLine, IssuerLine } from "./issuers.ts";
 import { hasMode, turnsOff } from "./redirects.ts";
 import { openSites } from "./site_checks.ts";
 import * as options from "../../options/https.ts";
 
-const LETS_ENCRYPT = "https://acme-v02.api.letsencrypt.org/directory";
 const MINUTE = 60_000;
 const INTERNAL: IssuerLine = { kind: "internal" };
 const SAID_ONCE: Partial<Record<keyof TlsLine, string>> = {
@@ -49,6 +58,7 @@ export function tlsOf(site: Site): TlsLine {
     ...Object.assign({}, ...lines.toReversed()) as TlsLine,
     files: all((line) => line.files),
     folders: all((line) => line.folders),
+    getters: all((line) => line.getters),
     issuers: all((line) => mixed && line.acme !== undefined ? [line.acme] : line.issuers),
     ...mixed && { acme: undefined },
   };
@@ -67,11 +77,41 @@ export function setsAutomation({ issuers = [], acme, keyType, reuseKey, renewalR
 /** `local` says that the name is one for which public CAs do not sign. */
 export function automationOf(plan: Plan, line: TlsLine, local: boolean): Automation {
   return {
-    issuers: issuerLinesOf(plan, line, local).map((issuer) => completed(plan, issuer)),
+    issuers: withFallback(plan, line, issuerLinesOf(plan, line, local).map((issuer) => completed(plan, issuer))),
     keyType: line.keyType ?? settingOf(plan.options, options.keyType) ?? "p256",
     reuseKey: line.reuseKey ?? false,
-    renewalRatio: line.renewalRatio ?? settingOf(plan.options, options.renewalWindowRatio) ?? 1 / 3,
+    renewalRatio: line.renewalRatio ?? settingOf(plan.options, options.renewalWindowRatio) ?? null,
     checkInterval: settingOf(plan.options, options.renewInterval) || 10 * MINUTE,
+  };
+}
+
+/** As in Caddy, ZeroSSL stands behind Let's Encrypt where there is an email, and no CA was named. */
+function withFallback(plan: Plan, line: TlsLine, issuers: IssuerSettings[]): IssuerSettings[] {
+  const [first] = issuers;
+  const isNamed = Boolean(
+    line.issuers?.length || line.acme?.directory || optionOf(plan, options.acmeCa) ||
+      optionOf(plan, options.certIssuer),
+  );
+  if (isNamed || first?.kind !== "acme" || first.email === null) return issuers;
+  return [...issuers, { ...first, directory: ZEROSSL, externalAccount: null, chains: null, lifetime: null }];
+}
+
+function completedDns(plan: Plan, line: DnsLine | undefined): DnsChallengeSettings | null {
+  const chosen = line?.provider ?? optionOf(plan, options.acmeDns) ?? (line === undefined ? null : "global");
+  const provider = chosen === "global" ? optionOf(plan, options.dns) : chosen;
+  if (provider === null) return null;
+  if (provider.name !== "route53" && Object.values(provider.secrets ?? {}).includes("")) {
+    throw new Error(`a credential of the DNS provider ${provider.name} is empty; is its variable set?`);
+  }
+  const resolvers = optionOf(plan, options.tlsResolvers) ?? (provider.name === "rfc2136" ? [provider.server] : []);
+  return {
+    resolvers,
+    propagationDelay: 0,
+    propagationTimeout: 2 * MINUTE,
+    ttl: 0,
+    overrideDomain: null,
+    ...line,
+    provider,
   };
 }
 
@@ -125,6 +165,9 @@ function completedAcme(plan: Plan, line: AcmeLine): AcmeSettings {
     trustedRoots: line.trustedRoots ?? (root === null ? [] : [root]),
     timeout: timerDelay(line.timeout || 5 * MINUTE),
     challenges: challenges.filter(({ type }) => !line.disabled?.includes(type)),
+    dns: completedDns(plan, line.dns),
+    zerosslKey: line.secrets?.zerosslKey,
+    forwardProxy: forwardProxyOf(plan),
     lifetime: (line.lifetime ?? optionOf(plan, options.certLifetime)) || null,
     profile: line.profile ?? null,
     chains: line.chains ?? optionOf(plan, options.preferredChains),
@@ -143,6 +186,7 @@ export function tlsConfigOf(plan: Plan): TlsConfig {
       at,
       files: line.files ?? [],
       folders: line.folders ?? [],
+      getters: line.getters ?? [],
       onDemand: line.onDemand ?? false,
       forceAutomate: line.forceAutomate ?? false,
       overridesFiles: line.forceAutomate ?? hasMode(plan, "ignore_loaded_certs"),
@@ -159,4 +203,19 @@ export function tlsConfigOf(plan: Plan): TlsConfig {
     ask: optionOf(plan, options.onDemandTls)?.ask ?? null,
     certificatesOff: turnsOff(plan, "disable_certs"),
   };
+}
+
+/** For a handler that needs the storage or a local CA. It is closed with the config. */
+export async function openCertificates(
+  { plan, services }: Pick<Context, "plan" | "services">,
+): Promise<CertificateManager> {
+  const { CertificateManager } = await import("../../certificates/manager.ts");
+  const manager = await CertificateManager.open(
+    storageOf(plan),
+    services.usage.sibling(),
+    services.use(SHARED_STATE),
+    services.log,
+  );
+  services.onStop(() => manager.close());
+  return manager;
 }

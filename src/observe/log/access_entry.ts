@@ -32,20 +32,30 @@ export interface Access {
 
 const CREDENTIALS = new Set(["authorization", "proxy-authorization", "cookie", "set-cookie"]);
 
-export function accessDetails(access: Access): Details {
+/** The `request` of an access entry, and of an error's. */
+export function requestDetails(
+  access: Pick<
+    Access,
+    "connection" | "clientAddress" | "protocol" | "method" | "host" | "uri" | "requestFields" | "showCredentials"
+  >,
+): Details {
   const { connection } = access;
   return {
-    request: {
-      remote_ip: connection.remoteAddress,
-      remote_port: String(connection.remotePort),
-      client_ip: access.clientAddress,
-      proto: access.protocol,
-      method: access.method,
-      host: access.host,
-      uri: access.uri,
-      headers: groupFields(access.requestFields, access.showCredentials),
-      tls: connection.tls === null ? undefined : tlsDetails(connection.tls),
-    },
+    remote_ip: connection.remoteAddress,
+    remote_port: String(connection.remotePort),
+    client_ip: access.clientAddress,
+    proto: access.protocol,
+    method: access.method,
+    host: access.host,
+    uri: access.uri,
+    headers: groupFields(access.requestFields, access.showCredentials),
+    tls: connection.tls === null ? undefined : tlsDetails(connection.tls),
+  };
+}
+
+export function accessDetails(access: Access): Details {
+  return {
+    request: requestDetails(access),
     bytes_read: access.bytesRead,
     user_id: access.user,
     duration: new Duration(access.milliseconds),

@@ -3,8 +3,9 @@
 import { constants, type Stats } from "node:fs";
 import { chmod, mkdir, open, rename, stat } from "node:fs/promises";
 import { dirname } from "node:path";
-import { appendingWriter, type ByteWriter } from "./byte_writer.ts";
+import { SerialQueue } from "../../runtime/serial_queue.ts";
 import { backupPath, tidyBackups } from "./backups.ts";
+import { appendingWriter, type ByteWriter } from "./byte_writer.ts";
 import type { FileSettings, RollSettings } from "./settings.ts";
 
 /** How often the path is compared with the open file, so that one which logrotate moved is made anew. */
@@ -15,6 +16,7 @@ const MINUTES_A_DAY = 24 * 60;
 /** A log file that rolls. A file that was lost is opened again at the next write. */
 export class LogFile implements ByteWriter {
   private file: { readonly byteWriter: ByteWriter; readonly stats: Stats } | null = null;
+  private readonly queue = new SerialQueue();
   private size = 0;
   private checkedAt = 0;
   private rolledAt = Date.now();
@@ -41,7 +43,19 @@ export class LogFile implements ByteWriter {
     }
   }
 
-  async write(bytes: Uint8Array): Promise<number> {
+  write(bytes: Uint8Array): Promise<number> {
+    return this.queue.take(() => this.append(bytes));
+  }
+
+  /** Once it settles, nothing more goes to a file that has been moved away. */
+  reopen(): Promise<void> {
+    return this.queue.take(async () => {
+      await this.followPath(Date.now());
+      if (this.file === null) await this.open();
+    });
+  }
+
+  private async append(bytes: Uint8Array): Promise<number> {
     const now = Date.now();
     if (Math.abs(now - this.checkedAt) >= CHECK_INTERVAL) await this.followPath(now);
     if (this.file === null) await this.open();

@@ -2,13 +2,14 @@
 
 import { Buffer } from "node:buffer";
 import { resolve } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { isatty } from "node:tty";
 import { messageOf } from "../../http/error.ts";
 import type { Log } from "../../runtime/log.ts";
 import type { Family } from "../metrics/family.ts";
 import { Batcher } from "./batcher.ts";
-import { droppedLines, type LineSink, type Outputs } from "./line_sink.ts";
 import { type ByteWriter, standardWriter } from "./byte_writer.ts";
+import { droppedLines, type LineSink, type Outputs } from "./line_sink.ts";
 import { type Destination, destinationName } from "./settings.ts";
 
 /** The least time between two reports of one output's trouble. */
@@ -17,7 +18,7 @@ const FLUSH_TIME = 2000;
 
 interface Output {
   readonly batcher: Batcher;
-  readonly byteWriter: ByteWriter & { settings?: Destination };
+  readonly byteWriter: ByteWriter & { settings?: Destination; reopen?(): Promise<void> };
 }
 
 /** A process's open outputs. Configs that name one place share it, so a reload neither reopens nor interleaves. */
@@ -62,6 +63,12 @@ export class OutputPool implements Outputs {
   private standardSink(name: "stdout" | "stderr"): LineSink {
     const batcher = this.standard[name] ??= this.batch(standardWriter(name), this.reporter(name));
     return { terminal: isatty(name === "stdout" ? 1 : 2), write: (line) => batcher.write(line), release(): void {} };
+  }
+
+  /** For logrotate, which may compress a file as soon as a reload returns. One that cannot be opened is tried at its next write. */
+  async reopen(): Promise<void> {
+    const reopened = [...this.held.values()].map(async ({ output }) => (await output).byteWriter.reopen?.());
+    await Promise.race([Promise.allSettled([...reopened, ...this.closing]), sleep(FLUSH_TIME, null, { ref: false })]);
   }
 
   metric(): Family {

@@ -3,14 +3,13 @@
 import { type AddressInfo, createServer, type Socket as NodeSocket } from "node:net";
 import process from "node:process";
 import { resumeAccepting } from "../private_apis.ts";
+import { BACKLOG } from "./descriptor.ts";
 import { type Acceptor, KEEPALIVE_IDLE, type ListenOptions, type Socket, type SocketAddress } from "./socket.ts";
 import { dialOnBun, listenOnBun } from "./socket_bun.ts";
 import { dialOnDeno } from "./socket_deno.ts";
 import { fromDuplex } from "./stream.ts";
 
 export const ON_BUN: boolean = process.versions.bun !== undefined;
-
-const BACKLOG = 4096;
 
 const CAUSES: Readonly<Record<string, string>> = {
   ECONNREFUSED: "connection refused",
@@ -70,7 +69,9 @@ export function listenForStreams(
     keepAlive: true,
     keepAliveInitialDelay: KEEPALIVE_IDLE,
   }, accept);
-  const place = address.kind === "unix"
+  const place = options.fd !== undefined
+    ? { fd: options.fd }
+    : address.kind === "unix"
     ? { path: address.path }
     : { host: address.host, port: address.port, reusePort: options.reusePort ?? false };
   return new Promise((resolve, reject) => {
@@ -78,7 +79,9 @@ export function listenForStreams(
     server.listen({ ...place, backlog: BACKLOG }, () => {
       server.on("error", trouble);
       resolve({
-        address: address.kind === "unix" ? address : { ...address, port: (server.address() as AddressInfo).port },
+        address: address.kind === "unix" || options.fd !== undefined
+          ? address
+          : { ...address, port: (server.address() as AddressInfo).port },
         revive: ON_BUN ? undefined : () => resumeAccepting(server, BACKLOG),
         close: () => void server.close(),
       });

@@ -4,7 +4,7 @@
 // alone therefore show no progress for minutes on a slow connection.
 
 import { Buffer } from "node:buffer";
-import process from "node:process";
+import { type Libc, systemLibrary } from "../libc.ts";
 
 /** What the kernel knows of the bytes written to a socket. */
 export interface SendQueue {
@@ -13,30 +13,6 @@ export interface SendQueue {
   /** How many it has taken since the connection began. Null for a Unix socket, which keeps no such count. */
   readonly taken: number | null;
 }
-
-interface Libc {
-  ioctl(fd: number, request: number, result: Int32Array): number;
-  getsockopt(fd: number, level: number, name: number, value: Buffer, size: Int32Array): number;
-  getsockname(fd: number, address: Buffer, size: Int32Array): number;
-  getpeername(fd: number, address: Buffer, size: Int32Array): number;
-  socket(domain: number, type: number, protocol: number): number;
-  send(fd: number, bytes: Buffer, size: number, flags: number): number;
-  recv(fd: number, bytes: Buffer, size: number, flags: number): number;
-}
-
-interface Ffi {
-  dlopen(name: string, symbols: object): { readonly symbols: Libc };
-}
-
-const SIGNATURES = {
-  ioctl: { args: ["i32", "u64", "ptr"], returns: "i32" },
-  getsockopt: { args: ["i32", "i32", "i32", "ptr", "ptr"], returns: "i32" },
-  getsockname: { args: ["i32", "ptr", "ptr"], returns: "i32" },
-  getpeername: { args: ["i32", "ptr", "ptr"], returns: "i32" },
-  socket: { args: ["i32", "i32", "i32"], returns: "i32" },
-  send: { args: ["i32", "ptr", "u64", "i32"], returns: "i32" },
-  recv: { args: ["i32", "ptr", "u64", "i32"], returns: "i32" },
-};
 
 // From tcp(7) and sock_diag(7). They are the same on x64 and arm64.
 const SIOCOUTQ = 0x5411;
@@ -51,27 +27,13 @@ const NETLINK_SOCK_DIAG = 4;
 const SOCK_DIAG_BY_FAMILY = 20;
 const NLM_F_REQUEST = 1;
 
-/** Undefined until the first question, and null where the kernel cannot be asked. */
-let libc: Libc | null | undefined;
 /** The netlink socket, kept open so that it is there when descriptors run short. */
 let diagnostics = -1;
-
-function loadLibc(): Libc | null {
-  if (process.platform !== "linux" || process.versions.bun === undefined) return null;
-  for (const name of ["libc.so.6", `libc.musl-${process.arch === "x64" ? "x86_64" : "aarch64"}.so.1`]) {
-    try {
-      return (process.getBuiltinModule("bun:ffi") as Ffi).dlopen(name, SIGNATURES).symbols;
-    } catch {
-      // The system has the other C library, or forbids calls of this kind.
-    }
-  }
-  return null;
-}
 
 /** Null on other systems and runtimes. It costs several system calls, so it is for sockets that seem stalled. */
 export function readSendQueue(fd: number): SendQueue | null {
   if (fd < 0) return null;
-  if (libc === undefined) libc = loadLibc();
+  const libc = systemLibrary();
   const queued = new Int32Array(1);
   if (libc === null || libc.ioctl(fd, SIOCOUTQ, queued) !== 0) return null;
   const info = Buffer.alloc(BYTES_ACKED_AT + 8);

@@ -67,6 +67,8 @@ export const KEEPALIVE_IDLE = 15_000;
 
 export interface ListenOptions {
   readonly reusePort?: boolean;
+  /** A socket that listens already, which the acceptor then owns. */
+  readonly fd?: number;
 }
 
 /** A listening socket. */

@@ -199,14 +199,14 @@ export function listenOnBun(
 ): Acceptor {
   const open = (native: NativeSocket): void => accept(new BunSocket(native));
   const listener = Bun.listen({
-    ...place(address),
+    ...options.fd === undefined ? place(address) : { fd: options.fd },
     allowHalfOpen: true,
     exclusive: !options.reusePort,
     reusePort: options.reusePort ?? false,
     socket: { ...EVENTS, open },
   });
   return {
-    address: address.kind === "tcp" ? { ...address, port: listener.port } : address,
+    address: address.kind === "tcp" && options.fd === undefined ? { ...address, port: listener.port } : address,
     close: () => listener.stop(),
   };
 }

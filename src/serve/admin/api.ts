@@ -4,14 +4,14 @@ import { Buffer } from "node:buffer";
 import process from "node:process";
 import { type Plan, planJson } from "../../config/plan.ts";
 import { MAX_FILE_BYTES } from "../../config/read/limits.ts";
-import type { AdminSettings } from "../../options/operating.ts";
 import type { Exchange, Handler } from "../../graph/exchange.ts";
 import { bytesBody, collectBody } from "../../http/body.ts";
-import { HttpError } from "../../http/error.ts";
+import { HttpError, messageOf } from "../../http/error.ts";
 import { Fields } from "../../http/fields.ts";
-import type { Log } from "../../runtime/log.ts";
 import { createReply, type MaybePromise, type Reply } from "../../http/reply.ts";
 import { EXPOSITION_TYPE } from "../../observe/metrics/family.ts";
+import type { AdminSettings } from "../../options/operating.ts";
+import type { Log } from "../../runtime/log.ts";
 import type { UpstreamReport } from "../engine.ts";
 import { type ConfigOrigin, type ConfigSubmission, type Outcome, readAgain, renderOutcome } from "../reload.ts";
 import { compileGuard } from "./guard.ts";
@@ -24,6 +24,7 @@ export interface AdminTarget {
   readonly origin: ConfigOrigin;
   readonly urls: readonly string[];
   reload(submission: () => ConfigSubmission): Promise<Outcome>;
+  restart(): Promise<number>;
   stop(): Promise<void>;
   scrape(): Promise<string>;
   upstreams(): Promise<UpstreamReport[]>;
@@ -38,6 +39,10 @@ type Action = (server: AdminTarget, exchange: Exchange) => MaybePromise<Reply>;
 const ACTIONS = new Map<string, readonly [method: string, action: Action]>([
   ["/load", ["POST", load]],
   ["/reload", ["POST", (server) => reload(server, () => readAgain(server.origin))]],
+  ["/restart", [
+    "POST",
+    (server) => server.restart().then((pid) => json({ pid }), (error) => answer(500, `${messageOf(error)}\n`)),
+  ]],
   ["/stop", ["POST", (server) => server.stop().then(() => createReply(200))]],
   ["/config", ["GET", ({ plan }) => answer(200, planJson(plan, { places: true }) + "\n", JSON_TYPE)]],
   ["/reverse_proxy/upstreams", ["GET", async (server) => json(await server.upstreams())]],

@@ -3,11 +3,13 @@
 import { chmodSync } from "node:fs";
 import { resolve } from "node:path";
 import { formatListenAddress, type ListenAddress } from "../../config/plan.ts";
-import type { AdminSettings } from "../../options/operating.ts";
 import { messageOf } from "../../http/error.ts";
+import { type AdminSettings, defaultAdminAddress } from "../../options/operating.ts";
+import { codeOf } from "../../runtime/socket/network.ts";
+import { bindFailure } from "../bind_failure.ts";
+import { listen, type Listener, listenOnDescriptors } from "../front/listener.ts";
 import type { ListenerConfig } from "../front/listener_config.ts";
-import { listen, type Listener } from "../front/listener.ts";
-import { bindFailure } from "../listeners.ts";
+import type { HeldSockets, SocketTable, StagedSockets } from "../socket_table.ts";
 import { adminHandler, type AdminTarget } from "./api.ts";
 import { writeInstanceFile } from "./instance_file.ts";
 import { socketsToTry } from "./socket_folder.ts";
@@ -29,14 +31,20 @@ export class AdminEndpoint {
   private wanted: string | null = null;
   private removeInstanceFile: (() => void) | null = null;
 
-  constructor(private readonly server: AdminTarget) {}
+  constructor(private readonly server: AdminTarget, private readonly table: SocketTable | null) {}
+
+  get sockets(): readonly HeldSockets[] {
+    return this.table?.all ?? [];
+  }
 
   /**
    * Binds the address if it is new. That fails only a reload which names another address. Otherwise a default socket
    * stands in, or the commands for this server would reach the one that has the address.
    */
   async stage(given: AdminSettings | "off" | null): Promise<StagedEndpoint> {
-    const settings = given ?? DEFAULT;
+    const settings = given === "off"
+      ? given
+      : { ...DEFAULT, ...given, address: given?.address ?? defaultAdminAddress() };
     if (settings === "off") return { commit: () => void this.close(), discard: () => Promise.resolve() };
     const key = keyOf(settings.address);
     const staged = await this.stageAt(settings).catch(async (error: unknown): Promise<StagedEndpoint> => {
@@ -62,7 +70,12 @@ export class AdminEndpoint {
     };
   }
 
-  async close(): Promise<void> {
+  async close(handedOver = false): Promise<void> {
+    this.table?.close(handedOver);
+    await this.stopListening();
+  }
+
+  private async stopListening(): Promise<void> {
     const listener = this.open?.listener;
     this.open = null;
     this.updateInstanceFile(DEFAULT);
@@ -83,12 +96,16 @@ export class AdminEndpoint {
       log,
     };
     const kept = this.open?.key === key ? this.open.listener : null;
-    const listener = kept ?? await bindAdmin(address, config);
+    const { listener, sockets } = kept === null
+      ? await bindAdmin(address, config, this.table)
+      : { listener: kept, sockets: null };
     return {
       commit: (): void => {
         if (kept === null) {
-          this.close();
+          this.stopListening();
           this.open = { key, listener };
+          if (sockets !== null) listener.swap(config, Object.values(sockets.grant(0))[0]);
+          sockets?.commit();
           log("info", "admin", "admin endpoint", { address: formatListenAddress(listener.address) });
         } else {
           kept.swap(config);
@@ -96,7 +113,10 @@ export class AdminEndpoint {
         }
         this.updateInstanceFile(settings);
       },
-      discard: () => kept === null ? listener.close(0) : Promise.resolve(),
+      async discard(): Promise<void> {
+        sockets?.discard();
+        if (kept === null) await listener.close(0);
+      },
     };
   }
 
@@ -127,18 +147,29 @@ function keyOf(address: ListenAddress | null): string {
   return address === null ? "" : formatListenAddress(settled(address));
 }
 
-async function bindAdmin(address: ListenAddress | null, config: ListenerConfig): Promise<Listener> {
+async function bindAdmin(
+  address: ListenAddress | null,
+  config: ListenerConfig,
+  table: SocketTable | null,
+): Promise<{ listener: Listener; sockets: StagedSockets | null }> {
   // A socket's path has a limit on its length, so a relative one is bound as it is.
   const candidates: ListenAddress[] = address === null
     ? socketsToTry().map((path) => ({ kind: "unix", path, mode: 0o600 }))
     : [address.kind === "tcp" ? settled(address) : address];
+  // After a restart, the socket that was handed over comes first.
+  const held = new Set(table?.all.map(({ address }) => formatListenAddress(address)));
+  candidates.sort((one, other) =>
+    Number(held.has(formatListenAddress(other))) - Number(held.has(formatListenAddress(one)))
+  );
   for (;;) {
     const candidate = candidates.shift()!;
     try {
-      return await listen(candidate, config);
+      if (table === null) return { listener: await listen(candidate, config), sockets: null };
+      return { sockets: await table.stage([candidate], 1), listener: listenOnDescriptors(candidate, config) };
     } catch (error) {
-      const inUse = (error as NodeJS.ErrnoException).code === "EADDRINUSE";
-      if (!inUse || candidates.length === 0) throw bindFailure(candidate, error);
+      if (codeOf(error) !== "EADDRINUSE" || candidates.length === 0) {
+        throw table === null ? bindFailure(candidate, error) : error;
+      }
     }
   }
 }

@@ -5,10 +5,10 @@ import { codeOf, dial } from "../../runtime/socket/network.ts";
 import type { Acceptor, SocketAddress } from "../../runtime/socket/socket.ts";
 
 /** Opens an address with `open`, and sees to what all kinds of listener need: both IP families, and a socket's file. */
-export async function bind(
+export async function bind<T extends Pick<Acceptor, "close">>(
   address: SocketAddress,
-  open: (address: SocketAddress) => Promise<Acceptor>,
-): Promise<Acceptor> {
+  open: (address: SocketAddress) => Promise<T>,
+): Promise<T> {
   if (address.kind === "unix") return await bindUnix(address, open);
   if (address.host !== "") return await open(address);
   try {
@@ -20,24 +20,32 @@ export async function bind(
   }
 }
 
-async function bindUnix(
+async function bindUnix<T extends Pick<Acceptor, "close">>(
   address: SocketAddress & { kind: "unix" },
-  open: (address: SocketAddress) => Promise<Acceptor>,
-): Promise<Acceptor> {
+  open: (address: SocketAddress) => Promise<T>,
+): Promise<T> {
   const { path, mode } = address;
   // A socket in the abstract namespace has no file.
   if (path.startsWith("\0")) return await open(address);
   await removeStale(address);
   const acceptor = await open(address);
   if (mode !== undefined) chmodSync(path, mode);
-  const { ino } = lstatSync(path);
+  const removeFile = socketFileRemover(path);
   return {
     ...acceptor,
     close(): void {
       acceptor.close();
-      if (lstatSync(path, { throwIfNoEntry: false })?.ino === ino) rmSync(path, { force: true });
+      removeFile();
     },
   };
+}
+
+/** Gives a way to remove the file that is at this path now, and no later one. */
+export function socketFileRemover(path: string): () => void {
+  const inode = (): number | undefined =>
+    path.startsWith("\0") ? undefined : lstatSync(path, { throwIfNoEntry: false })?.ino;
+  const own = inode();
+  return () => void (own !== undefined && inode() === own && rmSync(path, { force: true }));
 }
 
 /** Only a socket that nobody listens on is removed. */

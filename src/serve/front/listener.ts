@@ -3,15 +3,16 @@
 import type { Duplex } from "node:stream";
 import { clearInterval, setInterval } from "node:timers";
 import { setTimeout as sleep } from "node:timers/promises";
+import { boundAddress, duplicate, restoreBacklog } from "../../runtime/socket/descriptor.ts";
 import { listenForSockets, listenForStreams, ON_BUN } from "../../runtime/socket/network.ts";
 import type { Acceptor, Endpoints, ListenOptions, Socket, SocketAddress } from "../../runtime/socket/socket.ts";
 import { endpointsOf, toDuplex } from "../../runtime/socket/stream.ts";
-import { PendingConnection } from "./pending_connection.ts";
 import { bind } from "./bind.ts";
 import { makeRoomForClient, relieveShortage, reportAcceptTrouble } from "./descriptors.ts";
-import type { ListenerConfig } from "./listener_config.ts";
 import { H1Connection } from "./h1/connection.ts";
+import type { ListenerConfig } from "./listener_config.ts";
 import { ListenerState } from "./listener_state.ts";
+import { PendingConnection } from "./pending_connection.ts";
 import { serveOnDeno } from "./web/serve_deno.ts";
 
 export interface Listener {
@@ -20,7 +21,7 @@ export interface Listener {
   /** Under Deno.serve, which hides its connections, the requests in flight. */
   readonly connections: number;
   /** New requests, on open connections too, get the new config at once. Those in flight and tunnels go on. */
-  swap(config: ListenerConfig): Promise<void>;
+  swap(config: ListenerConfig, descriptors?: readonly number[]): Promise<void>;
   /** Stops accepting, and resolves when the last connection has gone, tunnels included. `close` can hasten that. */
   retire(): Promise<void>;
   /** Stops accepting, and gives what is in flight `grace` milliseconds. Tunnels are closed when the rest is done. */
@@ -41,7 +42,7 @@ function needsNegotiation(config: ListenerConfig): boolean {
 function backendFor(config: ListenerConfig, options: ListenOptions): ListenerBackend {
   if (needsNegotiation(config)) return "streams";
   const limited = Object.values(config.limits).some((limit) => limit !== undefined);
-  return ON_BUN || limited || options.reusePort ? "sockets" : "Deno.serve";
+  return ON_BUN || limited || options.reusePort || options.fd !== undefined ? "sockets" : "Deno.serve";
 }
 
 /** Rejects with an error whose `code` is the system's, such as "EADDRINUSE". */
@@ -53,6 +54,11 @@ export async function listen(
   const listener = new OpenListener(address, new ListenerState(config), options);
   await listener.open();
   return listener;
+}
+
+/** A listener for sockets that another holds open. It accepts from those that each `swap` names, and none before. */
+export function listenOnDescriptors(address: SocketAddress, config: ListenerConfig): Listener {
+  return new OpenListener(address, new ListenerState(config), {});
 }
 
 class OpenListener implements Listener {
@@ -73,7 +79,10 @@ class OpenListener implements Listener {
   }
 
   async open(): Promise<void> {
-    const acceptor = await bind(this.address, (place) => this.openAt(place));
+    this.begin(await bind(this.address, (place) => this.openAt(place, this.options)));
+  }
+
+  private begin(acceptor: Acceptor): void {
     if (this.listenerState.closing) return acceptor.close();
     this.acceptor = acceptor;
     if (this.address.kind === "tcp" && acceptor.address.kind === "tcp") {
@@ -85,8 +94,9 @@ class OpenListener implements Listener {
     }, PROBE_INTERVAL).unref();
   }
 
-  async swap(next: ListenerConfig): Promise<void> {
+  async swap(next: ListenerConfig, descriptors?: readonly number[]): Promise<void> {
     this.listenerState.swap(next);
+    if (descriptors !== undefined) return await this.acceptFrom(descriptors);
     const { backend } = this;
     const wanted = backendFor(next, this.options);
     // Opening the port anew refuses clients for a moment, so it is done only where the present means cannot serve.
@@ -96,15 +106,31 @@ class OpenListener implements Listener {
   }
 
   retire(): Promise<void> {
+    this.listenerState.lingers = true;
+    return this.end();
+  }
+
+  close(grace: number): Promise<void> {
+    this.end();
+    return this.listenerState.close(grace);
+  }
+
+  private end(): Promise<void> {
     clearInterval(this.probe);
     this.listenerState.closing = true;
     this.stopAccepting();
     return this.listenerState.retire();
   }
 
-  close(grace: number): Promise<void> {
-    this.retire();
-    return this.listenerState.close(grace);
+  /** Clients wait in the sockets' own queues meanwhile, so none is refused. */
+  private async acceptFrom(descriptors: readonly number[]): Promise<void> {
+    this.stopAccepting();
+    this.backend = backendFor(this.listenerState.config, {});
+    const address = boundAddress(descriptors[0]!);
+    if (this.address.kind === "tcp") this.address = address;
+    const acceptors = await Promise.all(descriptors.map((fd) => this.openAt(address, { fd: duplicate(fd) })));
+    descriptors.forEach(restoreBacklog);
+    this.begin({ address, close: () => acceptors.forEach((acceptor) => acceptor.close()) });
   }
 
   private stopAccepting(): void {
@@ -125,8 +151,8 @@ class OpenListener implements Listener {
     }
   }
 
-  private openAt(place: SocketAddress): Promise<Acceptor> {
-    const { listenerState, options } = this;
+  private openAt(place: SocketAddress, options: ListenOptions): Promise<Acceptor> {
+    const { listenerState } = this;
     const trouble = (error: Error): void => reportAcceptTrouble(listenerState.config.log, error);
     if (this.backend === "sockets") return listenForSockets(place, options, (socket) => this.accept(socket), trouble);
     if (this.backend === "streams") return listenForStreams(place, options, (raw) => this.acceptStream(raw), trouble);

@@ -33,6 +33,8 @@ export interface ResponseWriter {
 export class ListenerState {
   limits: Limits = DEFAULT_LIMITS;
   closing = false;
+  /** Another takes over, so a client that has been told to keep its connection may still send one request on it. */
+  lingers = false;
   readonly clients = new IndexedSet<ClientConnection>();
   private retired: Promise<void> | null = null;
   private onEmpty: (() => void) | null = null;

@@ -4,11 +4,10 @@
 // under Deno that one flight of TLS 1.3 is written here.
 
 import { Buffer } from "node:buffer";
-import * as crypto from "node:crypto";
 import type { Certificate } from "../../certificates/certificate.ts";
+import { ACME_PROTOCOL } from "../../certificates/settings.ts";
 import { extensionsOf, sessionIdOf } from "./client_hello.ts";
-
-export const ACME_PROTOCOL = "acme-tls/1";
+import * as crypto from "node:crypto";
 
 const KEY_SHARE = 51;
 const X25519 = 29;

@@ -10,6 +10,7 @@ export const MAX_PARTS = 512;
 const HANDSHAKE_RECORD = 22;
 const CLIENT_HELLO = 1;
 const SERVER_NAME = 0;
+const SIGNATURE_ALGORITHMS = 13;
 const ALPN = 16;
 /** After the message's type and length, the version and the random bytes. */
 const SESSION_ID_AT = 4 + 2 + 32;
@@ -70,6 +71,18 @@ function readHello(message: Buffer): ClientHello {
     if (protocols.push(list.vector(1).text()) > MAX_PARTS) throw new Error("too many protocols");
   }
   return { serverName: serverName.toLowerCase(), protocols, message };
+}
+
+/** The codes of the cipher suites and of the signature schemes that a client takes. */
+export function offersOf(message: Buffer): { suites: number[]; schemes: number[] } {
+  function codes(list: Cursor | undefined): number[] {
+    const all: number[] = [];
+    while (list?.done === false && all.length < MAX_PARTS) all.push(list.number(2));
+    return all;
+  }
+  const body = new Cursor(message.subarray(SESSION_ID_AT));
+  body.vector(1);
+  return { suites: codes(body.vector(2)), schemes: codes(extensionsOf(message).get(SIGNATURE_ALGORITHMS)?.vector(2)) };
 }
 
 export function sessionIdOf(message: Buffer): Buffer {

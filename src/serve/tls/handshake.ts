@@ -3,15 +3,15 @@
 import { Buffer } from "node:buffer";
 import type { Socket } from "node:net";
 import { TLSSocket } from "node:tls";
-import type { TlsInfo } from "../../http/connection.ts";
-import { messageOf } from "../../http/error.ts";
-import type { Log } from "../../runtime/log.ts";
-import type { MaybePromise } from "../../http/reply.ts";
 import type { Certificate } from "../../certificates/certificate.ts";
 import { IS_RUSTLS } from "../../certificates/runtime_limits.ts";
-import { DEFAULT_HANDSHAKE } from "../../certificates/settings.ts";
+import { ACME_PROTOCOL, DEFAULT_HANDSHAKE } from "../../certificates/settings.ts";
+import type { TlsInfo } from "../../http/connection.ts";
+import { messageOf } from "../../http/error.ts";
+import type { MaybePromise } from "../../http/reply.ts";
+import type { Log } from "../../runtime/log.ts";
 import type { Handshake, SecuredStream } from "../front/listener_config.ts";
-import { ACME_PROTOCOL, challengeFlight } from "./alpn_challenge_handshake.ts";
+import { challengeFlight } from "./alpn_challenge_handshake.ts";
 import { type ClientHello, type HelloResult, parseClientHello } from "./client_hello.ts";
 import { Policy } from "./policy.ts";
 
@@ -27,7 +27,7 @@ export interface Choice {
 
 /** What a listener has for a name in SNI, which is empty if the client gave none. */
 export interface CertificateSelector {
-  choose(serverName: string, socket: Socket): MaybePromise<Choice | null>;
+  choose(hello: ClientHello, socket: Socket): MaybePromise<Choice | null>;
   challenge(serverName: string): Promise<Certificate | null>;
 }
 
@@ -59,7 +59,7 @@ export function createHandshake(selector: CertificateSelector, log: Log): Handsh
       }
       return null;
     }
-    const choice = await selector.choose(hello.serverName, socket);
+    const choice = await selector.choose(hello, socket);
     if (choice === null) return refuse(socket, UNRECOGNIZED_NAME, "there is no certificate for this name");
     return await accept(socket, bytes, hello, choice);
   }

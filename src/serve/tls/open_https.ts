@@ -4,25 +4,25 @@ import type { ChallengePorts } from "../../certificates/acme/issuer.ts";
 import type { Challenges } from "../../certificates/challenges.ts";
 import { CertificateManager } from "../../certificates/manager.ts";
 import { SiteCertificates } from "../../certificates/site_certificates.ts";
+import type { Diagnostic } from "../../config/document.ts";
 import { ConfigError, formatPlace, type Plan, type Server } from "../../config/plan.ts";
 import { nodesOf, settingOf } from "../../config/vocabulary.ts";
-import { redirectServers, withRedirects } from "../../directives/tls/redirects.ts";
+import { allServers, withRedirects } from "../../directives/tls/redirects.ts";
 import { tlsConfigOf } from "../../directives/tls/site.ts";
 import type { Handler } from "../../graph/exchange.ts";
+import { type Services, SHARED_STATE } from "../../graph/services.ts";
 import { messageOf } from "../../http/error.ts";
 import { serverOptionsOf } from "../../options/servers.ts";
 import { storage, storageCleanInterval, storageOf } from "../../options/storage.ts";
 import type { Log } from "../../runtime/log.ts";
-import type { UsagePool } from "../../runtime/usage_pool.ts";
 import type { Handshake } from "../front/listener_config.ts";
 import { challengePorts, withChallenges } from "./challenge_answers.ts";
 import { createHandshake } from "./handshake.ts";
 import { TlsServer } from "./tls_server.ts";
 
-const DAY = 86_400_000;
-
-export async function openHttps(plan: Plan, usage: UsagePool, log: Log): Promise<Https> {
-  const manager = await openManager(plan, usage, log);
+export async function openHttps(plan: Plan, services: Services): Promise<Https> {
+  const { log } = services;
+  const manager = await openManager(plan, services);
   try {
     return join(plan, manager, new SiteCertificates(tlsConfigOf(plan), manager, log), log);
   } catch (error) {
@@ -31,11 +31,12 @@ export async function openHttps(plan: Plan, usage: UsagePool, log: Log): Promise
   }
 }
 
-async function openManager(plan: Plan, usage: UsagePool, log: Log): Promise<CertificateManager> {
-  const servers = [...plan.servers, ...redirectServers(plan)];
+async function openManager(plan: Plan, services: Services): Promise<CertificateManager> {
+  const { usage, log } = services;
+  const servers = allServers(plan);
   const ports = (challenges: Challenges): ChallengePorts => challengePorts(servers, challenges, usage, log);
   try {
-    return await CertificateManager.open(storageOf(plan), usage, ports, log);
+    return await CertificateManager.open(storageOf(plan), usage.sibling(), services.use(SHARED_STATE), log, ports);
   } catch (error) {
     const line = nodesOf(plan.options, storage).at(-1);
     throw line === undefined ? error : new ConfigError(`cannot open the storage: ${messageOf(error)}`, line.at);
@@ -52,10 +53,11 @@ function join(plan: Plan, manager: CertificateManager, certificates: SiteCertifi
   const onDemand = new Set([...sites.values()].flatMap((site) => Object.values(site.onDemand ?? {})));
 
   return {
+    warnings: certificates.warnings,
     handshake(server: Server): ReturnType<Https["handshake"]> {
       const tlsServer = secured.get(server);
       return tlsServer === undefined ? null : createHandshake({
-        choose: (name, socket) => tlsServer.choose(name, socket),
+        choose: (hello, socket) => tlsServer.choose(hello, socket),
         challenge: (name) => manager.usesAcme ? challenges.tlsAnswer(name) : Promise.resolve(null),
       }, log);
     },
@@ -81,8 +83,11 @@ function join(plan: Plan, manager: CertificateManager, certificates: SiteCertifi
           at: formatPlace(at),
         });
       }
+      for (const { message, place, hint } of certificates.warnings) {
+        log("warn", "tls", message, { at: formatPlace(place), hint });
+      }
       loaded.start();
-      manager.start(settingOf(plan.options, storageCleanInterval) ?? DAY);
+      manager.start(settingOf(plan.options, storageCleanInterval));
     },
 
     expiries(): ReturnType<Https["expiries"]> {
@@ -102,6 +107,7 @@ function join(plan: Plan, manager: CertificateManager, certificates: SiteCertifi
 
 /** The TLS side of one config. On a reload, the new one is started before the old one is closed. */
 export interface Https {
+  readonly warnings: readonly Diagnostic[];
   /** Null for a plain listener. */
   handshake(server: Server): Handshake | null;
   /** Adds ACME challenges, redirects to HTTPS and the check of Host against SNI, where they apply. */

@@ -12,6 +12,7 @@ import { hostName, SiteTable } from "../../graph/site_table.ts";
 import { Fields } from "../../http/fields.ts";
 import { defaultSni } from "../../options/https.ts";
 import type { Protocol } from "../front/listener_config.ts";
+import { type ClientHello, offersOf } from "./client_hello.ts";
 import { type Choice, clientRulesOf } from "./handshake.ts";
 import { Policy } from "./policy.ts";
 
@@ -66,10 +67,13 @@ export class TlsServer {
     this.hosts = new SiteTable([...byHost].map(([host, value]) => ({ host, path: null, value })));
   }
 
-  async choose(serverName: string, socket: Socket): Promise<Choice | null> {
-    const name = this.nameOf(serverName, socket.localAddress ?? "");
+  async choose(hello: ClientHello, socket: Socket): Promise<Choice | null> {
+    const name = this.nameOf(hello.serverName, socket.localAddress ?? "");
     const host = this.hosts.findName(name);
-    const certificate = await this.certificates.choose(canonicalName(name), host?.site);
+    const certificate = await this.certificates.choose(canonicalName(name), host?.site, () => ({
+      ...offersOf(hello.message),
+      localAddress: canonicalAddress(socket.localAddress ?? "") ?? "",
+    }));
     return certificate === null ? null : { certificate, policy: host?.policy ?? this.policyOf(DEFAULT_HANDSHAKE) };
   }
 

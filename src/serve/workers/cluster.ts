@@ -2,18 +2,18 @@
 
 import { serialize } from "node:v8";
 import type { Plan } from "../../config/plan.ts";
-import type { Log } from "../../runtime/log.ts";
 import type { Logging } from "../../observe/log/logging.ts";
 import { type Family, family, mergeFamilies } from "../../observe/metrics/family.ts";
 import { processFamilies } from "../../observe/metrics/process_metrics.ts";
-import { type Engine, type Shared, stopTimes, type UpstreamReport } from "../engine.ts";
-import { openLogs, planLogs } from "../log_plan.ts";
+import type { Log } from "../../runtime/log.ts";
 import { SerialQueue } from "../../runtime/serial_queue.ts";
+import { type Engine, type PrimaryShared, stopTimes, type UpstreamReport } from "../engine.ts";
+import { openLogs, planLogs } from "../log_plan.ts";
+import type { StagedSockets } from "../socket_table.ts";
 import { checkPortsFree } from "./port_check.ts";
-import { WorkerProcess } from "./worker_process.ts";
+import { STEP_TIME, WorkerProcess } from "./worker_process.ts";
 
-/** A worker that takes longer over a step of a reload, or over its exit after the grace period, is killed. */
-const STEP_TIME = 60_000;
+/** A worker that takes longer over its exit after the grace period is killed. */
 const EXIT_TIME = 5000;
 /** A scrape does not wait longer for a worker. */
 const REPORT_TIME = 5000;
@@ -25,6 +25,7 @@ const OF_A_CONFIG = /^fairway_(reverse_proxy|tls)_/;
 interface Config {
   readonly plan: Plan;
   readonly packed: string;
+  readonly sockets: StagedSockets | null;
   readonly logging: Logging;
   /** By number. */
   readonly workers: WorkerProcess[];
@@ -48,10 +49,10 @@ export class Cluster implements Engine {
   readonly log: Log = (level, logger, message, details) =>
     (this.current ?? this.staged)?.logging.log(level, logger, message, details);
 
-  constructor(private readonly shared: Shared, private readonly countFor: (plan: Plan) => number) {}
+  constructor(private readonly shared: PrimaryShared, private readonly countFor: (plan: Plan) => number) {}
 
-  async stage(plan: Plan): Promise<void> {
-    await checkPortsFree(plan, this.current?.plan ?? null);
+  async stage(plan: Plan, sockets: StagedSockets | null): Promise<void> {
+    if (sockets === null) await checkPortsFree(plan, this.current?.plan ?? null);
     const logging = await openLogs(planLogs(plan), this.shared.outputs);
     const done = await new Promise<() => void>((begin) => this.queue.take(() => new Promise<void>(begin)));
     const packed = serialize(plan).toString("base64");
@@ -59,8 +60,8 @@ export class Cluster implements Engine {
       const worker = this.current?.workers[number];
       return worker !== undefined && this.alive.has(worker) ? worker : this.spawn(number);
     });
-    this.staged = { plan, packed, logging, workers, done };
-    const steps = workers.map((worker) => worker.within(STEP_TIME, worker.channel.call("stage", packed)));
+    this.staged = { plan, packed, sockets, logging, workers, done };
+    const steps = workers.map((worker) => worker.stage(packed, sockets));
     const failed = (await Promise.allSettled(steps)).find(({ status }) => status === "rejected");
     if (failed === undefined) return;
     await this.discard();
@@ -91,6 +92,13 @@ export class Cluster implements Engine {
     }));
     staged?.logging.close();
     staged?.done();
+  }
+
+  async retire(): Promise<void> {
+    this.stopping = true;
+    await this.queue.take(() => Promise.allSettled([...this.alive].map((worker) => worker.channel.call("retire"))));
+    await Promise.all([...this.alive].map(({ exited }) => exited));
+    this.current?.logging.close();
   }
 
   async stop(): Promise<void> {
@@ -152,7 +160,7 @@ export class Cluster implements Engine {
         if (this.stopping || this.current?.workers[number] !== dead) return;
         const worker = this.current.workers[number] = this.spawn(number);
         try {
-          await worker.within(STEP_TIME, worker.channel.call("stage", this.current.packed));
+          await worker.stage(this.current.packed, this.current.sockets);
           await worker.within(STEP_TIME, worker.channel.call("commit"));
           this.log("info", "server", "a new worker serves", { pid: worker.pid });
         } catch (error) {

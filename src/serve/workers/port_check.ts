@@ -1,11 +1,12 @@
 // Checks that no other server shares the ports of the workers.
 
 import { networkInterfaces } from "node:os";
-import { ConfigError, type Plan, type Server } from "../../config/plan.ts";
-import { redirectServers } from "../../directives/tls/redirects.ts";
+import { ConfigError, type Plan } from "../../config/plan.ts";
+import { allServers } from "../../directives/tls/redirects.ts";
 import { isLoopback } from "../../options/operating.ts";
 import { dial } from "../../runtime/socket/network.ts";
-import { bindFailure, isWildcard, portOrPath } from "../listeners.ts";
+import { bindFailure, portOrPath } from "../bind_failure.ts";
+import { isWildcard } from "../listeners.ts";
 
 const PROBE_TIME = 1000;
 
@@ -14,9 +15,9 @@ const PROBE_TIME = 1000;
  * getting a part of the clients. So a port that is new to this server must not answer.
  */
 export async function checkPortsFree(plan: Plan, current: Plan | null): Promise<void> {
-  const ours = new Set(current && serversOf(current).map(({ listen }) => portOrPath(listen)));
+  const ours = new Set(current && allServers(current).map(({ listen }) => portOrPath(listen)));
   const local = new Set(Object.values(networkInterfaces()).flatMap((all) => all ?? []).map(({ address }) => address));
-  for (const server of serversOf(plan)) {
+  for (const server of allServers(plan)) {
     const { listen } = server;
     if (listen.kind !== "tcp" || ours.has(listen.port)) continue;
     if (listen.port === 0) {
@@ -34,8 +35,4 @@ export async function checkPortsFree(plan: Plan, current: Plan | null): Promise<
     });
     if (answered) throw bindFailure(listen, { code: "EADDRINUSE" }, server);
   }
-}
-
-function serversOf(plan: Plan): Server[] {
-  return [...plan.servers, ...redirectServers(plan)];
 }

@@ -1,15 +1,17 @@
 // Opens a connection to an HTTP upstream: TCP, TLS and the choice of version.
 
 import { isIP, type Socket as Stream } from "node:net";
+import process from "node:process";
 import type { TLSSocket } from "node:tls";
 import { dialStream } from "../../runtime/socket/dial_stream.ts";
 import type { Socket } from "../../runtime/socket/socket.ts";
 import { fromDuplex } from "../../runtime/socket/stream.ts";
 import { causeOf, dialEndpoint, dialWith } from "../dial.ts";
+import { openTunnel } from "../forward_proxy.ts";
 import { proxyProtocolHeader } from "../proxy_protocol.ts";
 import { UpstreamError, type UpstreamRequest } from "../transport.ts";
 import type { H2Session } from "./h2/session.ts";
-import type { Credentials, HttpSettings, TlsSettings } from "./settings.ts";
+import { type Credentials, type HttpSettings, tlsFor, type TlsSettings } from "./settings.ts";
 
 /** A new connection, in the version of HTTP that was settled for it. */
 export type Link =
@@ -18,13 +20,14 @@ export type Link =
 
 async function secure(
   stream: Stream,
-  { endpoint, serverName }: UpstreamRequest,
+  { endpoint, serverName }: Pick<UpstreamRequest, "endpoint" | "serverName">,
   protocols: string[],
-  tls: TlsSettings,
+  tls: Pick<TlsSettings, "verify" | "timeout" | "curves">,
   credentials: Credentials,
   signal: AbortSignal,
 ): Promise<TLSSocket> {
   const { connect } = await import("node:tls");
+  if (process.env.SSL_CERT_DIR) (await import("../system_roots.ts")).addSystemRoots();
   const name = serverName ?? (endpoint.network === "tcp" && endpoint.host !== "" ? endpoint.host : "localhost");
   let timer: ReturnType<typeof setTimeout> | undefined;
   let socket: TLSSocket | undefined;
@@ -91,25 +94,30 @@ export async function connect(
   credentials: Credentials,
   signal: AbortSignal,
 ): Promise<Link> {
-  const { endpoint, upgrade } = request;
-  const tls = endpoint.network === "tcp" && settings.tls?.exceptPorts.includes(endpoint.port) ? null : settings.tls;
+  const { endpoint, upgrade, tunnelThrough: proxy } = request;
+  const tls = tlsFor(endpoint, settings);
   // Only HTTP/1.1 has Upgrade.
   const h2c = tls === null && settings.h2c && !upgrade;
   const preamble = settings.proxyProtocol && proxyProtocolHeader(settings.proxyProtocol, request.client);
-  if (tls === null && !h2c && settings.localAddress === null) {
+  if (tls === null && !h2c && settings.localAddress === null && proxy === undefined) {
     const socket = await dialEndpoint(endpoint, settings.dial, signal);
     if (preamble) socket.write(preamble);
     return { version: 1, socket };
   }
 
-  // TLS, HTTP/2 and a chosen local address all need node:net.
+  // TLS, HTTP/2, a tunnel and a chosen local address all need node:net.
   const options = { localAddress: settings.localAddress ?? undefined, keepAlive: true, keepAliveInitialDelay: 30_000 };
-  const stream = await dialWith(
+  let stream = await dialWith(
     (address, attempt) => dialStream(address, options, attempt, (stream) => stream),
-    endpoint,
+    proxy?.endpoint ?? endpoint,
     settings.dial,
     signal,
   );
+  if (proxy?.scheme === "https") {
+    const checks = { verify: true, timeout: settings.dial.timeout, curves: null };
+    stream = await secure(stream, { endpoint: proxy.endpoint, serverName: null }, ["http/1.1"], checks, {}, signal);
+  }
+  if (proxy !== undefined) await openTunnel(stream, proxy, endpoint, settings.dial.timeout, signal);
   if (preamble) await new Promise((resolve) => stream.write(preamble, resolve));
   if (tls === null) {
     return h2c ? openSession(stream, request, settings, signal) : { version: 1, socket: fromDuplex(stream) };

@@ -1,6 +1,8 @@
 // The settings of the HTTP transport.
 
-import type { DialSettings } from "../dial.ts";
+import { DEFAULT_DIAL, type DialSettings } from "../dial.ts";
+import type { Endpoint } from "../endpoint.ts";
+import type { ForwardProxySetting } from "../forward_proxy.ts";
 import type { ProxyProtocolVersion } from "../proxy_protocol.ts";
 
 /** Certificates and keys, in PEM. */
@@ -26,6 +28,7 @@ export interface TlsSettings {
 export interface HttpSettings {
   readonly dial: DialSettings;
   readonly localAddress: string | null;
+  readonly forwardProxy?: ForwardProxySetting;
   readonly proxyProtocol: ProxyProtocolVersion | null;
   readonly tls: TlsSettings | null;
   /** What ALPN offers, with TLS. */
@@ -43,4 +46,29 @@ export interface HttpSettings {
   readonly maxIdle: number;
   readonly maxIdlePerHost: number;
   readonly maxConnectionsPerHost: number;
+}
+
+export const DEFAULT_HTTP_SETTINGS: HttpSettings & { readonly tls: null } = {
+  dial: DEFAULT_DIAL,
+  localAddress: null,
+  proxyProtocol: null,
+  tls: null,
+  http1: true,
+  http2: true,
+  h2c: false,
+  maxHeadSize: 1024 * 1024,
+  responseHeaderTimeout: 0,
+  expectContinueTimeout: 0,
+  readTimeout: 0,
+  writeTimeout: 0,
+  keepAlive: 120_000,
+  maxIdle: 10_000,
+  // With Caddy's 32, a few HTTP/2 clients are enough to have each burst close connections and dial them again.
+  maxIdlePerHost: 256,
+  maxConnectionsPerHost: 0,
+};
+
+/** Null for an endpoint that gets plain HTTP. */
+export function tlsFor(endpoint: Endpoint, { tls }: HttpSettings): TlsSettings | null {
+  return endpoint.network === "tcp" && tls?.exceptPorts.includes(endpoint.port) ? null : tls;
 }

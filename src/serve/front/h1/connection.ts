@@ -76,7 +76,7 @@ export class H1Connection implements Receiver, ClientConnection, H1ConnectionHan
 
   drain(): void {
     if (this.call !== null) return;
-    if (this.used && !this.scanner.started) this.closeGracefully();
+    if (this.used && !this.scanner.started && !this.listenerState.lingers) this.closeGracefully();
     else this.deadline.set(LAST_HEAD);
   }
 
@@ -91,8 +91,10 @@ export class H1Connection implements Receiver, ClientConnection, H1ConnectionHan
 
   finished(keepAlive: boolean): void {
     this.call = null;
-    if (!keepAlive || this.listenerState.closing) return this.closeGracefully();
+    const { closing, lingers } = this.listenerState;
+    if (!keepAlive || (closing && !lingers)) return this.closeGracefully();
     if (this.peerEnded) this.active();
+    else if (closing) this.allow(LAST_HEAD);
     else this.allow(this.upload === null ? this.listenerState.limits.idle : this.listenerState.limits.readHeader);
     this.socket.resume();
     this.advance();

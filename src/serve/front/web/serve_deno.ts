@@ -4,6 +4,7 @@ import type { Connection } from "../../../http/connection.ts";
 import type { MaybePromise } from "../../../http/reply.ts";
 import { UNLISTED } from "../../../runtime/indexed_set.ts";
 import { plainAddress } from "../../../runtime/socket/base.ts";
+import { BACKLOG } from "../../../runtime/socket/descriptor.ts";
 import type { Acceptor, SocketAddress } from "../../../runtime/socket/socket.ts";
 import type { ClientConnection, ListenerState } from "../listener_state.ts";
 import { answerRequest, WebCall } from "./web_call.ts";
@@ -46,7 +47,7 @@ export async function serveOnDeno(
   };
   const server = address.kind === "unix"
     ? Deno.serve({ ...options, path: address.path }, handler)
-    : Deno.serve({ ...options, hostname: address.host, port: address.port, tcpBacklog: 4096 }, handler);
+    : Deno.serve({ ...options, hostname: address.host, port: address.port, tcpBacklog: BACKLOG }, handler);
   // It stops for good when it cannot accept a connection.
   server.finished.catch(died);
   return {

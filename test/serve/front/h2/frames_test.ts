@@ -48,7 +48,7 @@ Deno.test("a line that borrows a name takes the verdict on that name, and not on
   for (const [name, value, sound] of rows) {
     const block = Buffer.from(`\x40${raw.block([[name, value]]).slice(1)}\x0f\x2f\x01x`, "latin1");
     const borrowed = new HpackReader().read(block, 0, block.length)[1]!;
-    assert.deepEqual([borrowed.field.key, borrowed.sound], [name, sound]);
+    assert.deepEqual([borrowed.field.key, borrowed.valid], [name, sound]);
   }
 });
 
@@ -60,7 +60,7 @@ Deno.test("a written block reads back, and holds no line that HTTP/2 forbids", (
     const read = new HpackReader().read(block, 0, block.length);
     const kept = lines.map(([name]) => name.toLowerCase()).filter((key) => key === "server" || key === "x-a");
     assert.deepEqual(read.map(({ field }) => field.key), [":status", ...kept, "date", "content-length"]);
-    assert.ok(read.every((line) => line.sound));
+    assert.ok(read.every((line) => line.valid));
   }));
 });
 
