@@ -1,6 +1,6 @@
 // Restarts back to back under wrk, with every third one broken, and a tunnel open across each.
 
-import { request } from "node:http";
+import { isRunning, LOOPBACK, request, Restartable, startUpstream, waitUntil } from "../../test/support/mod.ts";
 import { startWrk, wrkCounts } from "../bench/clients.ts";
 import { figure } from "../bench/figures.ts";
 import { startOrigin } from "../bench/servers.ts";

@@ -4,9 +4,10 @@ import { X509Certificate } from "node:crypto";
 import { readdirSync, readFileSync } from "node:fs";
 import { stat } from "node:fs/promises";
 import { join } from "node:path";
-import { createSecureContext } from "node:tls";
+import { createSecureContext, getCACertificates } from "node:tls";
 import { messageOf } from "../http/error.ts";
 import type { Log } from "../runtime/log.ts";
+import { addSystemRoots } from "../upstream/system_roots.ts";
 import { type Certificate, parseCertificate, splitChain } from "./certificate.ts";
 import type { CertificateSource, FilePair } from "./settings.ts";
 
@@ -28,8 +29,13 @@ export function bundlesIn(folder: string): FilePair[] {
   return pemFilesIn(folder).map((path) => ({ certificate: path, key: path }));
 }
 
-/** The certificates that a source holds, in PEM. */
+/** What `fetchSources` has found. */
+export const fetchedSources = new WeakMap<CertificateSource, string[]>();
+
+/** The certificates that a source holds, in PEM. A remote one has none until it is fetched, which `validate` leaves out. */
 export function readSource(source: CertificateSource): string[] {
+  if (source.kind === "system") return addSystemRoots(), getCACertificates("default");
+  if (!("path" in source) && source.kind !== "inline") return fetchedSources.get(source) ?? [];
   if (source.kind === "inline") return explained("cannot read an inline certificate", () => splitChain(source.pem));
   return (source.kind === "file" ? [source.path] : pemFilesIn(source.path)).flatMap((path) =>
     explained(`cannot read certificates from ${path}`, () => {

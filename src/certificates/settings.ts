@@ -2,6 +2,7 @@
 
 import type { Place } from "../config/document.ts";
 import type { ServedHost } from "../config/plan.ts";
+import type { StorageSettings } from "../storage/storage.ts";
 import type { ForwardProxySetting } from "../upstream/forward_proxy.ts";
 
 export const KEY_TYPES = ["ed25519", "p256", "p384", "rsa2048", "rsa4096"] as const;
@@ -126,7 +127,20 @@ export interface Automation {
 
 export type CertificateSource =
   | { readonly kind: "file" | "folder"; readonly path: string }
-  | { readonly kind: "inline"; readonly pem: string };
+  | { readonly kind: "inline"; readonly pem: string }
+  | { readonly kind: "system" }
+  | RemoteSource;
+
+/** One that has to be fetched before it can be read. */
+export type RemoteSource =
+  | { readonly kind: "pki_root" | "pki_intermediate"; readonly authority: string }
+  | { readonly kind: "storage"; readonly key: string; readonly storage?: StorageSettings }
+  | {
+    readonly kind: "http";
+    readonly url: string;
+    readonly roots: readonly CertificateSource[];
+    readonly insecure: boolean;
+  };
 
 export const CLIENT_AUTH_MODES = ["request", "require", "verify_if_given", "require_and_verify"] as const;
 

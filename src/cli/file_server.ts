@@ -1,6 +1,7 @@
 // The `file-server` command: serves a folder without a Caddyfile.
 
 import { existsSync, statSync } from "node:fs";
+import process from "node:process";
 import type { Command } from "commander";
 import { splitAuthority } from "../uri/authority.ts";
 import { CommandFailure } from "./failure.ts";
@@ -22,7 +23,7 @@ export interface FileServerFlags {
 }
 
 export function addFileServer(program: Command): void {
-  program.command("file-server")
+  const command = program.command("file-server")
     .description("serve a folder, without a Caddyfile")
     .option("-r, --root <folder>", "the folder to serve (default: the working folder)")
     .option("-l, --listen <address>", "[HOST]:PORT or unix//PATH (default: :80, or :443 with --domain)")
@@ -32,7 +33,7 @@ export function addFileServer(program: Command): void {
     .option("-f, --file-limit <count>", "the most entries on one page of a listing")
     .option("-p, --precompressed <codings>", "send FILE.br, FILE.zst or FILE.gz: br, zstd, gzip", collectList)
     .option("--no-compress", "do not compress responses")
-    .option("-t, --templates", "a Caddy feature that Fairway does not have")
+    .option("-t, --templates", "run HTML, text and Markdown files as templates")
     .option("-a, --access-log", "log each request")
     .option("-v, --debug", "log details")
     .action(async (flags: FileServerFlags) => {
@@ -41,6 +42,9 @@ export function addFileServer(program: Command): void {
       }
       await runConfig({ name: "<flags>", content: fileServerConfig(flags) });
     });
+  command.command("export-template")
+    .description("print a template to start a listing of your own from")
+    .action(async () => void process.stdout.write((await import("../templates/listing_template.ts")).LISTING_TEMPLATE));
 }
 
 export function fileServerConfig(flags: FileServerFlags): string {
@@ -55,7 +59,7 @@ export function fileServerConfig(flags: FileServerFlags): string {
       host && line("bind", [host]),
       flags.accessLog && line("log"),
       flags.compress !== false && line("encode"),
-      flags.templates && line("templates"),
+      flags.templates && line("templates", [], [root && line("root", [literally(root)])]),
       line("file_server", [], [
         root && line("root", [literally(root)]),
         flags.precompressed && line("precompressed", flags.precompressed),

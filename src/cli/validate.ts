@@ -22,7 +22,7 @@ export function buildWithoutServing(config: LoadedConfig): Promise<number> {
   return buildOrFail(config, async () => {
     const services = new Services(() => {});
     compile(config.plan, REGISTRY, services);
-    const https = await secure(config.plan, services);
+    const https = await secure(config.plan, services, false);
     await https.close();
     process.stderr.write(renderDiagnostics(https.warnings, config.sources, { color: wantsColor(process.stderr) }));
     return https.warnings.length;

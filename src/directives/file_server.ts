@@ -43,7 +43,7 @@ export const fileServer: Directive<FileServer> = defineDirective<FileServer>({
   name: "file_server",
   help: "Serves the files below the site's root.",
   syntax: form({ browse: optional(keyword("browse")) }, block, ({ browse, block }) => ({
-    root: block.root ?? null,
+    root: block.fs ?? block.root ?? null,
     index: block.index ?? ["index.html", "index.txt"],
     hide: block.hide,
     browse: block.browse ?? (browse ? DEFAULT_LISTING : null),

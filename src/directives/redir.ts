@@ -21,6 +21,7 @@ const code = value("permanent, temporary, html, a status from 300 to 399, or 401
 function redirectingPage(exchange: Exchange, location: string): Reply {
   const link = location.replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
   const reply = exchange.reply(200);
+  exchange.madeFrom = "data";
   reply.body = bytesBody(
     `<!DOCTYPE html>\n<meta http-equiv="refresh" content="0; url=${link}">\n<title>Redirecting</title>\n` +
       `<p>Redirecting to <a href="${link}">${link}</a></p>\n`,

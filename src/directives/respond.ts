@@ -64,6 +64,7 @@ export const respond: Directive<{ body: string; status: string | null; close: bo
         const content = fixed === undefined ? describe(template.render(exchange)) : fixed;
         if (content !== null && hasBody(status)) {
           reply.body = content.body;
+          if (fixed === undefined) exchange.madeFrom = template;
           if (!reply.fields.get("content-type")) reply.fields.set("Content-Type", content.type, "content-type");
         }
         if (data.close) reply.fields.set("Connection", "close", "connection");

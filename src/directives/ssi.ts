@@ -1,5 +1,6 @@
 // The `ssi` directive: expands <!--# include virtual="…" --> in HTML, each by a GET through the site\'s routes.
 
+import { decode } from "../compression/decompress.ts";
 import { refine, value } from "../config/schema/arguments.ts";
 import { joined, single, subdirectives } from "../config/schema/blocks.ts";
 import { form, list, one } from "../config/schema/forms.ts";
@@ -7,11 +8,10 @@ import { duration, integer, size } from "../config/schema/quantities.ts";
 import type { Argument } from "../config/schema/shape.ts";
 import { defineDirective, type Directive } from "../graph/directive.ts";
 import type { Exchange, Step } from "../graph/exchange.ts";
+import { ExpandedBody } from "../graph/ssi/expanded_body.ts";
+import { dropSourceFields, type IncludeLimits, nestingOf, wholeRequest } from "../graph/ssi/page.ts";
 import type { Fields } from "../http/fields.ts";
 import type { Reply } from "../http/reply.ts";
-import { decode } from "../compression/decompress.ts";
-import { ExpandedBody } from "../graph/ssi/expanded_body.ts";
-import { type IncludeLimits, nestingOf, wholeRequest } from "../graph/ssi/page.ts";
 
 export interface Ssi extends IncludeLimits {
   readonly types: readonly string[];
@@ -58,9 +58,6 @@ const syntax = form(
 
 const PAGE_PATH = /(?:\/|\.(?:[sx]?html?|php))$/i;
 const NO_EXTENSION = /\/[^./]*$/;
-/** These describe the page before its includes were in place. */
-const STALE_FIELDS =
-  /^(?:content-length|etag|last-modified|accept-ranges|content-md5|(?:content-|repr-)?digest|trailer)$/;
 
 /** The replies that are expanded already. A second `ssi` on the way must not read an include's text as commands. */
 const expanded = new WeakSet<Reply>();
@@ -99,7 +96,7 @@ export const ssi: Directive<Ssi> = defineDirective({
         return reply;
       }
       expanded.add(reply);
-      reply.fields.deleteWhere((key) => STALE_FIELDS.test(key));
+      dropSourceFields(reply.fields);
       reply.body &&= new ExpandedBody(reply.body, { ...nesting, exchange, limits: settings, log });
       return reply;
     }

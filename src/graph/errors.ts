@@ -85,6 +85,7 @@ export function withErrorRoutes(
 
   return catching(handler, (exchange, thrown) => {
     exchange.error = report(exchange, thrown, "the request failed");
+    exchange.madeFrom = null;
     exchange.method = exchange.original.method;
     exchange.target = exchange.original.target;
     exchange.host = exchange.original.host;

@@ -6,6 +6,7 @@ import type { Connection } from "../http/connection.ts";
 import type { HttpError } from "../http/error.ts";
 import { Fields } from "../http/fields.ts";
 import { createReply, type MaybePromise, type Reply } from "../http/reply.ts";
+import type { Limits } from "../http/server_settings.ts";
 import { joinSpans, type Span } from "../uri/spans.ts";
 import type { Target } from "../uri/target.ts";
 
@@ -28,7 +29,7 @@ export interface Request {
   readonly target: Target;
   /** The Host field or the target's authority, checked but spelled as it came; empty if HTTP/1.0 gave none. */
   readonly host: string;
-  readonly protocol: "HTTP/1.0" | "HTTP/1.1" | "HTTP/2.0";
+  readonly protocol: "HTTP/1.0" | "HTTP/1.1" | "HTTP/2.0" | "HTTP/3.0";
   /** All lines but Host. */
   readonly fields: Fields;
   /** Null when the request has none. Piping it is what sends a 100 Continue that the client waits for. */
@@ -54,6 +55,8 @@ export interface Caller {
   limitRead?(milliseconds: number): void;
   /** Gives the reply this long from now, in place of the server's `write`. */
   limitWrite?(milliseconds: number): void;
+  /** Puts these in place of the server's `read_body_idle` and `write_idle`, with their least rates. */
+  limitStalls?(limits: Partial<Limits>): void;
 }
 
 /** The site that a request was given to. */
@@ -97,6 +100,15 @@ export class Exchange {
   /** The last upstream that was tried, and the target that it was sent. */
   upstreamAddress: string | null = null;
   upstreamTarget: Target | null = null;
+  /**
+   * Set where the reply's body may hold a client's text, which `templates` must not run: the config's text with its
+   * placeholders, a page with the output of `ssi` includes, or any other data.
+   */
+  madeFrom:
+    | { readonly parts: readonly (string | { readonly name: string; read(exchange: Exchange): Value | undefined })[] }
+    | "includes"
+    | "data"
+    | null = null;
   site: ServedSite | null = null;
   /** The exchange that this one is a subrequest of. */
   parent: Exchange | null = null;

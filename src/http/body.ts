@@ -74,3 +74,19 @@ export function collectBody(
     });
   });
 }
+
+/** The same body, whose chunks `see` is shown as they pass. */
+export function tapped(body: Body, see: (chunk: Uint8Array) => void): Body {
+  return {
+    length: body.length,
+    whole: null,
+    pipe: (sink) =>
+      body.pipe({
+        write: (chunk) => (see(chunk), sink.write(chunk)),
+        end: (trailers) => sink.end(trailers),
+        fail: (error) => sink.fail(error),
+      }),
+    resume: () => body.resume(),
+    cancel: () => body.cancel(),
+  };
+}

@@ -38,3 +38,8 @@ const HEAD_ONLY = new Set(["content-length", "host", "trailer", "te", "upgrade",
 export function fitsTrailer(key: string): boolean {
   return !HEAD_ONLY.has(key) && !isConnectionField(key);
 }
+
+/** Go's spelling of a field's name, which is what logs and templates made for Caddy expect. */
+export function canonicalFieldName(name: string): string {
+  return name.toLowerCase().replace(/(?:^|-)[a-z]/g, (start) => start.toUpperCase());
+}

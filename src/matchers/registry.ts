@@ -1,7 +1,6 @@
 // Lists every matcher, the cheap ones first.
 
 import type { Matcher } from "../graph/directive.ts";
-import { urlPattern } from "./absent.ts";
 import { clientIp, remoteIp } from "./address.ts";
 import { expression } from "./expression.ts";
 import { file } from "./file.ts";
@@ -15,6 +14,7 @@ import { pathRegexp } from "./path_regexp.ts";
 import { protocol } from "./protocol.ts";
 import { query } from "./query.ts";
 import { tls } from "./tls.ts";
+import { urlPattern } from "./url_pattern.ts";
 import { vars } from "./vars.ts";
 import { varsRegexp } from "./vars_regexp.ts";
 

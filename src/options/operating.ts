@@ -127,7 +127,11 @@ export const OPERATING_OPTIONS: readonly Setting[] = [
   workers,
   networkProxy,
   { name: "events", help: "Not available.", syntax: lacking("watch the log or the metrics instead") },
-  { name: "filesystem", help: "Not available.", syntax: lacking("files are served from the disk only") },
+  {
+    name: "filesystem",
+    help: "Not available.",
+    syntax: lacking("every file system for it is a plugin's; files are served from the disk"),
+  },
 ];
 
 export const debugHeaders: Setting<true> = defineSetting({

@@ -37,6 +37,7 @@ const VIA = {
   "HTTP/1.0": FieldLine.of("Via", "1.0 Fairway"),
   "HTTP/1.1": FieldLine.of("Via", "1.1 Fairway"),
   "HTTP/2.0": FieldLine.of("Via", "2.0 Fairway"),
+  "HTTP/3.0": FieldLine.of("Via", "3.0 Fairway"),
 } as const;
 
 function membersOf(lines: readonly string[]): string[] {
@@ -54,8 +55,8 @@ function listedKeys(fields: Fields): ReadonlySet<string> | null {
 }
 
 /** The protocols that a client asks to switch to, if any. After "h2c", requests would pass unseen by every route. */
-export function upgradeOf({ fields, protocol }: Exchange): string | null {
-  if (!fields.has("upgrade") || protocol === "HTTP/2.0" || !hasConnectionOption(fields, "upgrade")) return null;
+export function upgradeOf({ fields }: Exchange): string | null {
+  if (!fields.has("upgrade") || !hasConnectionOption(fields, "upgrade")) return null;
   const protocols = fields.all("upgrade").flatMap((line) => line.split(",")).map((name) => name.trim());
   return protocols.filter((name) => name !== "" && !/^h2c?(?:\/|$)/i.test(name)).join(", ") || null;
 }

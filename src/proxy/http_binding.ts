@@ -12,7 +12,7 @@ import { proxyVariable } from "../upstream/forward_proxy.ts";
 import type { Credentials, TlsSettings } from "../upstream/http/settings.ts";
 import { HttpTransport } from "../upstream/http/transport.ts";
 import type { UpstreamRequest } from "../upstream/transport.ts";
-import type { Binding } from "./services.ts";
+import { type Binding, UPSTREAM_CERTIFICATES, type UpstreamCertificates } from "./services.ts";
 import { forwardProxyOf, type HttpTransportSettings, NETWORK_PROXY, type UpstreamTls } from "./settings.ts";
 
 /** Caddy obeys these variables unasked. Here that would reroute a site in silence, so it takes a line. */
@@ -54,7 +54,7 @@ function prepareSingleUse({ connection, clientAddress }: Exchange, request: Upst
   request.client = direct ? connection : { ...connection, remoteAddress: clientAddress, remotePort: 0 };
 }
 
-export function compileTls(tls: UpstreamTls, { at }: Context): TlsSettings {
+export function compileTls(tls: UpstreamTls, { at, services }: Context): TlsSettings {
   const { verify, timeout, exceptPorts, curves } = tls;
   return {
     verify,
@@ -65,18 +65,30 @@ export function compileTls(tls: UpstreamTls, { at }: Context): TlsSettings {
       if (IS_RUSTLS && curves.length > 0 && DEFAULT_CURVES.some((name) => !curves.includes(name))) {
         throw new ConfigError("Deno's TLS cannot be limited to the given curves", at, "the executable can");
       }
-      return await readCredentials(tls).catch((error) => {
+      return await readCredentials(tls, services.use(UPSTREAM_CERTIFICATES)!).catch((error) => {
         throw new ConfigError(messageOf(error), at);
       });
     },
   };
 }
 
-async function readCredentials({ trusted, clientCertificate }: UpstreamTls): Promise<Credentials> {
+async function readCredentials(
+  { trusted, clientCertificate }: UpstreamTls,
+  certificates: UpstreamCertificates,
+): Promise<Credentials> {
   if (trusted.length === 0 && clientCertificate === null) return {};
   const { readPair, readSource } = await import("../certificates/certificate_files.ts");
-  const own = clientCertificate && readPair(clientCertificate);
+  await certificates.fetchPools(trusted);
+  const own = typeof clientCertificate === "object" && clientCertificate && readPair(clientCertificate);
+  const managed = typeof clientCertificate === "string" && await certificates.manage(clientCertificate);
   return {
+    ...(managed && {
+      async current(): Promise<Credentials> {
+        const certificate = await managed();
+        if (certificate === null) throw new Error(`there is no certificate for ${clientCertificate} yet`);
+        return { cert: certificate.chain.join(""), key: certificate.key };
+      },
+    }),
     ...(trusted.length > 0 && { ca: trusted.flatMap(readSource) }),
     ...(own && { cert: own.chain.join(""), key: own.key }),
   };

@@ -1,5 +1,7 @@
 // What a proxy uses of the outside: the network, its transport, and the list of upstreams.
 
+import type { Certificate } from "../certificates/certificate.ts";
+import type { CertificateSource } from "../certificates/settings.ts";
 import type { Exchange } from "../graph/exchange.ts";
 import type { Service } from "../graph/services.ts";
 import type { MaybePromise } from "../http/reply.ts";
@@ -60,3 +62,16 @@ export interface Binding {
   /** The name that a TLS upstream must prove, if the config gives one. */
   serverName?(exchange: Exchange): string | null;
 }
+
+/** What a transport needs of the config's certificates. */
+export interface UpstreamCertificates {
+  fetchPools(sources: readonly CertificateSource[]): Promise<void>;
+  /** Begins to obtain a name's certificate, and gives a way to wait for the current one. */
+  manage(name: string): Promise<() => Promise<Certificate | null>>;
+}
+
+/** A running server provides it. */
+export const UPSTREAM_CERTIFICATES: Service<UpstreamCertificates | null> = {
+  name: "upstream certificates",
+  open: () => null,
+};

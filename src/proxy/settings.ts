@@ -84,7 +84,8 @@ export interface UpstreamTls {
   readonly exceptPorts: readonly number[];
   /** Empty for the system's authorities. */
   readonly trusted: readonly CertificateSource[];
-  readonly clientCertificate: FilePair | null;
+  /** A string is a name whose certificate is managed. */
+  readonly clientCertificate: FilePair | string | null;
 }
 
 export interface FastcgiTransport {

@@ -17,7 +17,7 @@ import type { Logging } from "../observe/log/logging.ts";
 import { type Family, family } from "../observe/metrics/family.ts";
 import { metricsOption, shutdownDelay } from "../options/operating.ts";
 import { serverOptionsOf } from "../options/servers.ts";
-import { upstreamRegistry } from "../proxy/services.ts";
+import { UPSTREAM_CERTIFICATES, upstreamRegistry } from "../proxy/services.ts";
 import { RUNS_CHECKS } from "../proxy/shared_health.ts";
 import type { Log } from "../runtime/log.ts";
 import { UsagePool, type UsageTable } from "../runtime/usage_pool.ts";
@@ -27,7 +27,7 @@ import type { ListenerSpec } from "./listeners.ts";
 import { openLogs, planLogs } from "./log_plan.ts";
 import { Meters } from "./meters.ts";
 import { publishedRanges } from "./published_ranges.ts";
-import { secure } from "./tls/https.ts";
+import { secure, upstreamCertificates } from "./tls/https.ts";
 
 /** What a process keeps from one config to the next. */
 export class ProcessState {
@@ -71,7 +71,7 @@ async function assemble(plan: Plan, services: Services, processState: ProcessSta
   const { shared, log } = processState;
   const source = { wanted: false, scrape: shared.scrape };
   services.provide(METRICS, source).provide(RATES, shared.rates).provide(SHARED_STATE, shared.state)
-    .provide(RUNS_CHECKS, shared.isLeader);
+    .provide(RUNS_CHECKS, shared.isLeader).provide(UPSTREAM_CERTIFICATES, upstreamCertificates(plan, services));
   const handlers = compile(plan, REGISTRY, services);
 
   const logPlan = planLogs(plan);

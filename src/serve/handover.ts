@@ -42,14 +42,14 @@ export function launch({ command: [program, ...args], env, handover, timeout }: 
     all.map(({ address, fds }) => ({ address, fds: fds.map((fd) => REPORT_FD + passed.push(fd)) }));
   const message = handover &&
     JSON.stringify({ ...handover, sockets: renumbered(handover.sockets), admin: renumbered(handover.admin) });
-  return new Promise<number>((resolve, reject): unknown => {
+  return new Promise<number>((resolve, reject) => {
     const child = spawn(program!, args, {
       env: { ...env, WATCHDOG_PID: undefined, [VARIABLE]: handover === null ? "start" : "restart" },
       stdio: [handover === null ? "inherit" : "pipe", "inherit", "inherit", "pipe", ...passed],
       detached: handover === null,
     });
     if (child.pid === undefined) {
-      return child.on("error", (error) => reject(new Error(`cannot run ${program}: ${causeOf(error)}`)));
+      return void child.on("error", (error) => reject(new Error(`cannot run ${program}: ${causeOf(error)}`)));
     }
     child.stdin?.on("error", () => {}).end(message);
     const reports = child.stdio[REPORT_FD] as Readable;
@@ -69,7 +69,7 @@ export function launch({ command: [program, ...args], env, handover, timeout }: 
       report = (report + text).slice(0, MAX_REPORT);
       if (report === READY) settle(null);
     });
-    child.on("error", (error) => settle(`cannot run ${program}: ${causeOf(error)}`)).on(
+    child.on(
       "exit",
       async (code, signal) => {
         // Its last words may still be on their way, or never end, if it has left a process behind.

@@ -32,6 +32,8 @@ const COMPANIONS = {
   inline: ["trust_der QQ=="],
   combined: ["source file a.pem"],
   leaf: ["file a.pem"],
+  "trust_pool http": ["endpoints a"],
+  "tls_trust_pool http": ["endpoints a"],
   cloudflare: ["api_token a"],
   "trusted_proxies cloudflare": [],
   digitalocean: ["api_token a"],
@@ -48,6 +50,7 @@ const FIXED = {
   other: "root",
   cel: "true",
   output: "a",
+  pattern: "/a",
   matcher: "",
 };
 

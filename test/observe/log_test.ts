@@ -9,7 +9,7 @@ import { Duration } from "../../src/observe/log/json.ts";
 import { indexByLogger } from "../../src/observe/log/logger_names.ts";
 import { openLogging } from "../../src/observe/log/logging.ts";
 import { DEFAULT_LOG } from "../../src/observe/log/settings.ts";
-import { compileLayout } from "../../src/observe/log/time_layout.ts";
+import { compileLayout } from "../../src/runtime/time_layout.ts";
 import { checkProperty } from "../support/mod.ts";
 
 const tools = { replacer: () => String, expand: String };

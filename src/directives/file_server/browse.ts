@@ -2,7 +2,7 @@
 
 import { oneOf, optional, text } from "../../config/schema/arguments.ts";
 import { single, subdirectives } from "../../config/schema/blocks.ts";
-import { either, flag, form, lacking, one } from "../../config/schema/forms.ts";
+import { either, flag, form, one } from "../../config/schema/forms.ts";
 import { integer } from "../../config/schema/quantities.ts";
 import type { Shape } from "../../config/schema/shape.ts";
 import { defaultIfFaulty, ifMissing } from "../../config/schema/untidy.ts";
@@ -10,14 +10,16 @@ import type { Disk, Miss } from "../../files/disk.ts";
 import type { Hiding } from "../../files/hiding.ts";
 import { COLLATIONS } from "../../files/listing/collation.ts";
 import { EntryBudget } from "../../files/listing/entry_budget.ts";
-import { type ListingOptions, readListing, readView } from "../../files/listing/listing.ts";
+import { type Listing, type ListingOptions, readListing, readView } from "../../files/listing/listing.ts";
 import { DIRECTIONS, SORTS } from "../../files/listing/order.ts";
 import type { Breadcrumbs } from "../../files/listing/page.ts";
+import { absolute } from "../../files/paths.ts";
 import type { Exchange } from "../../graph/exchange.ts";
 import type { Service } from "../../graph/services.ts";
-import { requestQueue } from "../../http/error.ts";
+import { HttpError, messageOf, requestQueue } from "../../http/error.ts";
 import type { Reply } from "../../http/reply.ts";
 import type { Semaphore } from "../../runtime/semaphore.ts";
+import { toBytes } from "../../uri/bytes.ts";
 import { queryValues } from "../../uri/query.ts";
 import { cleanView } from "../../uri/view.ts";
 
@@ -46,14 +48,14 @@ const block = subdirectives({
 });
 
 export const browseSyntax: Shape<ListingOptions> = either(
-  form({}, block, ({ block }) => ({
+  form({ template: optional(text) }, block, ({ template, block }) => ({
+    template,
     sort: block.sort?.column ?? DEFAULT_LISTING.sort,
     order: block.sort?.direction ?? DEFAULT_LISTING.order,
     collation: block.collation ?? DEFAULT_LISTING.collation,
     fileLimit: block.file_limit === -1 ? Number.MAX_SAFE_INTEGER : block.file_limit || DEFAULT_LISTING.fileLimit,
     revealSymlinks: block.reveal_symlinks ?? false,
   })),
-  lacking("a listing takes no template file; for a page of your own, ask for the listing as JSON", { template: text }),
 );
 
 interface Bounds {
@@ -70,15 +72,52 @@ export const LISTINGS: Service<Bounds> = {
 
 export type Browse = (exchange: Exchange, folder: string, hidden: Hiding, status: number) => Promise<Reply | Miss>;
 
-export function compileBrowse(options: ListingOptions, disk: Disk, { semaphore, budget }: Bounds): Browse {
+/** The template's path starts at the working folder, and what it reads at the file server's root. */
+async function renderListing(
+  exchange: Exchange,
+  listing: Listing,
+  reply: Reply,
+  disk: Disk,
+  root: string,
+): Promise<Reply> {
+  const [{ renderInto }, { readTemplateFile }, { listingMembers }] = await Promise.all([
+    import("../../graph/templates/rendering.ts"),
+    import("../../templates/page.ts"),
+    import("../../templates/listing_data.ts"),
+  ]);
+  const name = toBytes(listing.options.template!);
+  const text = await readTemplateFile(disk, absolute(name), name).catch((error: unknown) =>
+    Promise.reject(new HttpError(500, messageOf(error)))
+  );
+  reply.fields.set("Content-Type", "text/html; charset=utf-8");
+  reply.fields.add("Vary", "Accept, Accept-Encoding");
+  return await renderInto(
+    reply,
+    exchange,
+    { name, text },
+    { disk, root, delimiters: ["{{", "}}"] },
+    listingMembers(listing, cleanView(exchange.target.path)),
+  );
+}
+
+export function compileBrowse(
+  options: ListingOptions,
+  disk: Disk,
+  { semaphore, budget }: Bounds,
+  rootOf: (exchange: Exchange) => string,
+): Browse {
   return (exchange, folder, hidden, status) =>
     semaphore.run(async () => {
       if (exchange.ending !== null) return "absent";
-      const { sendListing } = await import("../../files/listing/listing_reply.ts");
+      const { sendListing, formatFor } = await import("../../files/listing/listing_reply.ts");
       const view = readView((name) => queryValues(exchange.target.query, name)[0] ?? "", options);
       const listing = await readListing(disk, folder, hidden, options, view);
       if (typeof listing === "string") return listing;
       exchange.onEnd(budget.hold(listing.entries.length));
+      exchange.madeFrom = "data";
+      if (options.template !== undefined && formatFor(exchange.fields) === "text/html") {
+        return await renderListing(exchange, listing, exchange.reply(status), disk, rootOf(exchange));
+      }
       return sendListing(exchange.fields, listing, breadcrumbsOf(exchange), exchange.reply(status));
     });
 }

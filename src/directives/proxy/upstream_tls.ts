@@ -3,12 +3,13 @@
 import { CURVES } from "../../certificates/suites.ts";
 import { keyword, oneOf, text } from "../../config/schema/arguments.ts";
 import { joined, type Results, single } from "../../config/schema/blocks.ts";
-import { convert, either, flag, form, ignored, list, one } from "../../config/schema/forms.ts";
+import { either, flag, form, ignored, list, one } from "../../config/schema/forms.ts";
 import { port } from "../../config/schema/quantities.ts";
 import type { Scope } from "../../config/schema/shape.ts";
 import { durationFromZero, listWithoutFaulty } from "../../config/schema/untidy.ts";
 import type { UpstreamTls } from "../../proxy/settings.ts";
 import { timerDelay } from "../../runtime/clock.ts";
+import { serverName } from "../tls/arguments.ts";
 import { trustPool } from "../tls/client_auth.ts";
 
 export const DEFAULT_TLS: UpstreamTls = {
@@ -23,13 +24,7 @@ export const DEFAULT_TLS: UpstreamTls = {
 
 const clientCertificate = either(
   form({ certificate: text, key: text }, (files) => files),
-  {
-    forms: convert(one("name", text), (_name, scope) =>
-      scope.fail(
-        "a client certificate that is obtained automatically is a Caddy feature that Fairway does not have",
-        "write tls_client_auth <certificate> <key>",
-      )).forms.map((form) => ({ ...form, support: "lacking" as const })),
-  },
+  one("managed_name", serverName),
 );
 
 export const TLS_LINES = {
@@ -37,7 +32,10 @@ export const TLS_LINES = {
   tls_server_name: single("The name that the upstream must prove. The default is its host.", one("name", text)),
   tls_trust_pool: single("The only authorities to trust.", trustPool),
   tls_trusted_ca_certs: joined("The older form of tls_trust_pool file.", list("pem_file", text)),
-  tls_client_auth: single("A certificate to show the upstream.", clientCertificate),
+  tls_client_auth: single(
+    "A certificate to show the upstream: two files, or a name to obtain one for.",
+    clientCertificate,
+  ),
   tls_insecure_skip_verify: single("Accepts any certificate, and so any impostor.", flag),
   tls_timeout: single("How long the handshake may take. The default is 10s.", one("duration", durationFromZero)),
   tls_curves: joined("The key exchange groups to offer.", listWithoutFaulty("curve", oneOf(...Object.keys(CURVES)))),

@@ -1,10 +1,11 @@
 // The syntax of `client_auth` and of trust pools.
 
-import { keyword, many, oneOf, value } from "../../config/schema/arguments.ts";
-import { inline, joined, rows, single, subdirectives } from "../../config/schema/blocks.ts";
-import { convert, either, form, lacking, lazy, list, one } from "../../config/schema/forms.ts";
-import type { Argument, Shape } from "../../config/schema/shape.ts";
 import { type CertificateSource, CLIENT_AUTH_MODES, type ClientAuth } from "../../certificates/settings.ts";
+import { keyword, many, oneOf, text, value } from "../../config/schema/arguments.ts";
+import { inline, joined, rows, single, subdirectives } from "../../config/schema/blocks.ts";
+import { convert, either, flag, form, ignored, lacking, lazy, list, one, only } from "../../config/schema/forms.ts";
+import type { Argument, Shape } from "../../config/schema/shape.ts";
+import { storage } from "../../options/storage.ts";
 import { fromPlugin } from "./arguments.ts";
 
 const file: Argument<CertificateSource> = value("a file", (path) => ({ kind: "file", path }));
@@ -17,7 +18,46 @@ const der: Argument<CertificateSource> = value("a certificate in base64", (text)
 });
 
 const ADD_POOL = 'add "trust_pool file <pem_file>"';
-const ABSENT_POOLS = ["pki_root", "pki_intermediate", "storage", "http", "system"];
+function ofLocalCa(kind: "pki_root" | "pki_intermediate"): Shape<CertificateSource[]> {
+  return form(
+    { kind: keyword(kind), ca_names: many(text) },
+    subdirectives({ authority: joined("The ids of local CAs.", list("ca_names", text)) }),
+    ({ ca_names, block }) => [...ca_names, ...block.authority].map((authority) => ({ kind, authority })),
+  );
+}
+
+const fromStorage: Shape<CertificateSource[]> = form(
+  { kind: keyword("storage"), keys: many(text) },
+  subdirectives({
+    keys: joined("Entries that hold certificates in PEM.", list("keys", text)),
+    storage: single("Another storage than the config's.", storage.syntax),
+  }),
+  ({ kind, keys, block }) => [...keys, ...block.keys].map((key) => ({ kind, key, storage: block.storage })),
+);
+
+const fromWeb: Shape<CertificateSource[]> = form(
+  { kind: keyword("http"), urls: many(text) },
+  subdirectives({
+    endpoints: joined("Addresses that give certificates in PEM.", list("urls", text)),
+    tls: single(
+      "How they are verified.",
+      only(subdirectives({
+        ca: single("The authorities to trust for them.", lazy((): Shape<CertificateSource[]> => trustPool)),
+        insecure_skip_verify: single("Accepts any certificate.", flag),
+        handshake_timeout: single("Has no effect.", ignored("a fetch may take 30 s")),
+        server_name: single("Another name to verify.", lacking("write that name in the address")),
+        renegotiation: single("Has no effect.", ignored("that is the runtime's choice")),
+      })),
+    ),
+  }),
+  ({ kind, urls, block }) =>
+    [...urls, ...block.endpoints].map((url) => ({
+      kind,
+      url,
+      roots: block.tls?.ca ?? [],
+      insecure: block.tls?.insecure_skip_verify ?? false,
+    })),
+);
 
 export const trustPool: Shape<CertificateSource[]> = convert(
   either(
@@ -36,9 +76,11 @@ export const trustPool: Shape<CertificateSource[]> = convert(
       subdirectives({ source: joined("One more pool.", lazy((): Shape<CertificateSource[]> => trustPool)) }),
       ({ block }) => block.source,
     ),
-    ...ABSENT_POOLS.map((name) =>
-      lacking('name the CA\'s certificate with "trust_pool file"', { kind: keyword(name) })
-    ),
+    ofLocalCa("pki_root"),
+    ofLocalCa("pki_intermediate"),
+    fromStorage,
+    fromWeb,
+    form({ kind: keyword("system") }, (source): CertificateSource[] => [source]),
   ),
   (sources, scope) => sources.length > 0 ? sources : scope.fail("the trust pool names no certificate"),
 );

@@ -11,10 +11,14 @@ export interface ListingOptions extends Order {
   /** The most entries that one reply shows. */
   readonly fileLimit: number;
   readonly revealSymlinks: boolean;
+  /** The path of a page of the site's own. */
+  readonly template?: string;
 }
 
 /** What one request asks for. A `limit` of 0 is none. */
 export interface View extends Order {
+  /** Empty leaves it to the folder's content. */
+  readonly layout: "" | "list" | "grid";
   readonly filter: string;
   readonly offset: number;
   readonly limit: number;
@@ -46,6 +50,7 @@ export function readView(parameter: (name: string) => string, defaults: Order): 
     sort: choice("sort", SORTS) ?? defaults.sort,
     order: choice("order", DIRECTIONS) ?? defaults.order,
     collation: choice("collation", COLLATIONS) ?? defaults.collation,
+    layout: choice("layout", ["list", "grid"]) ?? "",
     filter: toText(parameter("filter")),
     offset: count("offset"),
     limit: count("limit"),

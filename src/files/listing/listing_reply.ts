@@ -21,7 +21,7 @@ export function sendListing(request: Fields, listing: Listing, trail: Breadcrumb
   const format = formatFor(request);
   const { lastChangeMs, view } = listing;
   const modified = Math.floor(lastChangeMs / 1000) * 1000;
-  const etag = `W/"${[digestOf(listing), format, view.sort, view.order, view.collation].join("-")}"`;
+  const etag = `W/"${[digestOf(listing), format, view.sort, view.order, view.collation, view.layout].join("-")}"`;
 
   fields.add("Vary", "Accept, Accept-Encoding");
   fields.set("Etag", etag);
@@ -39,7 +39,7 @@ export function sendListing(request: Fields, listing: Listing, trail: Breadcrumb
   return reply;
 }
 
-function formatFor(request: Fields): Format {
+export function formatFor(request: Fields): Format {
   const accept = request.all("accept").join(",").replace(/;\s*charset=[^;,]*/gi, "");
   return new Negotiator({ headers: { accept } }).mediaType(Object.keys(FORMATS)) as Format ?? "text/html";
 }

@@ -19,6 +19,17 @@ const COLLATION_HINTS: Readonly<Record<Collation, string>> = {
   lexical: "Character by character: 10 before 2",
 };
 
+const COLLATION_LABELS: Readonly<Record<Collation, string>> = {
+  natural: "1, 2, 10",
+  decimal: "0.25, 0.5",
+  lexical: "A to Z",
+};
+
+/** What every browser can show. */
+const THUMBNAIL = /\.(?:avif|bmp|gif|ico|jpe?g|png|svg|webp)$/i;
+/** A thumbnail is the picture itself, so a larger one keeps its icon. */
+const MAX_THUMBNAIL = 16 << 20;
+
 const KINDS: readonly (readonly [kind: string, pattern: RegExp])[] = [
   ["picture", /\.(?:avif|bmp|gif|heic|ico|jpe?g|png|svg|tiff?|webp)$/i],
   ["media", /\.(?:aac|avi|flac|m4[av]|mkv|mov|mp[34]|og[gv]|opus|wav|webm)$/i],
@@ -28,6 +39,8 @@ const KINDS: readonly (readonly [kind: string, pattern: RegExp])[] = [
 
 export function* listingPage(listing: Listing, trail: Breadcrumbs): Generator<string> {
   const { entries, view } = listing;
+  const pictures = entries.filter(hasThumbnail).length;
+  const isGrid = view.layout === "" ? pictures >= 4 && pictures > entries.length / 2 : view.layout === "grid";
   const path = trail.names.map((name) => `/${toText(name)}`).join("");
   yield `<!doctype html>
 <html lang="en">
@@ -45,9 +58,10 @@ export function* listingPage(listing: Listing, trail: Breadcrumbs): Generator<st
 </header>
 <div class="tools">
 ${filterForm(listing)}
-<nav class="switch" aria-label="Order of names"><span>Order:</span>${collationLinks(listing)}</nav>
+<nav class="switch" aria-label="Order of names"><span>Sort names:</span>${collationLinks(listing)}</nav>
+${pictures > 0 || isGrid ? layoutLinks(listing, isGrid) : ""}
 </div>
-<main>
+<main${isGrid ? ' class="grid"' : ""}>
 <table>
 <thead><tr>${heading(listing, "namedirfirst", "Name")}${heading(listing, "size", "Size")}${
     heading(listing, "time", "Modified")
@@ -55,7 +69,7 @@ ${filterForm(listing)}
 <tbody>
 `;
   if (trail.depth > 0) yield `<tr id="up"><td><a class="up" href="../">Parent folder</a></td><td></td><td></td></tr>\n`;
-  for (const entry of entries) yield row(entry, listing.options.revealSymlinks);
+  for (const entry of entries) yield row(entry, listing.options.revealSymlinks, isGrid);
   const nothing = view.filter !== "" ? "No name matches." : view.offset > 0 ? "No more." : "This folder is empty.";
   yield `</tbody>
 </table>
@@ -95,9 +109,9 @@ function grouped(count: number): string {
 
 /** The parameters of the first page of this view with some changes, less those that say what the config says. */
 function parameters({ options, view }: Listing, changes: Partial<View>): [name: string, value: string][] {
-  const usual: View = { ...options, filter: "", offset: 0, limit: 0 };
+  const usual: View = { ...options, layout: "", filter: "", offset: 0, limit: 0 };
   const wanted: View = { ...view, offset: 0, ...changes };
-  return (["sort", "order", "collation", "filter", "limit", "offset"] as const)
+  return (["sort", "order", "collation", "layout", "filter", "limit", "offset"] as const)
     .filter((name) => name in changes ? wanted[name] !== "" && wanted[name] !== 0 : wanted[name] !== usual[name])
     .map((name) => [name, String(wanted[name])]);
 }
@@ -120,9 +134,22 @@ function filterForm(listing: Listing): string {
 function collationLinks(listing: Listing): string {
   return COLLATIONS.map((collation) => {
     const current = collation === listing.view.collation ? ' aria-current="true"' : "";
-    const label = collation[0]!.toUpperCase() + collation.slice(1);
+    const label = COLLATION_LABELS[collation];
     return `<a href="${link(listing, { collation })}" title="${COLLATION_HINTS[collation]}"${current}>${label}</a>`;
   }).join("");
+}
+
+function hasThumbnail({ name, stats }: Entry): boolean {
+  return THUMBNAIL.test(name) && !isFolder(stats) && stats.size <= MAX_THUMBNAIL;
+}
+
+function layoutLinks(listing: Listing, isGrid: boolean): string {
+  const links = (["list", "grid"] as const).map((layout) =>
+    `<a href="${link(listing, { layout })}"${isGrid === (layout === "grid") ? ' aria-current="true"' : ""}>${
+      layout === "grid" ? "Grid" : "List"
+    }</a>`
+  );
+  return `<nav class="switch" aria-label="Layout">${links.join("")}</nav>`;
 }
 
 function heading(listing: Listing, column: View["sort"], label: string): string {
@@ -134,12 +161,15 @@ function heading(listing: Listing, column: View["sort"], label: string): string 
   return `<th scope="col" aria-sort="${state}"><a href="${link(listing, { sort, order: other })}">${label}</a></th>`;
 }
 
-function row(entry: Entry, revealSymlinks: boolean): string {
+function row(entry: Entry, revealSymlinks: boolean, isGrid: boolean): string {
+  const thumbnail = isGrid && hasThumbnail(entry)
+    ? `<img loading="lazy" decoding="async" alt="" src="${linkOf(entry)}">`
+    : "";
   const folder = isFolder(entry.stats);
   const kind = folder ? "folder" : KINDS.find(([, pattern]) => pattern.test(entry.name))?.[0] ?? "file";
   const target = entry.link !== null && revealSymlinks ? `<i> → ${escape(toText(entry.link))}</i>` : "";
   const time = isoTime(entry);
-  return `<tr><td><a class="${kind}" href="${linkOf(entry)}">${escape(nameOf(entry))}${target}</a></td>` +
+  return `<tr><td><a class="${kind}" href="${linkOf(entry)}">${escape(nameOf(entry))}${target}${thumbnail}</a></td>` +
     `<td>${folder ? "" : readableSize(entry.stats.size)}</td>` +
     `<td><time datetime="${time}">${readableTime(time)}</time></td></tr>\n`;
 }

@@ -54,6 +54,16 @@ td .media::before{background:#a078dc}
 td .packed::before{background:#d9805a}
 td .written::before{background:#5b9bdc}
 td i{color:var(--soft);font-size:.875rem;font-style:normal;font-weight:400}
+.grid table,.grid thead{display:block}
+.grid thead tr{display:flex}
+.grid th:nth-child(n){width:auto}
+.grid tbody{display:grid;grid-template-columns:repeat(auto-fill,minmax(10rem,1fr));gap:.4rem;padding:.4rem}
+.grid tbody tr,.grid td:first-child{display:block;min-width:0;border:0;border-radius:.5rem}
+.grid td+td{display:none}
+.grid td a{padding:9.9rem .4rem .4rem;font-size:.875rem;text-align:center}
+.grid td a::before{left:calc(50% - 2rem);top:3rem;width:4rem;height:4rem}
+.grid img{position:absolute;left:.4rem;top:.4rem;width:calc(100% - .8rem);height:9rem;object-fit:cover;border-radius:.4rem;
+background:var(--card)}
 #none{margin:0;padding:2.5rem 1rem;border-top:1px solid var(--line);color:var(--soft);text-align:center}
 footer{display:flex;gap:1rem;justify-content:center;align-items:center;margin-top:1rem;color:var(--soft);font-size:.9rem}
 footer a{padding:.6rem;color:var(--accent);font-weight:600}
@@ -124,6 +134,6 @@ for (const time of document.querySelectorAll("time")) {
 /** A second guard beside escaping: the page may run its own style and script, and nothing else. */
 export function contentPolicy(): string {
   const hash = (text: string): string => `'sha256-${createHash("sha256").update(text).digest("base64")}'`;
-  return `default-src 'none'; style-src ${hash(STYLE)}; script-src ${hash(SCRIPT)}; img-src data:; ` +
+  return `default-src 'none'; style-src ${hash(STYLE)}; script-src ${hash(SCRIPT)}; img-src 'self' data:; ` +
     "base-uri 'none'; form-action 'self'";
 }

@@ -35,6 +35,7 @@ export class Inclusion implements Sink {
   start(): void {
     const { exchange, depth, counts, limits } = this.page;
     this.state = "open";
+    exchange.madeFrom = "includes";
     const target = includeTarget(this.reference, exchange.requested);
     if (target === null) return this.giveUp("it must name a path on this site");
     if (depth >= limits.maxDepth) return this.giveUp(`includes nest deeper than max_depth, ${limits.maxDepth}`);

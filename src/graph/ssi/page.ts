@@ -1,10 +1,11 @@
 // The limits and counts that a page shares with the pages that it includes.
 
-import type { Exchange } from "../exchange.ts";
-import { subrequest } from "../subrequest.ts";
 import { isConnectionField } from "../../http/field_rules.ts";
+import type { Fields } from "../../http/fields.ts";
 import type { Log } from "../../runtime/log.ts";
 import type { Target } from "../../uri/target.ts";
+import type { Exchange } from "../exchange.ts";
+import { subrequest } from "../subrequest.ts";
 
 export interface IncludeLimits {
   readonly maxDepth: number;
@@ -58,4 +59,11 @@ export function wholeRequest(parent: Exchange, target: Target, nesting: Nesting)
   const child = subrequest(parent, target, fields);
   nestings.set(child, nesting);
   return child;
+}
+
+/** Takes out the headers that describe a page as it was before it was expanded. */
+export function dropSourceFields(fields: Fields): void {
+  fields.deleteWhere((key) =>
+    /^(?:content-length|etag|last-modified|accept-ranges|content-md5|(?:content-|repr-)?digest|trailer)$/.test(key)
+  );
 }

@@ -17,7 +17,7 @@ export const Type = {
 
 export const Flag = { endStream: 1, ack: 1, endHeaders: 4, padded: 8, priority: 32 } as const;
 
-export const Setting = { push: 2, streams: 3, window: 4, frameSize: 5, headSize: 6 } as const;
+export const Setting = { push: 2, streams: 3, window: 4, frameSize: 5, headSize: 6, extendedConnect: 8 } as const;
 
 export const Code = {
   none: 0,

@@ -33,6 +33,26 @@ function withoutPlaceholders(source: string): string {
   });
 }
 
+function findSortBy(part: unknown): (ASTNode & { op: "rcall" }) | undefined {
+  if (Array.isArray(part)) return part.map(findSortBy).find(Boolean);
+  if (typeof part !== "object" || part === null || !("op" in part)) return undefined;
+  const node = part as ASTNode;
+  return node.op === "rcall" && node.args[0] === "sortBy" && node.args[2].length === 2 ? node : findSortBy(node.args);
+}
+
+/** The library lacks the macro, so `list.sortBy(x, key)` becomes `list.map(x, [key, x]).sortedByKeys()`. */
+function withoutSortBy(text: string, parse: (text: string) => ParseResult): string {
+  const call = text.includes("sortBy") ? findSortBy(parse(text).ast) : undefined;
+  if (call === undefined) return text;
+  const { start, end } = call.args[2][0]!;
+  const [name, key] = [text.slice(start, end), text.slice(text.indexOf(",", end) + 1, call.end - 1)];
+  const before = text.slice(0, text.lastIndexOf("sortBy", start));
+  return withoutSortBy(
+    `${before}map(${name}, [dyn(${key}), dyn(${name})]).sortedByKeys()${text.slice(call.end)}`,
+    parse,
+  );
+}
+
 /** The calls in a tree, from left to right; not those inside a matcher's arguments. */
 function* callsIn(part: unknown): Generator<ASTNode & { op: "call" }> {
   if (Array.isArray(part)) { for (const child of part) yield* callsIn(child); }
@@ -58,7 +78,7 @@ export function lowerExpression(
     }
   }
 
-  const text = withoutPlaceholders(source);
+  const text = withoutSortBy(withoutPlaceholders(source), parse);
   const placeholders = new Set<string>();
   const calls: Node[][] = [];
   let program = "";

@@ -2,12 +2,12 @@
 
 import { oneOf, refine, text } from "../../config/schema/arguments.ts";
 import { single } from "../../config/schema/blocks.ts";
-import { lacking } from "../../config/schema/forms.ts";
+import { form } from "../../config/schema/forms.ts";
 import type { Argument, Scope, Subdirective } from "../../config/schema/shape.ts";
 import { type Disk, type FileStat, isFolder } from "../../files/disk.ts";
 import type { Exchange } from "../../graph/exchange.ts";
 import { parseTemplate } from "../../graph/placeholders/template.ts";
-import { compileRoot } from "../../graph/site_files.ts";
+import { compileRoot, EMPTY_ROOT, isLocalFileSystem } from "../../graph/site_files.ts";
 import { HttpError } from "../../http/error.ts";
 import { toBytes } from "../../uri/bytes.ts";
 import { isValidGlob } from "../../uri/name_glob.ts";
@@ -117,7 +117,18 @@ export function compileSearch(search: FileSearch, disk: Disk): Search {
   };
 }
 
-export const otherFileSystem: Subdirective<undefined> = single(
-  "Another file system.",
-  lacking("files are read from the local disk"),
+export const fileSystemName: Argument<string> = refine(text, (name, scope) => {
+  if (!isLocalFileSystem(name) && !name.includes("{")) {
+    scope.warn(
+      `there is no file system "${name}", so no file is found`,
+      "only plugins add one; leave the line out to read the disk",
+    );
+  }
+  return name;
+});
+
+/** Gives the root that takes the place of the line's own, if any. */
+export const otherFileSystem: Subdirective<string | undefined> = single(
+  'The file system. Only "default", the disk, has files.',
+  form({ name: fileSystemName }, ({ name }) => isLocalFileSystem(name) || name.includes("{") ? undefined : EMPTY_ROOT),
 );

@@ -2,6 +2,7 @@
 
 import type { Connection } from "../../http/connection.ts";
 import type { FieldLine } from "../../http/field_line.ts";
+import { canonicalFieldName } from "../../http/field_rules.ts";
 import type { Fields } from "../../http/fields.ts";
 import { BoundedMap } from "../../runtime/bounded_map.ts";
 import { spellSeconds } from "./encoder.ts";
@@ -72,15 +73,10 @@ function groupFields(fields: Fields, showCredentials: boolean): Details {
   const groups: Record<string, string[]> = Object.create(null);
   for (let index = 0; index < fields.size; index++) {
     const key = fields.keyAt(index);
-    if (!showCredentials && CREDENTIALS.has(key)) groups[canonical(key)] = ["REDACTED"];
-    else (groups[canonical(key)] ??= []).push(fields.valueAt(index));
+    if (!showCredentials && CREDENTIALS.has(key)) groups[canonicalFieldName(key)] = ["REDACTED"];
+    else (groups[canonicalFieldName(key)] ??= []).push(fields.valueAt(index));
   }
   return groups;
-}
-
-/** Go's spelling of a field name, which is what queries over Caddy's logs expect. */
-function canonical(key: string): string {
-  return key.replace(/(?:^|-)[a-z]/g, (start) => start.toUpperCase());
 }
 
 function inSeconds(duration: Duration): string {
@@ -158,7 +154,7 @@ function copyOf(text: string): string {
 
 function learn(key: string, known: BoundedMap<string, KnownName>): KnownName | null {
   if (key.length > MAX_KNOWN_LENGTH) return null;
-  const opening = copyOf(`,"${escapeText(canonical(key))}":["`);
+  const opening = copyOf(`,"${escapeText(canonicalFieldName(key))}":["`);
   const name = {
     opening,
     secret: CREDENTIALS.has(key),

@@ -1,10 +1,10 @@
 // Writes a log entry as JSON or for a console.
 
 import type { Level } from "../../runtime/log.ts";
+import { compileLayout } from "../../runtime/time_layout.ts";
 import { compileFilters } from "./filters.ts";
 import { type Details, type Duration, encodeMembers, escapeText, quote } from "./json.ts";
 import type { FormatSettings, FormatTools, Style } from "./settings.ts";
-import { compileLayout } from "./time_layout.ts";
 
 /** Turns an entry into a line in two steps, so that the access log can bring members that it has spelled itself. */
 export interface Encoder {

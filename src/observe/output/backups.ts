@@ -6,7 +6,7 @@ import { type FileHandle, open, readdir, rm, stat, utimes } from "node:fs/promis
 import { join, parse } from "node:path";
 import type { Writable } from "node:stream";
 import { pipeline } from "node:stream/promises";
-import { compileLayout } from "../log/time_layout.ts";
+import { compileLayout } from "../../runtime/time_layout.ts";
 import type { RollSettings } from "./settings.ts";
 
 const SUFFIXES = { none: "", gzip: ".gz", zstd: ".zst" } as const;

@@ -23,6 +23,13 @@ export class UploadTimeouts {
     this.total = timeLimit(milliseconds, () => this.late());
   }
 
+  /** In place of `read_body_idle`. It counts from the next wait for the body. */
+  pace(idle: number, minRate: number): void {
+    if (this.rateTimer === null) return;
+    this.rateTimer.rest();
+    this.rateTimer = new MinRateTimer(idle, minRate, () => this.late());
+  }
+
   /** Whether a handler is waiting for more of it. */
   awaited(awaited: boolean): void {
     if (awaited) this.rateTimer?.wait();

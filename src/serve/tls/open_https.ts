@@ -3,32 +3,66 @@
 import type { ChallengePorts } from "../../certificates/acme/issuer.ts";
 import type { Challenges } from "../../certificates/challenges.ts";
 import { CertificateManager } from "../../certificates/manager.ts";
+import { isLocalName } from "../../certificates/names.ts";
+import type { CertificateSource } from "../../certificates/settings.ts";
 import { SiteCertificates } from "../../certificates/site_certificates.ts";
+import { fetchSources } from "../../certificates/trust_pools.ts";
 import type { Diagnostic } from "../../config/document.ts";
 import { ConfigError, formatPlace, type Plan, type Server } from "../../config/plan.ts";
 import { nodesOf, settingOf } from "../../config/vocabulary.ts";
 import { allServers, withRedirects } from "../../directives/tls/redirects.ts";
-import { tlsConfigOf } from "../../directives/tls/site.ts";
+import { automationOf, tlsConfigOf } from "../../directives/tls/site.ts";
 import type { Handler } from "../../graph/exchange.ts";
 import { type Services, SHARED_STATE } from "../../graph/services.ts";
 import { messageOf } from "../../http/error.ts";
+import { localAuthorityOf } from "../../options/pki.ts";
 import { serverOptionsOf } from "../../options/servers.ts";
 import { storage, storageCleanInterval, storageOf } from "../../options/storage.ts";
+import type { UpstreamCertificates } from "../../proxy/services.ts";
 import type { Log } from "../../runtime/log.ts";
 import type { Handshake } from "../front/listener_config.ts";
 import { challengePorts, withChallenges } from "./challenge_answers.ts";
 import { createHandshake } from "./handshake.ts";
 import { TlsServer } from "./tls_server.ts";
 
-export async function openHttps(plan: Plan, services: Services): Promise<Https> {
+export async function openHttps(plan: Plan, services: Services, serving: boolean): Promise<Https> {
   const { log } = services;
   const manager = await openManager(plan, services);
   try {
-    return join(plan, manager, new SiteCertificates(tlsConfigOf(plan), manager, log), log);
+    const config = tlsConfigOf(plan);
+    for (const { at, handshake } of serving ? config.sites.values() : []) {
+      await fetchPools(handshake.clientAuth?.roots ?? [], plan, manager, log).catch((error: unknown) =>
+        Promise.reject(new ConfigError(messageOf(error), at))
+      );
+    }
+    return join(plan, manager, new SiteCertificates(config, manager, log), log);
   } catch (error) {
     await manager.close();
     throw error;
   }
+}
+
+function fetchPools(
+  sources: readonly CertificateSource[],
+  plan: Plan,
+  manager: CertificateManager,
+  log: Log,
+): Promise<void> {
+  return fetchSources(sources, { manager, log, authorityOf: (id) => localAuthorityOf(plan, id) });
+}
+
+/** It is closed with the config. */
+export async function openUpstreamCertificates(plan: Plan, services: Services): Promise<UpstreamCertificates> {
+  const manager = await openManager(plan, services);
+  services.onStop(() => manager.close());
+  return {
+    fetchPools: (sources) => fetchPools(sources, plan, manager, services.log),
+    manage(name): ReturnType<UpstreamCertificates["manage"]> {
+      const managed = manager.manage(name, automationOf(plan, {}, isLocalName(name)));
+      manager.start(settingOf(plan.options, storageCleanInterval));
+      return Promise.resolve(() => managed.obtained(false));
+    },
+  };
 }
 
 async function openManager(plan: Plan, services: Services): Promise<CertificateManager> {

@@ -11,6 +11,8 @@ export interface Credentials {
   readonly ca?: string[];
   readonly cert?: string;
   readonly key?: string;
+  /** For a certificate that is renewed. It is asked at each connection. */
+  readonly current?: () => Promise<Pick<Credentials, "cert" | "key">>;
 }
 
 export interface TlsSettings {

@@ -68,7 +68,13 @@ export class HttpTransport implements Transport, PoolGroup {
   async connect(call: HttpCall, signal: AbortSignal): Promise<Link> {
     // A request may come before `start` has run, and must not go out without the config's trust settings.
     if (this.settings.tls !== null && this.credentials === null) await this.start();
-    return await connect(call.request, this.settings, this.credentials ?? {}, signal);
+    const { current, ...fixed } = this.credentials ?? {};
+    return await connect(
+      call.request,
+      this.settings,
+      current === undefined ? fixed : { ...fixed, ...await current() },
+      signal,
+    );
   }
 
   discard(pool: Pool): void {

@@ -2,7 +2,6 @@
 
 import { type Caller, Exchange } from "../../../graph/exchange.ts";
 import { type Body, bytesBody } from "../../../http/body.ts";
-import type { Deadline } from "../../../runtime/clock.ts";
 import type { Connection } from "../../../http/connection.ts";
 import type { HttpError } from "../../../http/error.ts";
 import type { Fields } from "../../../http/fields.ts";
@@ -11,12 +10,14 @@ import { responseHead } from "../../../http/h1/head_writer.ts";
 import { OutgoingBody, type Sender } from "../../../http/h1/outgoing_body.ts";
 import type { RequestHead } from "../../../http/h1/request_head.ts";
 import { ABORTED, createReply, type Reply } from "../../../http/reply.ts";
-import type { Socket } from "../../../runtime/socket/socket.ts";
-import type { Tunnel } from "../../../http/tunnel.ts";
-import { type Writer, WriteTimer } from "../../../runtime/socket/write_timer.ts";
+import type { Limits } from "../../../http/server_settings.ts";
 import { hasBody } from "../../../http/status.ts";
-import { timeLimit } from "../min_rate_timer.ts";
+import type { Tunnel } from "../../../http/tunnel.ts";
+import type { Deadline } from "../../../runtime/clock.ts";
+import type { Socket } from "../../../runtime/socket/socket.ts";
+import { type Writer, WriteTimer } from "../../../runtime/socket/write_timer.ts";
 import { errorReply, type ListenerState, type ResponseWriter, statedLength } from "../listener_state.ts";
+import { timeLimit } from "../min_rate_timer.ts";
 import type { Upload } from "./upload.ts";
 
 /** The connection, as one of its requests sees it. */
@@ -47,6 +48,7 @@ export class Call implements Caller, ResponseWriter, Sender, Writer {
   private keepAlive: boolean;
   private written = false;
   private wholeSent = 0;
+  private ownLimits: Partial<Limits> | null = null;
   private rateTimer: WriteTimer | null = null;
   private total: Deadline | null = null;
   private over = false;
@@ -75,6 +77,11 @@ export class Call implements Caller, ResponseWriter, Sender, Writer {
 
   limitRead(milliseconds: number): void {
     this.upload?.limit(milliseconds);
+  }
+
+  limitStalls(limits: Partial<Limits>): void {
+    this.ownLimits = { ...this.ownLimits, ...limits };
+    if (limits.readBodyIdle !== undefined) this.upload?.watch.pace(limits.readBodyIdle, limits.readMinRate ?? 0);
   }
 
   limitWrite(milliseconds: number): void {
@@ -116,7 +123,9 @@ export class Call implements Caller, ResponseWriter, Sender, Writer {
   wrote(bytes: number, room: boolean): void {
     this.parent.active();
     if (room && this.rateTimer === null) return;
-    const { writeIdle, writeMinRate } = this.parent.listenerState.limits;
+    const { writeIdle, writeMinRate } = this.ownLimits === null
+      ? this.parent.listenerState.limits
+      : { ...this.parent.listenerState.limits, ...this.ownLimits };
     this.rateTimer ??= new WriteTimer(this, writeIdle, writeMinRate);
     this.rateTimer.moved(writeMinRate === 0 ? 0 : bytes);
     this.blocked = !room;

@@ -13,7 +13,7 @@ export class Upload implements BodySource {
   readonly body: IncomingBody;
   /** Its end can no longer be found, so all that follows on the connection is dropped. */
   broken = false;
-  private readonly watch: UploadTimeouts;
+  readonly watch: UploadTimeouts;
   private awaitsContinue: boolean;
 
   constructor(private readonly socket: Socket, head: RequestHead, limits: Limits) {

@@ -2,24 +2,25 @@
 
 import { type Caller, Exchange } from "../../../graph/exchange.ts";
 import type { Body, Sink } from "../../../http/body.ts";
-import type { Deadline } from "../../../runtime/clock.ts";
 import type { Connection } from "../../../http/connection.ts";
 import { HttpError } from "../../../http/error.ts";
 import { Fields } from "../../../http/fields.ts";
-import { ABORTED, createReply, type Reply } from "../../../http/reply.ts";
-import type { Socket } from "../../../runtime/socket/socket.ts";
-import { type Writer, WriteTimer } from "../../../runtime/socket/write_timer.ts";
-import { hasBody } from "../../../http/status.ts";
-import { H2_LIMITS } from "../limits.ts";
-import { timeLimit } from "../min_rate_timer.ts";
-import { type ListenerState, type ResponseWriter, statedLength } from "../listener_state.ts";
+import type { FrameBuffer } from "../../../http/h2/frame_buffer.ts";
 import { Code, Flag, FRAME_SIZE, Type, word } from "../../../http/h2/frames.ts";
 import { responseBlock, trailerBlock } from "../../../http/h2/hpack_writer.ts";
-import type { FrameBuffer } from "../../../http/h2/frame_buffer.ts";
+import { ABORTED, createReply, type Reply } from "../../../http/reply.ts";
+import type { Limits } from "../../../http/server_settings.ts";
+import { hasBody } from "../../../http/status.ts";
+import type { Deadline } from "../../../runtime/clock.ts";
+import type { Socket } from "../../../runtime/socket/socket.ts";
+import { type Writer, WriteTimer } from "../../../runtime/socket/write_timer.ts";
+import { H2_LIMITS } from "../limits.ts";
+import { type ListenerState, type ResponseWriter, statedLength } from "../listener_state.ts";
+import { timeLimit } from "../min_rate_timer.ts";
 import type { H2Request } from "./read_request.ts";
 import { STREAM_SHARE } from "./reply_budget.ts";
-import type { Waiter, WriteScheduler } from "./write_scheduler.ts";
 import { H2Upload, type StreamFlowControl } from "./upload.ts";
+import type { Waiter, WriteScheduler } from "./write_scheduler.ts";
 
 const SELDOM_WITH_BODY = new Set(["GET", "HEAD", "DELETE", "OPTIONS", "TRACE"]);
 
@@ -43,6 +44,8 @@ export class H2Call implements Caller, ResponseWriter, Sink, StreamFlowControl, 
   readonly upload: H2Upload | null = null;
   private readonly exchange: Exchange;
   private readonly expectsContinue: boolean = false;
+  private readonly opensWebSocket: boolean;
+  isTunnel = false;
   private reply: Reply | null = null;
   private source: Body | null = null;
   /** What the source has given and the windows have not let out. */
@@ -53,6 +56,7 @@ export class H2Call implements Caller, ResponseWriter, Sink, StreamFlowControl, 
   private bytesSent = 0;
   /** Set when the source has ended: its trailers as a field block, or "". */
   private ending: string | null = null;
+  private ownLimits: Partial<Limits> | null = null;
   private rateTimer: WriteTimer | null = null;
   private total: Deadline | null = null;
   /** Runs while the request is held to see whether it has a body. */
@@ -68,10 +72,11 @@ export class H2Call implements Caller, ResponseWriter, Sink, StreamFlowControl, 
     request: H2Request,
     ended: boolean,
   ) {
+    this.opensWebSocket = request.opensWebSocket;
     if (!ended) {
       this.upload = new H2Upload(this, request.length, parent.listenerState.limits);
       this.expectsContinue = request.fields.get("expect")?.toLowerCase() === "100-continue";
-      request.body = this.upload.body;
+      if (!request.opensWebSocket) request.body = this.upload.body;
     }
     this.exchange = new Exchange(request, parent.info, this);
   }
@@ -113,6 +118,11 @@ export class H2Call implements Caller, ResponseWriter, Sink, StreamFlowControl, 
     this.upload?.limit(milliseconds);
   }
 
+  limitStalls(limits: Partial<Limits>): void {
+    this.ownLimits = { ...this.ownLimits, ...limits };
+    if (limits.readBodyIdle !== undefined) this.upload?.watch.pace(limits.readBodyIdle, limits.readMinRate ?? 0);
+  }
+
   limitWrite(milliseconds: number): void {
     if (this.over) return;
     this.total?.clear();
@@ -141,6 +151,12 @@ export class H2Call implements Caller, ResponseWriter, Sink, StreamFlowControl, 
 
   send(reply: Reply): void {
     const { status, fields, body } = reply;
+    if (this.opensWebSocket && status === 101 && !this.over) return this.openTunnel(reply);
+    if (this.opensWebSocket && status >= 200 && status < 300) {
+      // To this client any 2xx would say that its WebSocket is open.
+      body?.cancel();
+      return this.send(createReply(502));
+    }
     if (this.over || status === ABORTED || status === 101) {
       body?.cancel();
       if (this.over) return;
@@ -165,6 +181,19 @@ export class H2Call implements Caller, ResponseWriter, Sink, StreamFlowControl, 
     this.queue.push(body.whole);
     this.ending = "";
     this.pump();
+  }
+
+  private openTunnel(reply: Reply): void {
+    this.reply = reply;
+    this.isTunnel = true;
+    this.total?.clear();
+    this.upload!.watch.stop();
+    reply.fields.delete("sec-websocket-accept");
+    this.parent.frames.block(this.id, responseBlock(200, reply.fields, null), false);
+    this.source = reply.body;
+    reply.tunnel!(this.upload!.body);
+    reply.body?.pipe(this);
+    this.parent.listenerState.notifyIfDone();
   }
 
   write(chunk: Uint8Array): boolean {
@@ -221,6 +250,7 @@ export class H2Call implements Caller, ResponseWriter, Sink, StreamFlowControl, 
     this.endExchange(complete);
     this.total?.clear();
     this.parent.finished(this, complete);
+    if (this.parent.listenerState.closing) this.parent.listenerState.notifyIfDone();
   }
 
   private inform(status: number, fields: Fields): void {
@@ -265,7 +295,8 @@ export class H2Call implements Caller, ResponseWriter, Sink, StreamFlowControl, 
       scheduler.join(this);
     } else {
       scheduler.leave(this);
-      (this.rateTimer ??= new WriteTimer(this, listenerState.limits.writeIdle, listenerState.limits.writeMinRate))
+      const { writeIdle, writeMinRate } = { ...listenerState.limits, ...this.ownLimits };
+      (this.rateTimer ??= new WriteTimer(this, writeIdle, writeMinRate))
         .wait();
     }
     // The rest of a chunk keeps all of it alive, so the count goes down only when the queue is empty.

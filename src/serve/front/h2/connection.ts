@@ -44,7 +44,7 @@ const MAX_UNSENT = 4 << 20;
 /** The server's side of an HTTP/2 connection (RFC 9113): its streams, its windows and its bounds. */
 export class H2Connection implements Receiver, FrameListener, ClientConnection, H2ConnectionHandle {
   place: number = UNLISTED;
-  readonly tunnelled = false;
+
   readonly frames: FrameBuffer;
   readonly scheduler: WriteScheduler;
   private readonly floodGuard = new FloodGuard();
@@ -77,7 +77,7 @@ export class H2Connection implements Receiver, FrameListener, ClientConnection, 
     this.frames = new FrameBuffer(socket, () => this.flushed());
     this.scheduler = new WriteScheduler(this.frames, this.floodGuard, listenerState, () => this.stalled());
     const settings = setting(Setting.streams, H2_LIMITS.streams) + setting(Setting.window, H2_LIMITS.streamWindow) +
-      setting(Setting.headSize, Math.min(maxHeaderSize, MAX_WINDOW));
+      setting(Setting.headSize, Math.min(maxHeaderSize, MAX_WINDOW)) + setting(Setting.extendedConnect, 1);
     this.frames.frame(Type.settings, 0, 0, settings);
     this.frames.frame(Type.windowUpdate, 0, 0, word(this.credit - FIRST_WINDOW));
     listenerState.clients.add(this);
@@ -115,6 +115,10 @@ export class H2Connection implements Receiver, FrameListener, ClientConnection, 
 
   expired(): void {
     this.drain();
+  }
+
+  get tunnelled(): boolean {
+    return this.calls.size > 0 && this.calls.values().every(({ isTunnel }) => isTunnel);
   }
 
   drain(): void {

@@ -1,5 +1,6 @@
 // Checks the headers of an HTTP/2 request (RFC 9113 8.3).
 
+import { Buffer } from "node:buffer";
 import type { Request } from "../../../graph/exchange.ts";
 import type { Body } from "../../../http/body.ts";
 import { HttpError } from "../../../http/error.ts";
@@ -7,12 +8,14 @@ import { fitsTrailer } from "../../../http/field_rules.ts";
 import { Fields, isToken } from "../../../http/fields.ts";
 import { MAX_FIELD_LINES } from "../../../http/h1/field_lines.ts";
 import { declaredFraming } from "../../../http/h1/framing.ts";
-import { checkHost, checkTarget, readExpect } from "../../../http/request_target.ts";
 import type { Line } from "../../../http/h2/hpack_reader.ts";
+import { checkHost, checkTarget, readExpect } from "../../../http/request_target.ts";
 
 export interface H2Request extends Request {
   body: Body | null;
   readonly length: number | null;
+  /** An extended CONNECT (RFC 8441), which handlers see as the GET with Upgrade that HTTP/1.1 would send. */
+  readonly opensWebSocket: boolean;
 }
 
 /** A request that breaks HTTP/2's own rules (RFC 9113 8.1.1). Its stream is reset, and it gets no status. */
@@ -43,9 +46,14 @@ function declaredLength(fields: Fields): number | null {
 }
 
 /** RFC 9113 8.3. It throws a `MalformedRequest`, or an error whose status is the one to answer with. */
-export function readRequest(lines: readonly Line[], maxHeaderSize: number, ended: boolean): H2Request {
+export function readRequest(
+  lines: readonly Line[],
+  maxHeaderSize: number,
+  ended: boolean,
+  protocol: Request["protocol"] = "HTTP/2.0",
+): H2Request {
   checkLines(lines, maxHeaderSize);
-  let method, path, scheme, authority, hostField: string | undefined;
+  let method, path, scheme, authority, upgrade, hostField: string | undefined;
   let at = 0;
   for (; at < lines.length && lines[at]!.field.key.charCodeAt(0) === 58; at++) {
     const { key, value } = lines[at]!.field;
@@ -53,6 +61,7 @@ export function readRequest(lines: readonly Line[], maxHeaderSize: number, ended
     else if (key === ":path" && path === undefined) path = value;
     else if (key === ":scheme" && scheme === undefined) scheme = value;
     else if (key === ":authority" && authority === undefined) authority = value;
+    else if (key === ":protocol" && upgrade === undefined) upgrade = value;
     else throw new MalformedRequest("unknown or repeated pseudo-field");
   }
   const fields = new Fields();
@@ -70,6 +79,19 @@ export function readRequest(lines: readonly Line[], maxHeaderSize: number, ended
       fields.addLine(lines[at]!.field);
     }
   }
+  const opensWebSocket = upgrade !== undefined;
+  if (opensWebSocket) {
+    if (method !== "CONNECT" || ended || fields.has("content-length")) {
+      throw new MalformedRequest("misplaced :protocol");
+    }
+    if (upgrade!.toLowerCase() !== "websocket") {
+      throw new HttpError(501, "an extended CONNECT is served for WebSockets only");
+    }
+    method = "GET";
+    fields.set("Connection", "Upgrade");
+    fields.set("Upgrade", "websocket");
+    fields.set("Sec-WebSocket-Key", Buffer.from(crypto.getRandomValues(new Uint8Array(16))).toString("base64"));
+  }
   const host = authority ?? hostField;
   if (method === undefined || !isToken(method)) throw new MalformedRequest("invalid method");
   if (method !== "CONNECT" && !PATH.test(path ?? "")) throw new MalformedRequest("invalid :path");
@@ -82,7 +104,7 @@ export function readRequest(lines: readonly Line[], maxHeaderSize: number, ended
   readExpect(fields);
   const length = declaredLength(fields);
   if (ended && length) throw new MalformedRequest("a body is shorter than its stated length");
-  return { method, target, host: checkHost(host), protocol: "HTTP/2.0", fields, body: null, length };
+  return { method, target, host: checkHost(host), protocol, fields, body: null, length, opensWebSocket };
 }
 
 export function readTrailers(lines: readonly Line[], maxSize: number): Fields {

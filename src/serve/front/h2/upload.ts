@@ -28,7 +28,7 @@ export class H2Upload implements BodySource {
   ended = false;
   /** How much more the client may send. */
   window: number = H2_LIMITS.streamWindow;
-  private readonly watch: UploadTimeouts;
+  readonly watch: UploadTimeouts;
   /** Content is copied together, so that many tiny frames cost no more memory, and no more writes, than one. */
   private store: Buffer = NOTHING;
   private stored = 0;

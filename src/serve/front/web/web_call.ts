@@ -7,6 +7,7 @@ import { HttpError } from "../../../http/error.ts";
 import { isConnectionField, safeValue } from "../../../http/field_rules.ts";
 import { type Fields, isToken } from "../../../http/fields.ts";
 import { ABORTED, createReply, type MaybePromise, type Reply } from "../../../http/reply.ts";
+import type { Limits } from "../../../http/server_settings.ts";
 import { hasBody } from "../../../http/status.ts";
 import { Deadline } from "../../../runtime/clock.ts";
 import { UNLISTED } from "../../../runtime/indexed_set.ts";
@@ -49,6 +50,7 @@ export class WebCall implements Caller, ResponseWriter, ClientConnection, Writer
   private stream: ReadableStreamDefaultController<Uint8Array> | null = null;
   private bridge: Bridge | null = null;
   private watch: Deadline | null = null;
+  private ownLimits: Partial<Limits> | null = null;
   private rateTimer: WriteTimer | null = null;
   private total: Deadline | null = null;
   private bytesSent = 0;
@@ -102,6 +104,11 @@ export class WebCall implements Caller, ResponseWriter, ClientConnection, Writer
 
   limitRead(milliseconds: number): void {
     this.upload?.limit(milliseconds);
+  }
+
+  limitStalls(limits: Partial<Limits>): void {
+    this.ownLimits = { ...this.ownLimits, ...limits };
+    if (limits.readBodyIdle !== undefined) this.upload?.watch.pace(limits.readBodyIdle, limits.readMinRate ?? 0);
   }
 
   limitWrite(milliseconds: number): void {
@@ -184,7 +191,9 @@ export class WebCall implements Caller, ResponseWriter, ClientConnection, Writer
   }
 
   private streamOf(body: Body): ReadableStream<Uint8Array> {
-    const { writeIdle, writeMinRate } = this.listenerState.limits;
+    const { writeIdle, writeMinRate } = this.ownLimits === null
+      ? this.listenerState.limits
+      : { ...this.listenerState.limits, ...this.ownLimits };
     const rateTimer = this.rateTimer = new WriteTimer(this, writeIdle, writeMinRate);
     let failed = false;
     const fail = (error: HttpError): void => {

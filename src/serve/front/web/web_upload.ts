@@ -11,7 +11,7 @@ export class WebUpload implements BodySource {
   bytes = 0;
   finished = false;
   private readonly reader: ReadableStreamDefaultReader<Uint8Array>;
-  private readonly watch: UploadTimeouts;
+  readonly watch: UploadTimeouts;
   private paused = true;
   private reading = false;
   /** Set once the rest is unwanted: how much of it is read, and until when. */
