@@ -67,6 +67,15 @@ export class SiteCertificates {
       (this.config.fallbackName === null ? null : await this.known(this.config.fallbackName));
   }
 
+  /** What `choose` would give, where that takes no look-up and no waiting. */
+  atHand(name: string, site: TlsSite): Certificate | null {
+    if (site.getters.length > 0 || this.fromTailscale.has(name)) return null;
+    return (site.settings.overridesFiles ? null : firstCovering(site.files, name)) ??
+      this.managed.get(name)?.current ?? this.loaded.covering(name) ??
+      this.managed.get(wildcardOver(name) ?? "")?.current ??
+      (site.onDemand === null ? site.files[0]?.current : null) ?? null;
+  }
+
   private async known(name: string): Promise<Certificate | null> {
     return await this.managed.get(name)?.obtained(false) ?? this.loaded.covering(name) ??
       await this.managed.get(wildcardOver(name) ?? "")?.obtained(false) ?? null;

@@ -1,5 +1,6 @@
 // The lines that shape the plan itself, and that the loader therefore knows.
 
+import { HAS_QUIC } from "../runtime/quic.ts";
 import { type Interface, parseInterface } from "./addresses.ts";
 import type { Place } from "./document.ts";
 import type { ErrorRoute } from "./plan.ts";
@@ -7,7 +8,7 @@ import { many, oneOf, placed, text, value, when } from "./schema/arguments.ts";
 import { joined, routes, subdirectives } from "./schema/blocks.ts";
 import { either, form, list, one } from "./schema/forms.ts";
 import { port, statusOrClass } from "./schema/quantities.ts";
-import type { Shape } from "./schema/shape.ts";
+import type { Scope, Shape } from "./schema/shape.ts";
 import { dropsBlock } from "./schema/untidy.ts";
 import { defineSetting, type Setting } from "./vocabulary.ts";
 
@@ -16,14 +17,20 @@ export interface Binding {
   readonly protocols: readonly string[];
 }
 
+export function warnWithoutQuic(protocols: readonly string[], scope: Scope): void {
+  if (protocols.includes("h3") && !HAS_QUIC) {
+    scope.warn(`"h3" has no effect under Deno`, "the executable serves HTTP/3");
+  }
+}
+
 const binding: Shape<Binding> = form(
   { addresses: many(value("a host or a Unix socket", parseInterface)) },
   subdirectives({
     protocols: joined("The HTTP versions on these listeners.", list("protocols", oneOf("h1", "h2", "h2c", "h3"))),
   }),
   ({ addresses, block }, scope) => {
-    if (block.protocols.includes("h3")) scope.warn(`"h3" has no effect in Fairway`, "clients use HTTP/2 instead");
-    const protocols = block.protocols.filter((protocol) => protocol !== "h3");
+    const { protocols } = block;
+    warnWithoutQuic(protocols, scope);
     return { interfaces: addresses.length > 0 ? addresses : [{ kind: "tcp", host: "" }], protocols };
   },
 );

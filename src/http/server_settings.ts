@@ -1,6 +1,6 @@
 // What a config says about how a listener speaks HTTP.
 
-export type Protocol = "h1" | "h2" | "h2c";
+export type Protocol = "h1" | "h2" | "h2c" | "h3";
 
 /** Who may say, in a PROXY protocol header, whose connection it is. */
 export interface ProxyProtocol {

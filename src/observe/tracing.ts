@@ -17,7 +17,7 @@ const REPORT_INTERVAL = 60_000;
 const EXPORTERS = {
   "http/protobuf": () => import("@opentelemetry/exporter-trace-otlp-proto"),
   "http/json": () => import("@opentelemetry/exporter-trace-otlp-http"),
-  "grpc": () => import("@opentelemetry/exporter-trace-otlp-grpc"),
+  "grpc": async () => (await import("./grpc_exporter.cjs")).default,
 };
 
 const FROM_FIELDS: TextMapGetter<Fields> = {

@@ -1,5 +1,6 @@
 // The global option `servers`: settings of a listener.
 
+import { warnWithoutQuic } from "../config/core_settings.ts";
 import { formatListenAddress, type Plan, type Server } from "../config/plan.ts";
 import { oneOf, optional, text } from "../config/schema/arguments.ts";
 import { joined, single, subdirectives } from "../config/schema/blocks.ts";
@@ -33,7 +34,7 @@ const DEFAULTS: ServerOptions = {
   address: null,
   name: null,
   limits: {},
-  protocols: ["h1", "h2"],
+  protocols: ["h1", "h2", "h3"],
   proxyProtocol: null,
   httpRedirect: false,
   trust: {},
@@ -51,8 +52,8 @@ const lines = subdirectives({
   timeouts: single("How long clients may take.", timeouts),
   max_header_size: single("The largest head of a request; 64KiB by default.", one("size", size)),
   protocols: joined(
-    "The HTTP versions; h1 and h2 by default.",
-    listOrNone("protocols", { ...oneOf("h1", "h2", "h2c", "h3"), choices: ["h1", "h2", "h2c"] }),
+    "The HTTP versions; h1, h2 and h3 by default.",
+    listOrNone("protocols", oneOf("h1", "h2", "h2c", "h3")),
   ),
   trusted_proxies: single("Peers whose forwarded fields are believed.", trustedProxies),
   trusted_proxies_strict: single("Takes the rightmost address that is no trusted proxy for the client's.", flag),
@@ -72,17 +73,16 @@ const lines = subdirectives({
   keepalive_idle: single("", ignored(KEEPALIVE)),
   keepalive_count: single("", ignored(KEEPALIVE)),
   trace: single("", ignored("`fairway explain` shows each handler that a request meets")),
-  "0rtt": single("", ignored("it is for HTTP/3, and early data is never accepted")),
-  packet_conn_wrappers: single("", ignored("they are for HTTP/3")),
+  "0rtt": single("", ignored("early data is never accepted")),
+  packet_conn_wrappers: single("", ignored("every one of them is a plugin's")),
   expected_underscore_headers: single("", lacking(SPELLINGS)),
   expected_dot_headers: single("", lacking(SPELLINGS)),
 });
 
-function protocolsOf(written: readonly (Protocol | "h3")[], scope: Scope): readonly Protocol[] {
+function protocolsOf(written: readonly Protocol[], scope: Scope): readonly Protocol[] {
   if (written.length === 0) return DEFAULTS.protocols;
-  const protocols = [...new Set(written)].filter((protocol) => protocol !== "h3");
-  if (protocols.length === 0) scope.fail("HTTP/3 is a Caddy feature that Fairway does not have", "add h1 and h2");
-  if (written.includes("h3")) scope.warn(`"h3" has no effect in Fairway`, "clients use HTTP/2 instead");
+  const protocols = [...new Set(written)];
+  warnWithoutQuic(protocols, scope);
   if (!protocols.includes("h1")) scope.warn(`leaving out "h1" has no effect in Fairway`, "HTTP/1.1 is always served");
   return protocols;
 }

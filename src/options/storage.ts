@@ -5,11 +5,12 @@ import type { Plan } from "../config/plan.ts";
 import { keyword, oneOf, optional, text, value } from "../config/schema/arguments.ts";
 import { single, subdirectives } from "../config/schema/blocks.ts";
 import { either, form, ignored, lacking, one } from "../config/schema/forms.ts";
-import { integer, parseDuration, port } from "../config/schema/quantities.ts";
+import { integer, port } from "../config/schema/quantities.ts";
 import type { Argument, Shape } from "../config/schema/shape.ts";
 import { defineSetting, type Setting, settingOf } from "../config/vocabulary.ts";
 import { fromPlugin, period } from "../directives/tls/arguments.ts";
 import { MAX_TIMER } from "../runtime/clock.ts";
+import { parseDuration } from "../runtime/duration.ts";
 import type { RedisAddress, RedisStorageSettings, StorageSettings } from "../storage/storage.ts";
 
 const ONE_SERVER = "name one Redis server; clusters and Sentinel are not supported";

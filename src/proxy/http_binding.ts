@@ -11,6 +11,7 @@ import { messageOf } from "../http/error.ts";
 import { proxyVariable } from "../upstream/forward_proxy.ts";
 import type { Credentials, TlsSettings } from "../upstream/http/settings.ts";
 import { HttpTransport } from "../upstream/http/transport.ts";
+import { Http3Transport } from "../upstream/http3/transport.ts";
 import type { UpstreamRequest } from "../upstream/transport.ts";
 import { type Binding, UPSTREAM_CERTIFICATES, type UpstreamCertificates } from "./services.ts";
 import { forwardProxyOf, type HttpTransportSettings, NETWORK_PROXY, type UpstreamTls } from "./settings.ts";
@@ -38,7 +39,8 @@ export function bindHttp(settings: HttpTransportSettings, context: Context): Bin
   return {
     transport: atPlace(context.at, () => {
       const forwardProxy = forwardProxyOf(context.plan, settings.forwardProxy);
-      return new HttpTransport({ ...settings, forwardProxy, tls: tls && compileTls(tls, context) });
+      const compiled = { ...settings, forwardProxy, tls: tls && compileTls(tls, context) };
+      return settings.http3 ? new Http3Transport(compiled) : new HttpTransport(compiled);
     }),
     passesExpect: settings.expectContinueTimeout > 0,
     prepare: settings.keepAlive === 0 ? prepareSingleUse : undefined,

@@ -13,6 +13,8 @@ const SIGNATURES = {
   bind: [INT, POINTER, INT],
   listen: [INT, INT],
   close: [INT],
+  dup3: [INT, INT, INT],
+  epoll_ctl: [INT, INT, INT, POINTER],
   fcntl: [INT, INT, INT],
   ioctl: [INT, SIZE, POINTER],
   getsockopt: [INT, INT, INT, POINTER, POINTER],

@@ -20,6 +20,7 @@ import { serverOptionsOf } from "../options/servers.ts";
 import { UPSTREAM_CERTIFICATES, upstreamRegistry } from "../proxy/services.ts";
 import { RUNS_CHECKS } from "../proxy/shared_health.ts";
 import type { Log } from "../runtime/log.ts";
+import { HAS_QUIC } from "../runtime/quic.ts";
 import { UsagePool, type UsageTable } from "../runtime/usage_pool.ts";
 import { AccessLog } from "./access_log.ts";
 import type { Shared, UpstreamReport } from "./engine.ts";
@@ -97,7 +98,10 @@ async function assemble(plan: Plan, services: Services, processState: ProcessSta
     );
     const { limits, protocols, proxyProtocol, httpRedirect } = options;
     const handshake = https.handshake(server);
-    return { server, name, config: { handle, limits, protocols, proxyProtocol, httpRedirect, handshake, log } };
+    const { listen } = server;
+    const hasUdp = listen.kind === "tcp" && (listen.datagram ?? (listen.fd === undefined && protocols.includes("h3")));
+    const quic = HAS_QUIC && hasUdp ? https.quic(server) : undefined;
+    return { server, name, quic, config: { handle, limits, protocols, proxyProtocol, httpRedirect, handshake, log } };
   }
 
   const upstreams = (): UpstreamReport[] =>

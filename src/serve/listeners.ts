@@ -5,8 +5,9 @@ import { formatListenAddress, type Server } from "../config/plan.ts";
 import { ABORTED, createReply } from "../http/reply.ts";
 import type { Log } from "../runtime/log.ts";
 import { bindFailure, portOrPath } from "./bind_failure.ts";
+import { isWildcard } from "./front/bind.ts";
 import { listen, type Listener, listenOnDescriptors } from "./front/listener.ts";
-import type { ListenerConfig } from "./front/listener_config.ts";
+import type { ListenerConfig, QuicOffer } from "./front/listener_config.ts";
 import type { Descriptors } from "./socket_table.ts";
 
 export interface ListenerSpec {
@@ -14,6 +15,8 @@ export interface ListenerSpec {
   /** For metrics. */
   readonly name: string;
   readonly config: ListenerConfig;
+  /** Set where the address serves HTTP/3. */
+  readonly quic?: QuicOffer;
 }
 
 interface Bound extends ListenerSpec {
@@ -31,10 +34,6 @@ interface Staged {
 const SHARED = "shared ";
 /** Deno.serve lets go of its port a little after it is closed. */
 const RELEASE_TIME = 500;
-
-export function isWildcard(host: string): boolean {
-  return host === "" || host === "0.0.0.0" || host === "::";
-}
 
 /** A process's listeners. An address that two configs share stays open from one to the next. */
 export class Listeners {

@@ -152,7 +152,7 @@ export class SocketTable {
 }
 
 /** As in Caddy, a name stands for its IPv4 address if it has one. */
-async function addressOfHost(host: string): Promise<string> {
+export async function addressOfHost(host: string): Promise<string> {
   if (isIP(host) !== 0) return host;
   if (host === "localhost") return "127.0.0.1";
   const found = await lookUp({ type: "IP", name: host, resolvers: [], timeout: 5000 });

@@ -91,7 +91,6 @@ Deno.test("a mistaken flag is named", async () => {
   const cases = [
     [["file-server", "--root", "/dev/null/absent"], /absent is not a folder/],
     [["file-server", "--listen", "localhost"], /has no port/],
-    [["file-server", "--templates"], /"templates" is a Caddy feature/],
     [["reverse-proxy", "--from", ":8080"], /--to/],
     [["reverse-proxy", "--from", ":8080", "--to", ":9000", "-H", "nonsense"], /--header-up "nonsense"/],
   ] as const;

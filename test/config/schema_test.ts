@@ -3,8 +3,9 @@ import { loadConfig } from "../../src/config/load.ts";
 import { keyword, many, oneOf, optional, some, text } from "../../src/config/schema/arguments.ts";
 import { inline, joined, repeated, rows, single, subdirectives } from "../../src/config/schema/blocks.ts";
 import { either, flag, form, ignored, lacking, list, one } from "../../src/config/schema/forms.ts";
-import { duration, integer, parseDuration, parseSize, size } from "../../src/config/schema/quantities.ts";
+import { duration, integer, parseSize, size } from "../../src/config/schema/quantities.ts";
 import { formUsage } from "../../src/config/schema/usage.ts";
+import { parseDuration } from "../../src/runtime/duration.ts";
 
 /** Reads `line` as the one directive, "it", of a vocabulary. */
 function read(syntax, line) {

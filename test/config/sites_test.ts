@@ -55,7 +55,7 @@ Deno.test("a faulty site or route is refused with its cause and line", () => {
     ["http://a.test {\n}\nhttp://a.test {\n}", 3, /"http:\/\/a.test" has a site already/],
     ["http://a.test:81 {\n}\nhttps://b.test:81 {\n}", 3, /both HTTP and HTTPS/],
     ["reverse_proxy app:80\n", 1, /is a directive, but a site needs an address/],
-    [":81 {\nbind fd/3\n}", 2, /"fd\/" is a Caddy feature/],
+    [":81 {\nbind fd/x\n}", 2, /fd\//],
     [":81 {\nhandle {\nbind ::1\n}\n}", 3, /applies to a whole site/],
     [":81 {\nhttp_port 1\n}", 2, /is a global option/],
     ["{\nhandle\n}", 2, /is a directive, not a global option/],

@@ -59,7 +59,7 @@ Deno.test(
       "sorting, collation, filter and breadcrumbs need no script",
       { javaScriptEnabled: false },
       async (page) => {
-        await follow(page, "Decimal");
+        await follow(page, "0.25, 0.5");
         assert.deepEqual((await names(page)).slice(2), ["q0.10.txt", "q0.9.txt"]);
         await follow(page, "Size");
         await follow(page, "Size");

@@ -24,7 +24,7 @@ Deno.test("what cannot be honoured is an error that names it", () => {
     ["", block("protocols tls1.3 tls1.2"), /above the highest/],
     ["", block("ciphers TLS_ECDHE_RSA_WITH_3DES_EDE_CBC_SHA"), /3DES/],
     ["", block("client_auth {\n mode require_and_verify\n}"), /no CA to verify against/],
-    ["", block("client_auth {\n trust_pool http https://a.test\n}"), /"trust_pool http"/],
+    ["", block("client_auth {\n trust_pool http\n}"), /names no certificate/],
     ["", block("client_auth {\n trust_pool file\n}"), /names no certificate/],
     ["", "tls internal {\n ca https://ca.test\n}", /two ways/],
     ["", "tls cert.pem", /key_file/],

@@ -10,7 +10,7 @@ async function run(handler, errorRoutes) {
   const lines = [];
   const request = { method: "GET", target: { path: "/a", query: null }, host: "", fields: new Fields(), body: null };
   const log = (level, _logger, message, details) => lines.push({ level, message, ...details });
-  const exchange = new Exchange(request, { remoteAddress: "" }, SILENT_CALLER);
+  const exchange = new Exchange(request, { remoteAddress: "", tls: null }, SILENT_CALLER);
   return { reply: await withErrorRoutes(handler, () => errorRoutes, log)(exchange), lines };
 }
 

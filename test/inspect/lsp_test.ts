@@ -40,7 +40,7 @@ Deno.test("a variable that the editor lacks is no error, and hides none", async 
 
 /** The text, what must be offered, and what must not. Most of these do not parse yet. */
 const COMPLETIONS: [string, string[], string[]][] = [
-  [":80 {\n\trev‸", ["reverse_proxy", "tls", "import"], ["templates", "admin"]],
+  [":80 {\n\trev‸", ["reverse_proxy", "tls", "import"], ["push", "admin"]],
   [":80 {\n\t‸", ["respond"], []],
   [":80\n‸", ["respond"], []],
   [":80\n{\n\t‸\n}", ["respond"], ["http_port"]],

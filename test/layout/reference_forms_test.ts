@@ -95,9 +95,12 @@ function* examplesOf(head: string, shape, seen: Set<unknown>): Generator<string[
     const inner = Object.entries(content.table).map(([name, { syntax }]) => [name, syntax]);
     for (const [name, syntax] of [...inner, ...content.others ? [["", content.others]] : []]) {
       for (const texts of examplesOf(name, syntax, new Set([...seen, content]))) {
-        yield [lines[0], linesOf(head, required)[0], `${head} 404`].flatMap((line) =>
-          texts.flatMap((text) => [block(line, [...companions, text]), block(line, [text])])
-        );
+        const heads = [lines[0], linesOf(head, required)[0], ...seen.size < 2 ? [`${head} 404`] : []];
+        yield [
+          ...new Set(
+            heads.flatMap((line) => texts.flatMap((text) => [block(line, [...companions, text]), block(line, [text])])),
+          ),
+        ];
       }
     }
   }

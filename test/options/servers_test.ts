@@ -20,7 +20,7 @@ Deno.test("a listener's own block replaces the general one", () => {
   );
   assert.deepEqual([first!.limits, first!.protocols, first!.logCredentials], [
     { maxHeaderSize: 1000 },
-    ["h1", "h2"],
+    ["h1", "h2", "h3"],
     true,
   ]);
   assert.deepEqual([second!.limits, second!.protocols, second!.name], [{}, ["h1", "h2c"], "two"]);
@@ -36,9 +36,8 @@ Deno.test("what cannot be honoured is an error or a warning that names it", () =
     [block("name a"), "error", /needs a listener address/],
     [block("name a", ":81") + block("name a", ":82"), "error", /two servers are named/],
     [block("log_credentials") + block("log_credentials"), "error", /set twice/],
-    [block("protocols h3"), "error", /HTTP\/3/],
     [block("trusted_proxies 10.0.0.0/8"), "error", /trusted_proxies static/],
-    [block("trusted_proxies cloudflare {\ninterval 12h\n}"), "error", /"cloudflare".*plugin/],
+    [block("trusted_proxies cloudfront {\ninterval 12h\n}"), "error", /"cloudfront".*plugin/],
     [block("trusted_proxies static 10.0.0.0/33"), "error", /10.0.0.0\/33/],
     [block("listener_wrappers {\nlayer4 {\nroute\n}\n}"), "error", /"layer4".*plugin/],
     [block("listener_wrappers {\ntls\nproxy_protocol\n}"), "error", /before "tls"/],

@@ -1,10 +1,11 @@
 // Marks the untidy ways to write a line that Caddy loads, so that they load here too, with a warning.
 // Caddy parses each line by hand, so what it lets pass differs from line to line, and each shape says so for itself.
 
+import { parseDuration } from "../../runtime/duration.ts";
 import type { Line, Place, Word } from "../document.ts";
 import { some } from "./arguments.ts";
 import { convert, lazy, one } from "./forms.ts";
-import { duration, integer, parseDuration, statusOrClass } from "./quantities.ts";
+import { duration, integer, statusOrClass } from "./quantities.ts";
 import { attempt, REFUSED } from "./refusal.ts";
 import type { Argument, Block, Form, Hint, Scope, Shape } from "./shape.ts";
 

@@ -43,7 +43,7 @@ export const HTTP_LINES = {
   proxy_protocol: single("Names the client at the start of each connection.", one("version", oneOf("v1", "v2"))),
   versions: single(
     "The versions of HTTP to speak. The default is 1.1 2.",
-    list("version", { ...oneOf("1.1", "2", "h2c", "3"), choices: ["1.1", "2", "h2c"] }),
+    list("version", oneOf("1.1", "2", "h2c", "3")),
   ),
   response_header_timeout: single("How long the answer may take to begin, once the request is sent.", wait),
   expect_continue_timeout: single("Passes Expect on, and holds the body back this long for a 100 Continue.", wait),
@@ -77,8 +77,10 @@ export const httpTransport: Shape<HttpTransportSettings> = dropsRest(form(
   subdirectives(HTTP_LINES),
   ({ block }, scope) => {
     const versions = block.versions ?? ["1.1", "2"];
-    if (versions.includes("3")) {
-      scope.fail("HTTP/3 to an upstream is a Caddy feature that Fairway does not have", "use versions 1.1 2");
+    const http3 = versions.includes("3");
+    if (http3 && versions.length > 1) scope.fail("version 3 cannot be mixed with others", "write versions 3 alone");
+    if (http3 && (block.proxy_protocol || block.network_proxy || block.forward_proxy_url)) {
+      scope.fail("HTTP/3 cannot carry the PROXY protocol, or go through a forward proxy");
     }
     const keepsNone = block.keepalive === null || block.keepalive_idle_conns_per_host === -1;
     return {
@@ -95,6 +97,7 @@ export const httpTransport: Shape<HttpTransportSettings> = dropsRest(form(
       http1: versions.includes("1.1"),
       http2: versions.includes("2") || versions.includes("h2c"),
       h2c: versions.includes("h2c"),
+      ...http3 && { http3 },
       maxHeadSize: Math.min(block.max_response_header || DEFAULT_HTTP.maxHeadSize, 2 ** 28),
       responseHeaderTimeout: block.response_header_timeout ?? 0,
       expectContinueTimeout: block.expect_continue_timeout ?? 0,

@@ -3,13 +3,14 @@
 import { keyword, many, text, value } from "../../config/schema/arguments.ts";
 import { joined, repeated, type Results, single } from "../../config/schema/blocks.ts";
 import { either, form, ignored, list, one } from "../../config/schema/forms.ts";
-import { parseDuration, size } from "../../config/schema/quantities.ts";
+import { size } from "../../config/schema/quantities.ts";
 import type { Scope, Shape } from "../../config/schema/shape.ts";
 import { dropsRest, durationOrNanoseconds } from "../../config/schema/untidy.ts";
 import { replyFieldEdit, requestFieldEdit } from "../../graph/field_schema.ts";
 import type { Traits } from "../../graph/traits.ts";
 import { ipRange } from "../../graph/value_schema.ts";
 import type { ProxySettings, TransportSettings } from "../../proxy/settings.ts";
+import { parseDuration } from "../../runtime/duration.ts";
 import type { Scheme } from "../../upstream/address.ts";
 import { BALANCING_LINES, fitWeights, lowerBalancing } from "./balancing.ts";
 import { dynamicSources } from "./dynamic.ts";

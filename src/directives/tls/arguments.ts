@@ -6,8 +6,8 @@ import { isDeferred } from "../../config/deferred.ts";
 import { suggest } from "../../config/diagnostics/suggest.ts";
 import { oneOf, text, value, when } from "../../config/schema/arguments.ts";
 import { form, lacking } from "../../config/schema/forms.ts";
-import { parseDuration } from "../../config/schema/quantities.ts";
 import type { Argument, Shape } from "../../config/schema/shape.ts";
+import { parseDuration } from "../../runtime/duration.ts";
 
 /** The last form of a line that names a module: any but those that Fairway has is a plugin's, or a typo. */
 export function fromPlugin(...modules: string[]): Shape<never> {

@@ -29,7 +29,7 @@ function isValidName(key: string): boolean {
 }
 
 /** Blanks around a value are dropped, as in HTTP/1.1. A pseudo-field keeps them, and its own check refuses them. */
-function lineOf(key: string, sent: string, validName: boolean = isValidName(key)): Line {
+export function lineOf(key: string, sent: string, validName: boolean = isValidName(key)): Line {
   const value = key.charCodeAt(0) === 58 ? sent : withoutOuterBlanks(sent);
   const valid = validName && !UNFIT_VALUE.test(value) && (key !== "te" || value === "trailers");
   return { field: FieldLine.of(key, value, key), valid, validName, size: key.length + sent.length + 32 };

@@ -60,3 +60,7 @@ async function removeStale(address: SocketAddress & { kind: "unix" }): Promise<v
   const reason = file.isSocket() ? "is in use" : "exists, and is not a socket";
   throw Object.assign(new Error(`${address.path} ${reason}`), { code: "EADDRINUSE" });
 }
+
+export function isWildcard(host: string): boolean {
+  return host === "" || host === "0.0.0.0" || host === "::";
+}

@@ -2,6 +2,7 @@
 
 import type { Socket as NodeSocket } from "node:net";
 import type { Duplex } from "node:stream";
+import type { Certificate } from "../../certificates/certificate.ts";
 import type { Handler } from "../../graph/exchange.ts";
 import type { TlsInfo } from "../../http/connection.ts";
 import type { Limits, Protocol, ProxyProtocol } from "../../http/server_settings.ts";
@@ -33,4 +34,16 @@ export interface ListenerConfig {
   readonly httpRedirect?: boolean;
   readonly handshake: Handshake | null;
   readonly log: Log;
+}
+
+/** By name, by `*.domain`, or by `*` for any other name and for none. */
+export type CertificateTable = ReadonlyMap<string, Certificate>;
+
+/** What a TLS listener can serve over QUIC, which takes its certificates ahead of any handshake. */
+export interface QuicOffer {
+  table(localAddress: string): CertificateTable;
+  /** Null where the site needs what only TCP has, or has no certificate yet. */
+  certificateFor(serverName: string, localAddress: string): Certificate | null;
+  /** Turns away requests for the sites that want a client's certificate. */
+  guard(handler: Handler): Handler;
 }

@@ -9,6 +9,7 @@ import type { Https } from "./open_https.ts";
 const NO_HTTPS: Https = {
   warnings: [],
   handshake: () => null,
+  quic: () => undefined,
   wrap: (_server: Server, handler: Handler) => handler,
   start(): void {},
   expiries: () => [],

@@ -20,7 +20,7 @@ import { serverOptionsOf } from "../../options/servers.ts";
 import { storage, storageCleanInterval, storageOf } from "../../options/storage.ts";
 import type { UpstreamCertificates } from "../../proxy/services.ts";
 import type { Log } from "../../runtime/log.ts";
-import type { Handshake } from "../front/listener_config.ts";
+import type { Handshake, QuicOffer } from "../front/listener_config.ts";
 import { challengePorts, withChallenges } from "./challenge_answers.ts";
 import { createHandshake } from "./handshake.ts";
 import { TlsServer } from "./tls_server.ts";
@@ -96,6 +96,7 @@ function join(plan: Plan, manager: CertificateManager, certificates: SiteCertifi
       }, log);
     },
 
+    quic: (server) => secured.get(server),
     wrap(server: Server, handler: Handler): Handler {
       const tlsServer = secured.get(server);
       if (tlsServer === undefined) {
@@ -144,6 +145,7 @@ export interface Https {
   readonly warnings: readonly Diagnostic[];
   /** Null for a plain listener. */
   handshake(server: Server): Handshake | null;
+  quic(server: Server): QuicOffer | undefined;
   /** Adds ACME challenges, redirects to HTTPS and the check of Host against SNI, where they apply. */
   wrap(server: Server, handler: Handler): Handler;
   /** Begins to obtain and renew certificates. The listeners must be up, as challenges arrive through them. */

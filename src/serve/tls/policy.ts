@@ -12,6 +12,8 @@ const VERSIONS = { "tls1.2": "TLSv1.2", "tls1.3": "TLSv1.3" } as const;
 /** A site's handshake settings, in the runtime's terms. */
 export class Policy {
   readonly clients: ClientCheck | null;
+  /** A QUIC endpoint has one set of handshake settings for all of its names, and TLS 1.3 alone. */
+  readonly fitsQuic: boolean;
   private readonly protocols: string[];
   /** A context holds the keys of session tickets, so it is kept for as long as its certificate. */
   private readonly contexts = new WeakMap<Certificate, SecureContext>();
@@ -21,7 +23,9 @@ export class Policy {
     const problem = unhonoured(settings);
     if (problem !== null) throw new Error(`${problem.reason}; the executable's can`);
     this.clients = settings.clientAuth === null ? null : new ClientCheck(settings.clientAuth);
-    const isOff = (name: string): boolean => (name === "h2" || name === "http/1.1") && !served.includes(name);
+    this.fitsQuic = this.clients === null && settings.maxVersion === "tls1.3" && settings.curves.length === 0 &&
+      (settings.alpn.length === 0 || settings.alpn.includes("h3"));
+    const isOff = (name: string): boolean => ["h3", "h2", "http/1.1"].includes(name) && !served.includes(name);
     this.protocols = settings.alpn.length === 0 ? [...served] : settings.alpn.filter((name) => !isOff(name));
   }
 

@@ -1,6 +1,7 @@
 // Chooses the certificate and the settings for a name on one TLS listener.
 
 import type { Socket } from "node:net";
+import type { Certificate } from "../../certificates/certificate.ts";
 import { canonicalName } from "../../certificates/names.ts";
 import { DEFAULT_HANDSHAKE, type HandshakeSettings } from "../../certificates/settings.ts";
 import type { SiteCertificates, TlsSite } from "../../certificates/site_certificates.ts";
@@ -11,7 +12,7 @@ import { canonicalAddress } from "../../graph/ip_ranges.ts";
 import { hostName, SiteTable } from "../../graph/site_table.ts";
 import { Fields } from "../../http/fields.ts";
 import { defaultSni } from "../../options/https.ts";
-import type { Protocol } from "../front/listener_config.ts";
+import type { CertificateTable, Protocol, QuicOffer } from "../front/listener_config.ts";
 import { type ClientHello, offersOf } from "./client_hello.ts";
 import { type Choice, clientRulesOf } from "./handshake.ts";
 import { Policy } from "./policy.ts";
@@ -24,9 +25,10 @@ interface Host {
 }
 
 /** One TLS listener: which site's settings a name gets, and that no request goes round them. */
-export class TlsServer {
+export class TlsServer implements QuicOffer {
   readonly asksClients: boolean;
   private readonly hosts: SiteTable<Host>;
+  private readonly names: readonly string[];
   private readonly policies = new Map<string, Policy>();
   private readonly alpn: readonly string[];
   private readonly defaultName: string | null;
@@ -64,6 +66,7 @@ export class TlsServer {
         byHost.set(served.host, { site, policy });
       }
     }
+    this.names = [...byHost.keys()].filter((name) => name !== "").map(canonicalName);
     this.hosts = new SiteTable([...byHost].map(([host, value]) => ({ host, path: null, value })));
   }
 
@@ -75,6 +78,27 @@ export class TlsServer {
       localAddress: canonicalAddress(socket.localAddress ?? "") ?? "",
     }));
     return certificate === null ? null : { certificate, policy: host?.policy ?? this.policyOf(DEFAULT_HANDSHAKE) };
+  }
+
+  certificateFor(serverName: string, localAddress: string): Certificate | null {
+    const name = this.nameOf(serverName, localAddress);
+    const host = this.hosts.findName(name);
+    return host?.policy.fitsQuic ? this.certificates.atHand(canonicalName(name), host.site) : null;
+  }
+
+  table(localAddress: string): CertificateTable {
+    const table = new Map<string, Certificate>();
+    for (const name of new Set(["", ...this.names, ...this.certificates.loaded.names.keys()])) {
+      const certificate = this.certificateFor(name, localAddress);
+      if (certificate !== null) table.set(name || "*", certificate);
+    }
+    return table;
+  }
+
+  guard(handler: Handler): Handler {
+    if (!this.asksClients) return handler;
+    return (exchange) =>
+      this.hosts.findName(hostName(exchange.host))?.policy.clients ? exchange.reply(421) : handler(exchange);
   }
 
   /** A client could shake hands with an open site, and then name one in Host that wants a certificate. */

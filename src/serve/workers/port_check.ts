@@ -6,7 +6,7 @@ import { allServers } from "../../directives/tls/redirects.ts";
 import { isLoopback } from "../../options/operating.ts";
 import { dial } from "../../runtime/socket/network.ts";
 import { bindFailure, portOrPath } from "../bind_failure.ts";
-import { isWildcard } from "../listeners.ts";
+import { isWildcard } from "../front/bind.ts";
 
 const PROBE_TIME = 1000;
 

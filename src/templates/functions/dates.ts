@@ -1,7 +1,7 @@
 // Go's times and durations, and Sprig's functions for them.
 
-import { parseDuration } from "../../config/schema/quantities.ts";
 import { BoundedMap } from "../../runtime/bounded_map.ts";
+import { parseDuration } from "../../runtime/duration.ts";
 import { dayOfYear, DAYS, formatAt, MONTHS, parseByLayout } from "../../runtime/time_layout.ts";
 import { type Callable, callable, checkSize, type Datum, type Functions, Struct } from "../values.ts";
 import { integerOf } from "./numbers.ts";

@@ -38,6 +38,8 @@ export interface HttpSettings {
   readonly http2: boolean;
   /** HTTP/2 without TLS, by prior knowledge. */
   readonly h2c: boolean;
+  /** HTTP/3 alone, but for upgrades. */
+  readonly http3?: true;
   readonly maxHeadSize: number;
   readonly responseHeaderTimeout: number;
   readonly expectContinueTimeout: number;

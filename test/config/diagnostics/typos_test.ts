@@ -34,7 +34,7 @@ const SLIPS: Record<string, [string, string, RegExp]> = {
   "a line of nginx": [site("proxy_pass http://a:1;"), "2:2", /";"[^]*nginx[^]*reverse_proxy/],
   "a semicolon after a keyword": [site("encode gzip;"), "2:9", /";"[^]*nginx/],
   "a plugin's directive": [site("php_server"), "2:2", /plugin \(FrankenPHP\)/],
-  "a feature of Caddy that is missing": [site("templates"), "2:2", /"templates" is a Caddy feature/],
+  "a feature of Caddy that is missing": [site("log {\n\tcore a\n}"), "3:3", /"core" is a Caddy feature/],
   "a second site without braces": ["a.test\nabort\nb.test\n", "3:1", /looks like a site address/],
   "addresses without a space": ["a.test,b.test {\n}", "1:1", /write "a.test, b.test"/],
   "an unset variable as the address": ["{$DOMAIN} {\n\tabort\n}", "1:1", /DOMAIN is not set/],

@@ -17,12 +17,10 @@ import { type Writer, WriteTimer } from "../../../runtime/socket/write_timer.ts"
 import { H2_LIMITS } from "../limits.ts";
 import { type ListenerState, type ResponseWriter, statedLength } from "../listener_state.ts";
 import { timeLimit } from "../min_rate_timer.ts";
-import type { H2Request } from "./read_request.ts";
+import { bodyWaitOf, type H2Request } from "./read_request.ts";
 import { STREAM_SHARE } from "./reply_budget.ts";
 import { H2Upload, type StreamFlowControl } from "./upload.ts";
 import type { Waiter, WriteScheduler } from "./write_scheduler.ts";
-
-const SELDOM_WITH_BODY = new Set(["GET", "HEAD", "DELETE", "OPTIONS", "TRACE"]);
 
 /** The connection, as one of its streams sees it. */
 export interface H2ConnectionHandle {
@@ -85,17 +83,12 @@ export class H2Call implements Caller, ResponseWriter, Sink, StreamFlowControl, 
     return this.parent.frames.socket;
   }
 
-  /**
-   * Some clients end a request that has no body with an empty DATA frame, and many HTTP/1.1 servers refuse a chunked
-   * GET. So a request of no stated length waits briefly for its next frame, unless its client may be waiting for us.
-   */
   open(): void {
-    const { body, fields, method } = this.exchange;
-    if (body?.length !== null || this.expectsContinue || fields.get("content-type")?.startsWith("application/grpc")) {
-      return this.start();
-    }
-    const wait = SELDOM_WITH_BODY.has(method) ? H2_LIMITS.unlikelyBodyWait : H2_LIMITS.likelyBodyWait;
-    this.bodyWait = timeLimit(wait, () => this.start());
+    const wait = this.exchange.body === null
+      ? 0
+      : bodyWaitOf({ ...this.exchange.original, length: this.exchange.body.length });
+    if (wait === 0) this.start();
+    else this.bodyWait = timeLimit(wait, () => this.start());
   }
 
   /** A frame of the request's body has come. */

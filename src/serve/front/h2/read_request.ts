@@ -10,6 +10,7 @@ import { MAX_FIELD_LINES } from "../../../http/h1/field_lines.ts";
 import { declaredFraming } from "../../../http/h1/framing.ts";
 import type { Line } from "../../../http/h2/hpack_reader.ts";
 import { checkHost, checkTarget, readExpect } from "../../../http/request_target.ts";
+import { H2_LIMITS } from "../limits.ts";
 
 export interface H2Request extends Request {
   body: Body | null;
@@ -115,4 +116,15 @@ export function readTrailers(lines: readonly Line[], maxSize: number): Fields {
     if (fitsTrailer(field.key)) trailers.addLine(field);
   }
   return trailers;
+}
+
+const SELDOM_WITH_BODY = new Set(["GET", "HEAD", "DELETE", "OPTIONS", "TRACE"]);
+
+/**
+ * Some clients end a request that has no body with an empty DATA frame, and many HTTP/1.1 servers refuse a chunked
+ * GET. So a request of no stated length waits this long for its next frame, unless its client may be waiting for us.
+ */
+export function bodyWaitOf({ method, fields, length }: Pick<H2Request, "method" | "fields" | "length">): number {
+  if (length !== null || fields.has("expect") || fields.get("content-type")?.startsWith("application/grpc")) return 0;
+  return SELDOM_WITH_BODY.has(method) ? H2_LIMITS.unlikelyBodyWait : H2_LIMITS.likelyBodyWait;
 }

@@ -1,0 +1,57 @@
+// Turns the field blocks of QUIC streams into field lines, and back.
+
+import type { FieldBlock } from "../../runtime/quic.ts";
+import { isConnectionField } from "../field_rules.ts";
+import type { Fields } from "../fields.ts";
+import { MAX_FIELD_LINES } from "../h1/field_lines.ts";
+import { type Line, lineOf } from "../h2/hpack_reader.ts";
+
+/** RFC 9114 8.1. */
+export const H3_CODE = { none: 0x100, internal: 0x102, rejected: 0x10b, cancelled: 0x10c, malformed: 0x10e } as const;
+
+/** No line is longer, as the decoder fails the connection for one that is. */
+const LONGEST_LINE = 65_536;
+
+/**
+ * The runtime drops lines past its limits in silence. These limits lie so far above ours that a block that has lost a
+ * line is still too large for us.
+ */
+export function decoderLimits(maxHeadSize: number): object {
+  return { maxHeaderPairs: MAX_FIELD_LINES + 16, maxHeaderLength: maxHeadSize + 2 * LONGEST_LINE };
+}
+
+export function linesOf(block: FieldBlock): Line[] {
+  const lines: Line[] = [];
+  // An object lists its numeric keys first, wherever they stood.
+  const numeric: Line[] = [];
+  for (const key in block) {
+    const value = block[key]!;
+    const into = key < ":" && /^\d+$/.test(key) ? numeric : lines;
+    if (typeof value === "string") into.push(lineOf(key, value));
+    else for (const one of value) into.push(lineOf(key, one));
+  }
+  return numeric.length === 0 ? lines : [...lines, ...numeric];
+}
+
+/** The runtime refuses a second line for many names. To join the values means the same, but for these. */
+const KEPT_APART = new Set(["set-cookie", "www-authenticate", "proxy-authenticate", "link"]);
+
+/** Adds what may travel in HTTP/3 to a block that has the pseudo-fields. */
+export function withFields(block: FieldBlock, fields: Fields, fits: (key: string) => boolean = fitsHead): FieldBlock {
+  Object.setPrototypeOf(block, null);
+  for (let index = 0; index < fields.size; index++) {
+    const key = fields.keyAt(index);
+    if (!fits(key)) continue;
+    const [before, value] = [block[key], fields.valueAt(index)];
+    if (before === undefined) block[key] = value;
+    else {block[key] = KEPT_APART.has(key)
+        ? [before, value].flat()
+        : `${before}${key === "cookie" ? ";" : ","} ${value}`;}
+  }
+  return block;
+}
+
+function fitsHead(key: string): boolean {
+  return key !== "content-length" && key !== "upgrade" && key !== "te" && key !== "http2-settings" &&
+    !isConnectionField(key);
+}
