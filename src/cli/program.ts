@@ -12,6 +12,7 @@ import { addFuzz } from "./fuzz.ts";
 import { addHashPassword } from "./hash_password.ts";
 import { addLsp } from "./lsp.ts";
 import { addProbe } from "./probe.ts";
+import { addPurge } from "./purge.ts";
 import { addReload } from "./reload.ts";
 import { addReverseProxy } from "./reverse_proxy.ts";
 import { addRun, addStart } from "./run.ts";
@@ -28,6 +29,7 @@ const COMMANDS: readonly ((program: Command) => void)[] = [
   addStart,
   addReload,
   addRestart,
+  addPurge,
   addStop,
   addValidate,
   addAdapt,

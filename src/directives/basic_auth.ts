@@ -79,6 +79,7 @@ export const basicAuth: Directive<BasicAuth> = defineDirective<BasicAuth>({
       return after(passwords.check(accounts, credentials, () => exchange.ending === null), (right) => {
         if (!right) refuse(exchange);
         exchange.define("http.auth.user.id", credentials.user);
+        exchange.authorised = true;
         return next(exchange);
       });
     };

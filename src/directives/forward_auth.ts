@@ -67,6 +67,7 @@ function buildGuard(settings: ForwardAuthSettings, context: Context): Step {
     if (reply.status < 200 || reply.status > 299) return byRules(reply, forwarding);
     discard(reply, forwarding);
     exchange.upstreamAddress = exchange.upstreamTarget = null;
+    exchange.authorised = true;
     for (const { source, name, key } of keyed) {
       const value = reply.fields.all(source).join(",");
       if (value !== "") exchange.fields.set(name, value, key);

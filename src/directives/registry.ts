@@ -9,6 +9,7 @@ import { abort } from "./abort.ts";
 import { push } from "./absent.ts";
 import { acmeServer } from "./acme_server.ts";
 import { basicAuth } from "./basic_auth.ts";
+import { cache, cacheDefaults } from "./cache.ts";
 import { copyResponse } from "./copy_response.ts";
 import { copyResponseHeaders } from "./copy_response_headers.ts";
 import { encode } from "./encode.ts";
@@ -58,6 +59,7 @@ const DIRECTIVES: readonly Directive[] = [
   logAppend,
   logSkip,
   logName,
+  cache,
   header,
   copyResponseHeaders,
   requestBody,
@@ -96,5 +98,5 @@ export const REGISTRY: Registry = {
   directives: DIRECTIVES,
   matchers: MATCHERS,
   siteSettings: [log, tls],
-  options: [servers, debugHeaders, ...OPERATING_OPTIONS, ...HTTPS_OPTIONS],
+  options: [servers, debugHeaders, cacheDefaults, ...OPERATING_OPTIONS, ...HTTPS_OPTIONS],
 };

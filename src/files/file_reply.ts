@@ -1,6 +1,7 @@
 // Answers with a file: its validators, conditional requests and ranges.
 
 import { randomUUID } from "node:crypto";
+import type { Body } from "../http/body.ts";
 import { FieldLine } from "../http/field_line.ts";
 import type { Fields } from "../http/fields.ts";
 import type { Reply } from "../http/reply.ts";
@@ -56,7 +57,13 @@ export function sendFile(method: string, request: Fields, file: OpenFile, reply:
       // RFC 9110 14.2: GET is the only method with ranges.
       const range = method === "GET" && allowsRange(request, validators) ? request.get("range") : undefined;
       const spans = range === undefined ? null : parseRanges(range, file.stats.size);
-      if (spans !== null) return sendSpans(spans, file, reply);
+      if (spans !== null) {
+        return sendSpans(spans, {
+          size: file.stats.size,
+          body: (pieces) => file.body(pieces),
+          close: () => file.close(),
+        }, reply);
+      }
     }
   }
   reply.body = file.body();
@@ -70,9 +77,16 @@ export function withoutContent(reply: Reply, status: number): Reply {
   return reply;
 }
 
-function sendSpans(spans: readonly Span[], file: OpenFile, reply: Reply): Reply {
+/** Content that can be sent whole or in pieces. Its holder calls one of `body` and `close`. */
+export interface OpenContent {
+  readonly size: number;
+  body(pieces?: readonly (Span | Uint8Array)[]): Body;
+  close(): void;
+}
+
+export function sendSpans(spans: readonly Span[], file: OpenContent, reply: Reply): Reply {
   const { fields } = reply;
-  const { size } = file.stats;
+  const { size } = file;
   if (spans.length === 0) {
     file.close();
     fields.set("Content-Range", `bytes */${size}`);

@@ -1,5 +1,8 @@
 // The exchange: one request, and all that handlers know about it.
 
+import type { CachePolicy } from "../cache/freshness.ts";
+import type { CacheResult } from "../cache/lookup.ts";
+import type { CacheStore } from "../cache/store.ts";
 import type { Site } from "../config/plan.ts";
 import type { Body } from "../http/body.ts";
 import type { Connection } from "../http/connection.ts";
@@ -109,6 +112,11 @@ export class Exchange {
     | "includes"
     | "data"
     | null = null;
+  /** Set by a guard that has let the client in by its credentials. */
+  authorised = false;
+  /** What the last `cache` line said, and what then became of the request. */
+  cache: { readonly policy: CachePolicy; readonly store: CacheStore } | null = null;
+  cacheResult: CacheResult | null = null;
   site: ServedSite | null = null;
   /** The exchange that this one is a subrequest of. */
   parent: Exchange | null = null;

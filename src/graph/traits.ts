@@ -36,6 +36,8 @@ export interface Traits {
   readonly lookup?: { readonly source: string; readonly inputs: readonly string[] };
   /** Earlier requests decide what it does. */
   readonly stateful?: true;
+  /** It decides whether the proxies after it use a cache. */
+  readonly caches?: true;
   /** It makes subrequests, which start from the headers that the client sent. */
   readonly subrequests?: true;
 }

@@ -1,13 +1,14 @@
 // The global options for running a server: admin, metrics, stopping and workers.
 
+import { availableParallelism } from "node:os";
 import process from "node:process";
-import type { ListenAddress } from "../config/plan.ts";
+import type { ListenAddress, Plan } from "../config/plan.ts";
 import { keyword, oneOf, optional, text, value } from "../config/schema/arguments.ts";
 import { joined, single, subdirectives } from "../config/schema/blocks.ts";
 import { either, flag, form, ignored, lacking, one } from "../config/schema/forms.ts";
 import type { Scope } from "../config/schema/shape.ts";
 import { defaultIfFaulty, dropsRest, durationFromZero, EMPTY_WORD, listOrNone } from "../config/schema/untidy.ts";
-import { defineSetting, type Setting } from "../config/vocabulary.ts";
+import { defineSetting, type Setting, settingOf } from "../config/vocabulary.ts";
 import { debug, globalLog } from "../directives/log.ts";
 import { fixedText } from "../graph/placeholders/template.ts";
 import { DEBUG_HEADERS } from "../proxy/settings.ts";
@@ -139,3 +140,8 @@ export const debugHeaders: Setting<true> = defineSetting({
   help: "Adds X-Fairway-Upstream-Uri to proxied responses: the target that the upstream was sent.",
   syntax: flag,
 });
+
+export function workerCount(plan: Plan): number {
+  const count = settingOf(plan.options, workers) ?? 1;
+  return count === "auto" ? Math.min(availableParallelism(), MAX_WORKERS) : count;
+}

@@ -1,5 +1,6 @@
 // Takes one request to an upstream, with retries.
 
+import type { Lookup } from "../cache/lookup.ts";
 import { statusFits } from "../config/schema/quantities.ts";
 import type { Ending, Exchange } from "../graph/exchange.ts";
 import type { Body } from "../http/body.ts";
@@ -43,6 +44,7 @@ export class Forwarding implements ProxyRequest, Choice, Receiver {
   upstream: Upstream | null = null;
   request: UpstreamRequest | null = null;
   private call: Call | null = null;
+  private lookup: Lookup | null = null;
   private counted = false;
   private retries = 0;
   private lastError: HttpError | null = null;
@@ -104,7 +106,8 @@ export class Forwarding implements ProxyRequest, Choice, Receiver {
   reply(reply: Reply, upload?: RemainingUpload): void {
     const { proxy, exchange } = this;
     this.spendBody();
-    this.checkPassively(reply.status);
+    const status = this.lookup === null ? reply.status : this.lookup.upstreamStatus;
+    if (status !== null) this.checkPassively(status);
     exchange.heldReply = reply;
     if (upload !== undefined) return this.guard(this.awaitUpload(reply, upload));
     if (reply.body === null || reply.body.whole !== null) this.release();
@@ -117,7 +120,7 @@ export class Forwarding implements ProxyRequest, Choice, Receiver {
     const ofUpstream = error instanceof UpstreamError;
     if (!ofUpstream || error.sent) this.spendBody();
     if (!ofUpstream) return this.giveUp(error);
-    this.upstream!.countFailure();
+    if (this.lookup?.isSent !== false) this.upstream!.countFailure();
     this.lastError = error;
     const { retry } = this.proxy;
     if (!retry.enabled || (error.sent && !this.repeatable)) return this.giveUp(error);
@@ -151,7 +154,7 @@ export class Forwarding implements ProxyRequest, Choice, Receiver {
   private sendTo(upstream: Upstream | null): void {
     const { proxy, exchange } = this;
     this.upstream = upstream;
-    if (upstream === null) return this.retryOrGiveUp(this.lastError ?? new HttpError(503, "no upstreams available"));
+    if (upstream === null) return this.doWithoutUpstream();
     if (proxy.keepsStatistics) noteAttempt(exchange, upstream, this.retries, this.began);
     const request = this.request = proxy.requestFor(this, upstream);
     upstream.host.requests++;
@@ -161,13 +164,34 @@ export class Forwarding implements ProxyRequest, Choice, Receiver {
     else this.send(request);
   }
 
+  /** A stored answer needs none. Any upstream will do to spell its key. */
+  private doWithoutUpstream(): void {
+    const { proxy, exchange } = this;
+    const [any] = proxy.upstreams.all;
+    const giveUp = (): void => this.retryOrGiveUp(this.lastError ?? new HttpError(503, "no upstreams available"));
+    if (proxy.cache === null || exchange.cache === null || any === undefined || this.body !== null) return giveUp();
+    const request = this.request = proxy.requestFor(this, this.upstream = any);
+    this.guard(
+      Promise.resolve(proxy.binding.prepare?.(exchange, request)).then(() => {
+        this.call = this.lookup = proxy.cache!.lookupFor(exchange, request, this, null);
+        if (this.lookup?.run()) return;
+        exchange.upstreamAddress = exchange.upstreamTarget = null;
+        giveUp();
+      }),
+    );
+  }
+
   private send(request: UpstreamRequest): void {
     const { proxy } = this;
     if (this.state === "settled") return request.body?.cancel();
     // A transport's preparation may have read the body, and put a copy in its place.
     this.body = request.body;
     if (proxy.keepsStatistics || proxy.settings.passive.latency > 0) this.sentAt = performance.now();
-    this.call = proxy.network.send(proxy.binding.transport, request, this);
+    const { network, binding: { transport }, cache } = proxy;
+    this.call = this.lookup = cache &&
+      cache.lookupFor(this.exchange, request, this, (own, receiver) => network.send(transport, own, receiver));
+    if (this.lookup === null) this.call = network.send(transport, request, this);
+    else this.lookup.run();
   }
 
   /** Passive checks. */
@@ -224,7 +248,12 @@ export class Forwarding implements ProxyRequest, Choice, Receiver {
     if (this.cookie !== null) (exchange.pendingFields ??= new Fields()).add("Set-Cookie", this.cookie);
     if (reply.status === 101 && this.proxy.settings.streamTimeout > 0) this.limitTunnel();
     try {
-      resolve(this.respond(reply, this));
+      const { cache } = this.proxy;
+      if (cache && exchange.cache) {
+        reply.fields.add("Cache-Status", cache.report(exchange, this.method, this.lookup), "cache-status");
+      }
+      const invalidated = cache?.invalidate(exchange, this.request!, reply);
+      resolve(invalidated ? invalidated.then(() => this.respond(reply, this)) : this.respond(reply, this));
     } catch (error) {
       reply.body?.cancel();
       reject(error);
@@ -256,7 +285,12 @@ export class Forwarding implements ProxyRequest, Choice, Receiver {
   private giveUp(error: unknown): void {
     this.release();
     if (this.state === "settled") return;
+    const { exchange, lookup, proxy: { cache } } = this;
+    if (error instanceof HttpError && error.status >= 500 && lookup?.standsIn(null)) return;
     this.state = "settled";
+    if (cache && exchange.cache) {
+      (exchange.pendingFields ??= new Fields()).add("Cache-Status", cache.report(exchange, this.method, lookup));
+    }
     this.reject(error);
   }
 

@@ -1,5 +1,6 @@
 // One proxy of a config, compiled: its upstreams, its transport, and the request that it sends.
 
+import { type Plan, stepsIn } from "../config/plan.ts";
 import type { Context } from "../graph/directive.ts";
 import type { Exchange } from "../graph/exchange.ts";
 import { compileFieldEdits, type FieldEditor } from "../graph/field_edits.ts";
@@ -18,6 +19,7 @@ import type { UpstreamRequest } from "../upstream/transport.ts";
 import type { Upstream } from "../upstream/upstream.ts";
 import { joinBasePath } from "../uri/base_path.ts";
 import { type Target, withPath } from "../uri/target.ts";
+import { CACHES, ProxyCache } from "./caching.ts";
 import { bindFastcgi } from "./fastcgi_binding.ts";
 import { scheduleChecks } from "./health_checks.ts";
 import { isTrusted, upgradeOf, upwardFields } from "./hop_fields.ts";
@@ -59,6 +61,8 @@ export class Proxy {
   readonly guardTrailers: (body: Body, exchange: Exchange) => Body;
   readonly showsTarget: boolean;
   readonly keepsStatistics: boolean;
+  /** Null in a config without a cache. */
+  readonly cache: ProxyCache | null;
   private readonly trustedProxies: IpRanges | null;
   private readonly claim: ((fields: Fields) => void) | null;
 
@@ -87,6 +91,9 @@ export class Proxy {
     this.showsTarget = plan.options.some(({ name }) => name === DEBUG_HEADERS);
     this.keepsStatistics = wantsStatistics(plan);
 
+    this.cache = purpose === "proxy" && usesCache(context)
+      ? new ProxyCache(services.use(CACHES), settings, context)
+      : null;
     services.use(upstreamRegistry).enter(() => listed);
     services.onStart(() => transport.start?.());
     services.onStop(() => transport.close());
@@ -134,6 +141,15 @@ export class Proxy {
       ? authorityOf(endpoint)
       : exchange.host;
   }
+}
+
+const cachingPlans = new WeakMap<Plan, boolean>();
+
+function usesCache({ plan, traitsOf }: Context): boolean {
+  if (!cachingPlans.has(plan)) {
+    cachingPlans.set(plan, [...stepsIn([plan.sites, plan.namedRoutes])].some((step) => traitsOf(step).caches));
+  }
+  return cachingPlans.get(plan)!;
 }
 
 function underBase(base: string, target: Target, mounting: Mounting | null | false): Target {

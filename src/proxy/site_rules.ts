@@ -102,3 +102,14 @@ export function compileTrailerGuard(
       fail: (error) => sink.fail(error),
     }));
 }
+
+/** The request fields to which the proxy or the site gives a value, in lower case. */
+export function compileWrittenFields(
+  headerUp: readonly FieldEdit[],
+  context: Context,
+): (exchange: Exchange) => ReadonlySet<string> {
+  return perSite(context, (lines) => {
+    const edits = [...headerUp, ...lines.flatMap(({ requestEdits = [] }) => requestEdits)];
+    return new Set(edits.filter(({ op }) => op !== "delete").map(({ name }) => name.toLowerCase()));
+  });
+}

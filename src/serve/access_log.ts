@@ -106,6 +106,7 @@ export class AccessLog {
       size: ending.bytesSent,
       status,
       replyFields: ending.reply?.fields ?? NO_FIELDS,
+      cache: exchange.cacheResult ?? undefined,
       upstream: exchange.upstreamAddress,
       upstreamUri: upstreamTarget === null ? null : formatTarget(upstreamTarget),
       appended: note?.fields.size ? appendedFields(note, exchange, status, ending.bytesSent, milliseconds) : null,

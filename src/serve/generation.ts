@@ -17,6 +17,7 @@ import type { Logging } from "../observe/log/logging.ts";
 import { type Family, family } from "../observe/metrics/family.ts";
 import { metricsOption, shutdownDelay } from "../options/operating.ts";
 import { serverOptionsOf } from "../options/servers.ts";
+import { cacheFamilies, CACHES } from "../proxy/caching.ts";
 import { UPSTREAM_CERTIFICATES, upstreamRegistry } from "../proxy/services.ts";
 import { RUNS_CHECKS } from "../proxy/shared_health.ts";
 import type { Log } from "../runtime/log.ts";
@@ -116,7 +117,12 @@ async function assemble(plan: Plan, services: Services, processState: ProcessSta
       https.start();
     },
     retire: () => services.stop(),
-    metrics: () => [...meters.families(), ...upstreamFamilies(upstreams()), expiryFamily(https.expiries())],
+    metrics: () => [
+      ...meters.families(),
+      ...upstreamFamilies(upstreams()),
+      expiryFamily(https.expiries()),
+      ...cacheFamilies(services.use(CACHES)),
+    ],
     upstreams,
   };
 }

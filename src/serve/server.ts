@@ -4,6 +4,7 @@ import { Buffer } from "node:buffer";
 import { availableParallelism } from "node:os";
 import process from "node:process";
 import { setTimeout as sleep } from "node:timers/promises";
+import type { Purge } from "../cache/store.ts";
 import { type ConfigSource, loadConfig } from "../config/load.ts";
 import { ConfigError, type Plan } from "../config/plan.ts";
 import { nodesOf, settingOf } from "../config/vocabulary.ts";
@@ -13,7 +14,8 @@ import { messageOf } from "../http/error.ts";
 import { withCaddyNames } from "../observe/metrics/caddy_names.ts";
 import { expose, family } from "../observe/metrics/family.ts";
 import { OutputPool } from "../observe/output/output_pool.ts";
-import { admin, MAX_WORKERS, metricsOption, persistConfig, workers } from "../options/operating.ts";
+import { admin, metricsOption, persistConfig, workerCount, workers } from "../options/operating.ts";
+import { PURGE_TOPIC } from "../proxy/caching.ts";
 import { LocalRateStore } from "../rate_limit/rate_store.ts";
 import { systemLibrary } from "../runtime/libc.ts";
 import type { Log } from "../runtime/log.ts";
@@ -207,6 +209,10 @@ export class Server implements AdminTarget {
     });
   }
 
+  purge(purge: Purge): Promise<void> {
+    return this.shared.state.publish(PURGE_TOPIC, JSON.stringify(purge));
+  }
+
   async upstreams(): Promise<UpstreamReport[]> {
     return mergeReports(await this.engine.upstreams());
   }
@@ -312,9 +318,4 @@ export class Server implements AdminTarget {
     }
     if (plan.servers.length === 0) this.log("warn", "server", "the config has no site, so nothing is served");
   }
-}
-
-function workerCount(plan: Plan): number {
-  const count = settingOf(plan.options, workers) ?? 1;
-  return count === "auto" ? Math.min(availableParallelism(), MAX_WORKERS) : count;
 }

@@ -6,13 +6,14 @@ import {
   checkProperty,
   type Fairway,
   formatRequest,
+  FRONTS,
   rawConnect,
   scaledRuns,
   SEED,
   startFairway,
   startUpstream,
-  testOnFronts,
 } from "../support/mod.ts";
+import { connectH3, NO_AIOQUIC } from "../support/h3_client.ts";
 import { SERVED_RULES, targetOf } from "./served_rules.ts";
 
 const SCENARIOS_A_RULE = Math.min(scaledRuns(16), 200);
@@ -54,6 +55,15 @@ async function http2Client(server: Fairway): Promise<Client> {
   };
 }
 
+async function http3Client(server: Fairway): Promise<Client> {
+  await server.waitForOutput("obtained a certificate");
+  const client = await connectH3(server.port, "localhost");
+  return {
+    ...client,
+    send: async (target, fields) => (await client.request(`GET ${target}`, { fields: Object.entries(fields) })).status!,
+  };
+}
+
 const rules = Object.entries(SERVED_RULES).map(([name, arbitrary], rule) => ({
   name,
   scenarios: fc.sample(arbitrary, { seed: SEED, numRuns: SCENARIOS_A_RULE })
@@ -67,10 +77,14 @@ const directives = rules.flatMap(({ scenarios }) => scenarios)
 const WAYS = [
   { protocol: "HTTP/1.1", site: `:{$PORT} {\n${directives}}`, client: http1Client },
   { protocol: "HTTP/2", site: `https://localhost:{$PORT} {\ntls internal\n${directives}}`, client: http2Client },
+  ...NO_AIOQUIC.ignore
+    ? []
+    : [{ protocol: "HTTP/3", site: `https://localhost:{$PORT} {\ntls internal\n${directives}}`, client: http3Client }],
 ];
 
-for (const way of WAYS) {
-  testOnFronts(`the URI rules hold over ${way.protocol}`, async (front, context) => {
+for (const [way, front] of WAYS.flatMap((way) => FRONTS.map((front) => [way, front] as const))) {
+  if (way.protocol === "HTTP/3" && front === "deno") continue;
+  Deno.test(`the URI rules hold over ${way.protocol} [${front}]`, async (context) => {
     using upstream = await startUpstream();
     const globals = "admin off\nauto_https disable_redirects\ndefault_bind 127.0.0.1\nskip_install_trust";
     await using server = await startFairway(`{\n${globals}\n}\n${way.site}`, {

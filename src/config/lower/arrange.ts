@@ -18,7 +18,7 @@ export interface Entry {
   readonly step: Node;
 }
 
-const EXCLUSIVE = ["handle", "rewrite", "root"];
+const EXCLUSIVE = ["handle", "rewrite", "root", "cache"];
 
 function moreSpecific(a: MatcherSet, b: MatcherSet): boolean {
   if (!a.lonePath || !b.lonePath) return a.nodes.length > 0 && b.nodes.length === 0;

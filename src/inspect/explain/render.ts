@@ -74,6 +74,8 @@ function callLines({ method, target, transport, fields, variables }: UpstreamCal
 function renderOutcome(outcome: ExplainedOutcome, paint: Paint): string[] {
   const headline = outcome.kind === "proxy" ? `proxied to ${outcome.upstream}` : summarise(outcome);
   const details = outcome.kind === "proxy" ? callLines(outcome) : fieldLines(outcome.responseFields);
+  const cached = outcome.responseFields.findLast(({ name }) => name === "Cache-Status");
+  if (outcome.kind === "proxy" && cached) details.push("", `With nothing stored yet, Cache-Status: ${cached.value}`);
   if (outcome.kind === "respond" && outcome.body) details.push("", ...outcome.body.split("\n").slice(0, BODY_LINES));
   return [paint("strong", printable(headline)), ...details.map((line) => `  ${printable(line)}`.trimEnd())];
 }

@@ -26,6 +26,8 @@ export interface Access {
   readonly replyFields: Fields;
   readonly upstream: string | null;
   readonly upstreamUri: string | null;
+  /** What the cache did, if the request met one. */
+  readonly cache?: string;
   /** From `log_append`. */
   readonly appended: Details | null;
   readonly showCredentials: boolean;
@@ -65,6 +67,7 @@ export function accessDetails(access: Access): Details {
     resp_headers: groupFields(access.replyFields, access.showCredentials),
     upstream: access.upstream ?? undefined,
     upstream_uri: access.upstreamUri ?? undefined,
+    cache: access.cache,
     ...access.appended,
   };
 }
@@ -96,7 +99,8 @@ export function accessMembers(access: Access): string {
     `,"duration":${spellSeconds(access.milliseconds)},"size":${access.size},"status":${access.status}` +
     `,"resp_headers":{${fieldMembers(access.replyFields, showCredentials, knownReplyNames)}}` +
     (access.upstream === null ? "" : `,"upstream":"${escapeText(access.upstream)}"`) +
-    (access.upstreamUri === null ? "" : `,"upstream_uri":"${escapeText(access.upstreamUri)}"`);
+    (access.upstreamUri === null ? "" : `,"upstream_uri":"${escapeText(access.upstreamUri)}"`) +
+    (access.cache === undefined ? "" : `,"cache":"${access.cache}"`);
 }
 
 interface KnownName {

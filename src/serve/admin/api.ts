@@ -2,6 +2,7 @@
 
 import { Buffer } from "node:buffer";
 import process from "node:process";
+import type { Purge } from "../../cache/store.ts";
 import { type Plan, planJson } from "../../config/plan.ts";
 import { MAX_FILE_BYTES } from "../../config/read/limits.ts";
 import type { Exchange, Handler } from "../../graph/exchange.ts";
@@ -12,6 +13,7 @@ import { createReply, type MaybePromise, type Reply } from "../../http/reply.ts"
 import { EXPOSITION_TYPE } from "../../observe/metrics/family.ts";
 import type { AdminSettings } from "../../options/operating.ts";
 import type { Log } from "../../runtime/log.ts";
+import { toBytes } from "../../uri/bytes.ts";
 import type { UpstreamReport } from "../engine.ts";
 import { type ConfigOrigin, type ConfigSubmission, type Outcome, readAgain, renderOutcome } from "../reload.ts";
 import { compileGuard } from "./guard.ts";
@@ -25,6 +27,7 @@ export interface AdminTarget {
   readonly urls: readonly string[];
   reload(submission: () => ConfigSubmission): Promise<Outcome>;
   restart(): Promise<number>;
+  purge(purge: Purge): Promise<void>;
   stop(): Promise<void>;
   scrape(): Promise<string>;
   upstreams(): Promise<UpstreamReport[]>;
@@ -43,6 +46,7 @@ const ACTIONS = new Map<string, readonly [method: string, action: Action]>([
     "POST",
     (server) => server.restart().then((pid) => json({ pid }), (error) => answer(500, `${messageOf(error)}\n`)),
   ]],
+  ["/cache/purge", ["POST", purge]],
   ["/stop", ["POST", (server) => server.stop().then(() => createReply(200))]],
   ["/config", ["GET", ({ plan }) => answer(200, planJson(plan, { places: true }) + "\n", JSON_TYPE)]],
   ["/reverse_proxy/upstreams", ["GET", async (server) => json(await server.upstreams())]],
@@ -99,6 +103,24 @@ async function load(server: AdminTarget, { body, fields }: Exchange): Promise<Re
   const { name, base64, isFile, env, color } = readLoadRequest(content.toString());
   const source = { name, content: Buffer.from(base64, "base64") };
   return await reload(server, () => ({ source, path: isFile ? name : null, env }), color);
+}
+
+async function purge(server: AdminTarget, { target }: Exchange): Promise<Reply> {
+  const pairs = [...new URLSearchParams(target.query ?? "")];
+  const [kind = "", text = ""] = pairs[0] ?? [];
+  if (pairs.length !== 1 || !["url", "prefix", "tag"].includes(kind) || text === "") {
+    throw new HttpError(400, "the query must be one of url=, prefix= and tag=");
+  }
+  const [, host, rest] = /^(?:https?:\/\/)?([^/?#]*)([^#]*)/i.exec(text)!;
+  if (kind !== "tag" && host === "") throw new HttpError(400, "the URL must have its host, as in example.com/page");
+  const url = host!.toLowerCase().replace(/^(.*):(?:80|443)$/, "$1") + (rest!.startsWith("/") ? rest : `/${rest}`);
+  await server.purge({ [kind]: kind === "tag" ? toBytes(text) : escapeBeyondAscii(url) });
+  return createReply(200);
+}
+
+/** As a browser sends it. */
+function escapeBeyondAscii(url: string): string {
+  return url.toWellFormed().replace(/[^!-~]+/g, encodeURIComponent);
 }
 
 function readLoadRequest(text: string): LoadRequest {
