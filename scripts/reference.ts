@@ -1,5 +1,6 @@
 // Writes the manual's reference pages from the schemas: deno run -A scripts/reference.ts
 
+import { ADVICE_KINDS } from "../src/inspect/advice/kinds.ts";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import type { Command } from "commander";
@@ -91,6 +92,16 @@ export async function referencePages(): Promise<Map<string, string>> {
   const siteWide = `${codes(settings.map(({ name }) => name))} apply to a whole site, and stand only in its own block.`;
   const pages = {
     "docs/reference/commands.md": commandPage(),
+    "docs/reference/advice.md": [
+      "# Advice reference",
+      NOTICE,
+      "A comment with its name on the line silences a kind of [advice](../guide/advice.md).",
+      [
+        "| Name | Means |",
+        "| - | - |",
+        ...Object.entries(ADVICE_KINDS).map(([name, help]) => `| \`${name}\` | ${help} |`),
+      ].join("\n"),
+    ].join("\n\n") + "\n",
     "docs/reference/directives.md": page("Directive reference", [directiveOrder(), siteWide], [
       ...directives,
       ...settings,

@@ -11,6 +11,7 @@ interface Flags extends ConfigFlags {
   readonly seed: number;
   readonly runs: number;
   readonly json?: boolean;
+  readonly strict?: boolean;
 }
 
 const MAX_RUNS = 100_000;
@@ -28,6 +29,7 @@ export function addFuzz(program: Command): void {
     .option("--seed <number>", "the same seed gives the same run", wholeNumber(-(2 ** 31), 2 ** 32), 1)
     .option("--runs <number>", "how many random requests to start from", wholeNumber(1, MAX_RUNS), 2000)
     .option("--json", "print JSON")
+    .option("--strict", "exit with 1 on advice too")
     .action(run);
 }
 
@@ -53,8 +55,13 @@ async function run(flags: Flags): Promise<void> {
     auth: stepsIn(config.plan).some((step) => traitsOf(step, config.plan).guards === "auth server"),
   };
   const report = reportOf(result, flags, concerns, new Quoter(config.sources));
+  const { advise, renderAdvice } = await import("../inspect/advice/advise.ts");
+  const advice = (await advise(config.plan, config.sources, "thorough")).map(({ place: _, ...rest }) => rest);
+  const color = wantsColor(process.stdout);
   process.stdout.write(
-    flags.json ? `${JSON.stringify(report, null, 2)}\n` : renderReport(report, wantsColor(process.stdout)),
+    flags.json
+      ? `${JSON.stringify({ ...report, advice }, null, 2)}\n`
+      : renderAdvice(advice, color) + renderReport(report, color),
   );
-  if (report.findings.length > 0) process.exitCode = 1;
+  if (report.findings.length > 0 || (flags.strict && advice.length > 0)) process.exitCode = 1;
 }

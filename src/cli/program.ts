@@ -5,6 +5,7 @@ import { Command } from "commander";
 import { addAbout } from "./about.ts";
 import { addAdapt } from "./adapt.ts";
 import { addCertificates } from "./certificates.ts";
+import { addDiff } from "./diff.ts";
 import { addExplain } from "./explain.ts";
 import { addFileServer } from "./file_server.ts";
 import { addFmt } from "./fmt.ts";
@@ -30,6 +31,7 @@ const COMMANDS: readonly ((program: Command) => void)[] = [
   addReload,
   addRestart,
   addPurge,
+  addDiff,
   addStop,
   addValidate,
   addAdapt,

@@ -11,7 +11,7 @@ import type { ConfigSource } from "../config/load.ts";
 import { ConfigError } from "../config/plan.ts";
 import { reasonOf } from "../config/read/read_bytes.ts";
 import { messageOf } from "../http/error.ts";
-import { logUncaughtErrors } from "../runtime/log.ts";
+import { type Log, logUncaughtErrors } from "../runtime/log.ts";
 import { autosavePath, savedConfig } from "../serve/autosave.ts";
 import { findParent, type Handover, launch } from "../serve/handover.ts";
 import { ownArguments, startedPath } from "../serve/own_command.ts";
@@ -20,6 +20,7 @@ import { printEnvironment } from "./about.ts";
 import {
   buildOrFail,
   type ConfigFlags,
+  type LoadedConfig,
   loadOrFail,
   readConfig,
   readEnvFiles,
@@ -39,6 +40,7 @@ interface RunFlags extends ConfigFlags, RunOptions {
 }
 
 const START_TIME = 120_000;
+const MAX_LOGGED_ADVICE = 100;
 
 /** As it was before any env file, which the next process reads for itself. */
 const startEnvironment = { ...process.env };
@@ -176,6 +178,19 @@ async function startServer(
   }
   server.stopped.then(() => process.exit(0));
   server.announceReady();
+  logAdvice(config, server.log);
+}
+
+/** It comes after the start, which it must neither delay nor fail. */
+async function logAdvice({ plan, sources }: LoadedConfig, log: Log): Promise<void> {
+  try {
+    const { advise } = await import("../inspect/advice/advise.ts");
+    for (const { kind, message, at, mend } of (await advise(plan, sources, "quick")).slice(0, MAX_LOGGED_ADVICE)) {
+      log("info", "advice", message, { kind, at, mend });
+    }
+  } catch (error) {
+    log("warn", "advice", "cannot look the config over", { error: messageOf(error) });
+  }
 }
 
 function keepPidFile(path: string): void {

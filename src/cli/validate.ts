@@ -31,12 +31,16 @@ export function buildWithoutServing(config: LoadedConfig): Promise<number> {
 
 export function addValidate(program: Command): void {
   withConfigFlags(program.command("validate"))
-    .description("check a config, without serving it")
-    .option("--strict", "fail on warnings too")
+    .description("check a config and give advice on it, without serving it")
+    .option("--strict", "fail on warnings and advice too")
     .action(async (flags: ConfigFlags & { readonly strict?: true }) => {
       const source = readConfig(flags);
       const config = loadOrFail(source);
-      const warnings = config.warnings + await buildWithoutServing(config);
+      const built = await buildWithoutServing(config);
+      const { advise, renderAdvice } = await import("../inspect/advice/advise.ts");
+      const advice = await advise(config.plan, config.sources, "thorough");
+      process.stderr.write(renderAdvice(advice, wantsColor(process.stderr)));
+      const warnings = config.warnings + built + advice.length;
       if (flags.strict && warnings > 0) {
         const count = warnings === 1 ? "1 warning" : `${warnings} warnings`;
         throw new CommandFailure(`${source.name} has ${count}, and --strict allows none`);

@@ -84,6 +84,7 @@ export const header: Directive<Header> = defineDirective<Header>({
     }),
   ),
   traits: {},
+  lineTraits: ({ edits }) => ({ editBlocks: [{ of: "response", edits }] }),
   build({ edits, deferred, match }) {
     const defaults = edits.filter((edit) => edit.op === "default");
     const others = edits.filter((edit) => edit.op !== "default");

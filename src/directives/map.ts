@@ -110,7 +110,10 @@ export const map: Directive<Mapping> = defineDirective<Mapping>({
     return { source, destinations: destination, rows: block.others, defaults: block.default?.outputs ?? [] };
   }),
   traits: { changes: "fields" },
-  lineTraits: ({ source, rows }) => ({ lookup: { source, inputs: rows.map(({ input }) => input) } }),
+  lineTraits: ({ source, rows, destinations }) => ({
+    defines: destinations,
+    lookup: { source, inputs: rows.map(({ input }) => input) },
+  }),
   build(mapping) {
     const source = compileText(mapping.source);
     const columns = mapping.destinations.map((name, index) => ({

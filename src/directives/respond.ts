@@ -46,7 +46,7 @@ export const respond: Directive<{ body: string; status: string | null; close: bo
   traits: { answers: "always" },
   lineTraits: ({ status }) => ({
     // An interim response is followed by whatever comes next.
-    answers: status === null || /^[2-9]\d\d$/.test(status) ? "always" : "sometimes",
+    answers: /^1\d\d$/.test(status ?? "") ? "sometimes" : "always",
     guards: /^4\d\d$/.test(status ?? "") ? "refusal" : undefined,
   }),
   build(data) {

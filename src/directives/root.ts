@@ -11,7 +11,7 @@ export const root: Directive<{ path: string }> = defineDirective({
   help: "Sets the folder that files are looked for in. Of the roots in one block, only the first that matches counts.",
   matcher: "unless-alone",
   syntax: dropsBlock(form({ path: text }, ({ path }) => ({ path }))),
-  traits: { changes: "fields" },
+  traits: { changes: "fields", defines: ["http.vars.root"] },
   build({ path }) {
     const folder = compileRootTemplate(path);
     return changing([folder], (exchange) => exchange.define("http.vars.root", folder.render(exchange)));

@@ -9,7 +9,7 @@ export const route: Directive<{ routes: Route[] }> = defineDirective({
   name: "route",
   help: "Runs a block of directives in the order that they are written.",
   syntax: form({}, routes("written"), ({ block }) => ({ routes: block })),
-  traits: { routes: [] },
+  traits: { routes: [], keepsOrder: true },
   lineTraits: ({ routes }) => ({ routes }),
   build: (data, context) => context.routes(data.routes),
 });

@@ -26,8 +26,17 @@ export interface Traits {
   readonly pathEdits?: readonly PathEdit[];
   /** The request's headers that it sets or removes. */
   readonly requestEdits?: readonly Pick<FieldEdit, "op" | "name">[];
+  /** Edits that are applied together, so that a deletion among them comes last. */
+  readonly editBlocks?: readonly {
+    readonly of: "upstream request" | "response";
+    readonly edits: readonly FieldEdit[];
+  }[];
+  /** The placeholders that it gives a value, by their full names. */
+  readonly defines?: readonly string[];
   /** The block that it runs requests through. */
   readonly routes?: readonly Route[];
+  /** The lines of that block run as they are written. */
+  readonly keepsOrder?: true;
   /** That block is a named route, which other lines may run too. */
   readonly sharesRoutes?: true;
   /** The files on disk decide what it does. */

@@ -9,7 +9,9 @@ import { cleanView } from "../uri/view.ts";
 import { compilePathPattern } from "./path_pattern.ts";
 
 const pathPattern: Argument<string> = value("a path pattern", (text, scope) => {
-  if (!/^[/*{?[%\\]/.test(text)) {
+  if (text === "not") {
+    scope.warn('"not" is read as a path here, so the paths after it match', 'put it first: "not path …"');
+  } else if (!/^[/*{?[%\\]/.test(text)) {
     scope.warn(`no path matches "${text}"`, `a path starts with a slash: write "/${text}"`);
   } else if (compilePathPattern(text).kind === "faulty") {
     scope.warn(`no path matches "${text}"`, 'a "[" is not closed, or it ends in a backslash');

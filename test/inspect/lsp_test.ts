@@ -137,3 +137,19 @@ Deno.test("no request fails, whatever the text and wherever the cursor", async (
     );
   }));
 });
+
+Deno.test("advice shows in the editor, and its quick fix mends the line", async () => {
+  await using editor = await startEditor();
+  const [marker] = await editor.check("example.com {\n\treverse_proxy / app:1 # the app\n}\n");
+  assert.equal(marker!.code, "exact-path");
+  const uri = editor.uriOf("Caddyfile");
+  const [fix] = await editor.connection.sendRequest("textDocument/codeAction", {
+    textDocument: { uri },
+    range: marker!.range,
+    context: { diagnostics: [marker] },
+  });
+  assert.deepEqual(fix.edit.changes[uri], [{
+    range: { start: { line: 1, character: 1 }, end: { line: 1, character: 22 } },
+    newText: "reverse_proxy app:1",
+  }]);
+});

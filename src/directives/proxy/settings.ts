@@ -147,9 +147,10 @@ export function lowerProxy(
 }
 
 /** The traits of a line that proxies. */
-export function proxyTraits({ responses, rewrite, upstreams }: ProxySettings): Traits {
+export function proxyTraits({ responses, rewrite, upstreams, headerUp, headerDown }: ProxySettings): Traits {
   return {
     answers: responses.some((rule) => "routes" in rule) ? "sometimes" : "always",
+    editBlocks: [{ of: "upstream request", edits: headerUp }, { of: "response", edits: headerDown }],
     changes: rewrite !== null ? "target" : upstreams.some(({ base }) => base !== "") ? "path" : undefined,
   };
 }

@@ -3,8 +3,9 @@
 import { escapeQueryValue } from "../../uri/escape.ts";
 import { rooted } from "../../uri/target.ts";
 import { decodePath } from "../../uri/view.ts";
+import type { EntryPoint, FuzzInput } from "../offline/entry_points.ts";
 import { PLAIN_ATTRIBUTES, type RequestAttributes } from "./dictionary.ts";
-import { type EntryPoint, type FuzzInput, RESPELLINGS } from "./inputs.ts";
+import { RESPELLINGS } from "./inputs.ts";
 
 const MAX_TAILS = 5;
 

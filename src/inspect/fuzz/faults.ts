@@ -2,9 +2,9 @@
 
 import { InternalError } from "../../graph/errors.ts";
 import { formatTarget, isValidTarget, splitTarget } from "../../uri/target.ts";
+import { type FuzzInput, probeOf } from "../offline/entry_points.ts";
 import type { Run, Simulator } from "../offline/simulator.ts";
 import type { Finding } from "./finding.ts";
-import { type FuzzInput, probeOf } from "./inputs.ts";
 import { shrink } from "./shrink.ts";
 
 /** What Fairway itself did wrong in a run, if anything. */

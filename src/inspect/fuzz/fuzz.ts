@@ -1,17 +1,18 @@
 // Runs `fairway fuzz`: sends generated requests through a config, and collects what each search finds.
 
 import { formatPlace, type Node, nodesIn, type Plan, type Route } from "../../config/plan.ts";
-import { summarise } from "../explain/render.ts";
 import { explainOutcome } from "../explain/explanation.ts";
+import { summarise } from "../explain/render.ts";
+import { type EntryPoint, entryPointsOf, type FuzzInput, plainInputs, probeOf } from "../offline/entry_points.ts";
 import { Quoter } from "../offline/quoter.ts";
 import { Simulator } from "../offline/simulator.ts";
+import { PLAIN_ATTRIBUTES } from "./dictionary.ts";
 import { FaultSearch } from "./faults.ts";
 import type { Finding } from "./finding.ts";
 import { GuardSearch } from "./guards.ts";
+import { randomInputs } from "./inputs.ts";
 import { RedirectSearch } from "./redirects.ts";
-import { type EntryPoint, entryPointsOf, type FuzzInput, plainInputs, probeOf, randomInputs } from "./inputs.ts";
 import { findShadowed, type Shadowed } from "./unreachable.ts";
-import { PLAIN_ATTRIBUTES } from "./dictionary.ts";
 
 export interface FuzzOptions {
   readonly seed: number;

@@ -4,14 +4,14 @@ import { type Node, planJson } from "../../config/plan.ts";
 import { foldCase } from "../../uri/bytes.ts";
 import { escapePathValue } from "../../uri/escape.ts";
 import { cleanView, foldedView } from "../../uri/view.ts";
+import { type EntryPoint, type FuzzInput, probeOf } from "../offline/entry_points.ts";
+import { NO_SUCH_NAME } from "../offline/fakes.ts";
 import { Quoter } from "../offline/quoter.ts";
 import type { Run, Simulator } from "../offline/simulator.ts";
-import { NO_SUCH_NAME } from "../offline/fakes.ts";
 import { bypassCandidates, candidatesByAnalogy, type ResolvedInput } from "./bypass_candidates.ts";
 import { type Disposition, dispositionOf, targetChanges } from "./disposition.ts";
-import { describeBypass, describeLeak } from "./guard_findings.ts";
 import type { Finding } from "./finding.ts";
-import { type EntryPoint, type FuzzInput, probeOf } from "./inputs.ts";
+import { describeBypass, describeLeak } from "./guard_findings.ts";
 import { shrink } from "./shrink.ts";
 
 interface Observation {

@@ -5,11 +5,11 @@ import type { Node } from "../../config/plan.ts";
 import { hostName } from "../../graph/site_table.ts";
 import { toText } from "../../uri/bytes.ts";
 import { traitsOf } from "../nodes.ts";
+import { type FuzzInput, probeOf } from "../offline/entry_points.ts";
 import { type Probe, serverAt, urlOf } from "../offline/probe.ts";
 import { Quoter } from "../offline/quoter.ts";
 import type { Run, Simulator } from "../offline/simulator.ts";
 import type { Finding } from "./finding.ts";
-import { type FuzzInput, probeOf } from "./inputs.ts";
 import { shrink } from "./shrink.ts";
 
 /** Where browsers give up. */

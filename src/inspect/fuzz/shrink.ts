@@ -2,7 +2,7 @@
 
 import { escapePathValue } from "../../uri/escape.ts";
 import { cleanView } from "../../uri/view.ts";
-import type { FuzzInput } from "./inputs.ts";
+import type { FuzzInput } from "../offline/entry_points.ts";
 import { PLAIN_ATTRIBUTES, type RequestAttributes } from "./dictionary.ts";
 
 const MAX_ROUNDS = 50;

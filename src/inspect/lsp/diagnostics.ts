@@ -1,14 +1,21 @@
 // Turns the loader's errors and warnings into an editor's diagnostics.
 
 import process from "node:process";
-import { type Diagnostic as Marker, DiagnosticSeverity, type Location } from "vscode-languageserver";
+import {
+  type CodeAction,
+  type Diagnostic as Marker,
+  DiagnosticSeverity,
+  type Location,
+  type Range,
+} from "vscode-languageserver";
 import type { Diagnostic, Place } from "../../config/document.ts";
+import type { ParsedFile } from "./parsed_file.ts";
 import type { Project, Workspace } from "./workspace.ts";
 
 const MAX_PER_FILE = 1000;
 
 /** By URI, for each open file and each other file of its config that has any. */
-export function markersOf(workspace: Workspace): Map<string, Marker[]> {
+export async function markersOf(workspace: Workspace): Promise<Map<string, Marker[]>> {
   const markers = new Map<string, Marker[]>(workspace.openFiles.map((file) => [file.uri, []]));
   const seen = new Set<string>();
   const add = ({ uri, range }: Location, marker: Omit<Marker, "range">): void => {
@@ -19,6 +26,14 @@ export function markersOf(workspace: Workspace): Map<string, Marker[]> {
     markers.set(uri, list);
   };
   for (const project of new Set(workspace.openFiles.map((file) => workspace.projectOf(file)))) {
+    for (const { kind, message, mend, place } of await project.advice()) {
+      add(locate(place, project), {
+        source: "fairway",
+        code: kind,
+        severity: DiagnosticSeverity.Information,
+        message: `${message}\n${mend}`,
+      });
+    }
     for (const diagnostic of project.diagnostics) {
       const { place } = diagnostic;
       const uri = project.files.get(place.file)?.uri;
@@ -38,6 +53,29 @@ export function markersOf(workspace: Workspace): Map<string, Marker[]> {
     }
   }
   return markers;
+}
+
+/** For the advice on these lines: its mended line, and the comment that silences it. */
+export async function quickFixes(file: ParsedFile, project: Project, { start, end }: Range): Promise<CodeAction[]> {
+  const near = (await project.advice()).filter(({ place }) =>
+    place.file === file.name && place.line > start.line && place.line <= end.line + 1
+  );
+  return near.flatMap(({ kind, mended, text, place }) => {
+    const { uri, range } = locate(place, project);
+    const indent = file.lines.content(place.line).slice(0, place.column - 1);
+    const action = (title: string, newText: string, replaced = range): CodeAction => ({
+      title,
+      kind: "quickfix",
+      edit: { changes: { [uri]: [{ range: replaced, newText }] } },
+    });
+    const silence = action(`Silence ${kind} on this line`, `${text} # ${kind}`);
+    if (mended === null) return [silence];
+    const wholeLine = { start: { line: place.line - 1, character: 0 }, end: { line: place.line, character: 0 } };
+    const mend = mended === ""
+      ? action("Delete the line", "", wholeLine)
+      : action(`Write: ${mended.replace(/\s*\n\s*/g, " … ")}`, mended.replaceAll("\n", `\n${indent}`));
+    return [{ ...mend, isPreferred: true }, silence];
+  });
 }
 
 function locate({ file, line, column, length }: Place, project: Project): Location {

@@ -1,6 +1,7 @@
 // The language server: connects an editor's requests to completion, hover, diagnostics and formatting.
 
 import process from "node:process";
+import { TextDocument } from "vscode-languageserver-textdocument";
 import {
   createConnection,
   type ServerCapabilities,
@@ -10,13 +11,12 @@ import {
   TextDocumentSyncKind,
   type TextEdit,
 } from "vscode-languageserver/node";
-import { TextDocument } from "vscode-languageserver-textdocument";
 import { formatFile } from "../../config/read/format_file.ts";
 import { completionsAt } from "./completion.ts";
 import { type Cursor, cursorAt } from "./cursor.ts";
-import { definitionsAt } from "./names.ts";
-import { markersOf } from "./diagnostics.ts";
+import { markersOf, quickFixes } from "./diagnostics.ts";
 import { hoverAt } from "./hover.ts";
+import { definitionsAt } from "./names.ts";
 import { outlineOf } from "./outline.ts";
 import { nameOf, ParsedFile } from "./parsed_file.ts";
 import { type Project, Workspace } from "./workspace.ts";
@@ -28,6 +28,7 @@ const CAPABILITIES: ServerCapabilities = {
   textDocumentSync: { openClose: true, change: TextDocumentSyncKind.Incremental, save: true },
   completionProvider: { triggerCharacters: ["{", "@"] },
   hoverProvider: true,
+  codeActionProvider: { codeActionKinds: ["quickfix"] },
   definitionProvider: true,
   documentSymbolProvider: true,
   documentFormattingProvider: true,
@@ -41,8 +42,8 @@ export function serveLanguage(): Promise<never> {
   let marked: string[] = [];
   let timer: ReturnType<typeof setTimeout> | undefined;
 
-  function publish(): void {
-    const markers = markersOf(workspace);
+  async function publish(): Promise<void> {
+    const markers = await markersOf(workspace);
     for (const uri of new Set([...marked, ...markers.keys()])) {
       void connection.sendDiagnostics({
         uri,
@@ -56,9 +57,9 @@ export function serveLanguage(): Promise<never> {
   function checkSoon(): void {
     workspace.forget();
     clearTimeout(timer);
-    timer = setTimeout(() => {
+    timer = setTimeout(async () => {
       try {
-        publish();
+        await publish();
       } catch (error) {
         connection.console.error(`cannot check the config: ${(error as Error).stack}`);
       }
@@ -92,6 +93,9 @@ export function serveLanguage(): Promise<never> {
     at(request, (cursor, project) => completionsAt(cursor, project, request.context?.triggerCharacter !== undefined))
   );
   connection.onHover((request) => at(request, hoverAt));
+  connection.onCodeAction(({ textDocument, range }) =>
+    inFile(textDocument, (file) => quickFixes(file, workspace.projectOf(file), range))
+  );
   connection.onDefinition((request) => at(request, definitionsAt));
   connection.onDocumentSymbol(({ textDocument }) => inFile(textDocument, outlineOf));
   connection.onDocumentFormatting(({ textDocument }) => inFile(textDocument, formattingEdits));

@@ -7,6 +7,7 @@ import type { Diagnostic } from "../../config/document.ts";
 import { loadConfig } from "../../config/load.ts";
 import { readBytes } from "../../config/read/read_bytes.ts";
 import { REGISTRY } from "../../directives/registry.ts";
+import { advise, type PlacedAdvice } from "../advice/advise.ts";
 import { ParsedFile, uriOf } from "./parsed_file.ts";
 
 /** A main Caddyfile with all that it imports. */
@@ -14,6 +15,8 @@ export interface Project {
   /** By the names that places give. */
   readonly files: ReadonlyMap<string, ParsedFile>;
   readonly diagnostics: readonly Diagnostic[];
+  /** None while the config has errors. */
+  advice(): Promise<PlacedAdvice[]>;
 }
 
 /** The open files, and the configs that they are parts of. */
@@ -73,10 +76,16 @@ export class Workspace {
     // The editor's environment is rarely the server's. Without some address, a site's lines would go unchecked.
     const env = (name: string): string | undefined =>
       process.env[name] ?? (addresses.has(name) ? `${name.toLowerCase()}.example` : undefined);
-    const { diagnostics, sources } = loadConfig({ name: root, content }, REGISTRY, { env, readFile });
+    const { plan, diagnostics, sources } = loadConfig({ name: root, content }, REGISTRY, { env, readFile });
     const files = new Map<string, ParsedFile>();
     for (const [name, text] of sources) files.set(name, this.#open.get(name) ?? new ParsedFile(uriOf(name), text));
-    return { files, diagnostics };
+    let advice: Promise<PlacedAdvice[]> | undefined;
+    // A config that cannot be built here may well be buildable on its server.
+    return {
+      files,
+      diagnostics,
+      advice: () => advice ??= plan ? advise(plan, sources, "quick").catch(() => []) : Promise.resolve([]),
+    };
   }
 }
 
