@@ -1,7 +1,9 @@
 // The load generators, and what they report.
 
 import { readFileSync } from "node:fs";
+import { join } from "node:path";
 import { Child, LOOPBACK, runCommand, type TempFolder, tool } from "../../test/support/mod.ts";
+import { BUN } from "../build.ts";
 
 /** The server under test has core 0 to itself. The load generator and the upstream share core 1. */
 export function pinned(core: 0 | 1, ...command: string[]): string[] {
@@ -23,6 +25,8 @@ const BROWSER_FIELDS = [
 export interface Traffic {
   readonly target: string;
   readonly host?: string;
+  /** For wrk; 64 by default. */
+  readonly connections?: number;
   /** Beyond a browser's usual ones. */
   readonly fields?: readonly string[];
 }
@@ -45,10 +49,17 @@ const WRK_REPORT = `done = function(summary, latency)
     summary.requests, e.connect + e.read + e.write + e.status + e.timeout, summary.bytes, latency:percentile(99) / 1000))
 end`;
 
-/** wrk on 64 connections. It ends after `seconds`, or at SIGINT. */
+/** It ends after `seconds`, or at SIGINT. */
 export function startWrk(folder: TempFolder, port: number, traffic: Traffic, seconds: number): Child {
   folder.write({ "report.lua": WRK_REPORT });
-  const flags = ["-t1", "-c64", `-d${seconds}s`, "--timeout=10s", "-s", folder.join("report.lua")];
+  const flags = [
+    "-t1",
+    `-c${traffic.connections ?? 64}`,
+    `-d${seconds}s`,
+    "--timeout=10s",
+    "-s",
+    folder.join("report.lua"),
+  ];
   return new Child(
     pinned(1, tool("wrk"), ...flags, ...fieldFlags(traffic), `http://${LOOPBACK}:${port}${traffic.target}`),
   );
@@ -94,4 +105,18 @@ export async function runH2load(
     .sort();
   const p99Milliseconds = times[Math.floor(times.length * 0.99)]! / 1000;
   return { requests, failures: failed + errored + late, bytes, p99Milliseconds };
+}
+
+/** Our own client, by default on 16 connections of 4 streams. `plan` has its further settings. */
+export async function runH3Client(
+  port: number,
+  traffic: Traffic,
+  seconds: number,
+  plan: object = {},
+): Promise<LoadCounts> {
+  const fields = Object.fromEntries(BROWSER_FIELDS.map((line) => line.split(/: (.*)/).slice(0, 2)));
+  const settings = JSON.stringify({ port, target: traffic.target, fields, seconds, ...plan });
+  const command = pinned(1, BUN, join(import.meta.dirname!, "h3_client.js"), settings);
+  const { stdout, stderr } = await runCommand(command, { timeoutMs: (seconds + 4 * GRACE_SECONDS) * 1000 });
+  return wrkCounts(stdout || stderr);
 }

@@ -7,11 +7,11 @@ import {
   request,
   TempFolder,
 } from "../../test/support/mod.ts";
-import { type LoadCounts, runH2load, runWrk } from "./clients.ts";
+import { type LoadCounts, runH2load, runH3Client, runWrk } from "./clients.ts";
 import { figure, median } from "./figures.ts";
 import { prepare, type ServerName, SERVERS, startOrigin, startPinned } from "./servers.ts";
 import { cpuMicroseconds, peakMegabytes } from "./usage.ts";
-import type { Site, Workload } from "./workloads.ts";
+import { HUGE, LARGE, type Site, type Workload } from "./workloads.ts";
 
 export interface Schedule {
   readonly rounds: number;
@@ -31,6 +31,8 @@ export interface Result extends Entrant {
   readonly range: readonly [number, number];
   readonly perSecond: number;
   readonly p99Milliseconds: number;
+  /** Of its first five seconds. */
+  readonly cold: { readonly microseconds: number; readonly p99Milliseconds: number };
   readonly peakMegabytes: number;
 }
 
@@ -54,8 +56,8 @@ async function openIdle(stack: AsyncDisposableStack, port: number, workload: Wor
 }
 
 /** wrk counts heads among its bytes, so a route that missed and gave an empty 200 could pass for a short body. */
-async function answersRightly(port: number, { http2, target, host, size, grows }: Workload): Promise<boolean> {
-  if (http2) return true;
+async function answersRightly(port: number, { http2, http3, target, host, size, grows }: Workload): Promise<boolean> {
+  if (http2 || http3 || size === HUGE) return true;
   const { length } = (await request(port, `GET ${target}`, { host })).body;
   return grows ? length > size : length === size;
 }
@@ -72,7 +74,9 @@ export async function start(
   await child.waitForListeners(port);
   const idle = await openIdle(stack, port, workload);
   async function load(seconds: number): Promise<LoadCounts | null> {
-    const counts = await (workload.http2 ? runH2load : runWrk)(folder, port, workload, seconds);
+    const counts = workload.http3
+      ? await runH3Client(port, workload, seconds)
+      : await (workload.http2 ? runH2load : runWrk)(folder, port, workload, seconds);
     const whole = counts.requests > 0 && counts.failures === 0 && counts.bytes >= counts.requests * workload.size;
     if (whole && idle.every(({ socket }) => socket.readable) && await answersRightly(port, workload)) return counts;
     console.error(
@@ -86,9 +90,26 @@ export async function start(
 /** A JavaScript engine's compiler threads are at work until about here. The peers only have pools to fill. */
 const WARM_AFTER = 100_000;
 
-export async function warmUp({ server, load }: Running, schedule: Schedule): Promise<void> {
-  let left = server === "fairway" || server === "deno" ? WARM_AFTER : 1;
-  for (let second = 0; second < schedule.warmUp && left > 0; second++) left -= (await load(1))?.requests ?? 0;
+const COLD_SECONDS = 5;
+
+type Sample = LoadCounts & { readonly microseconds: number };
+
+async function sample({ child, load }: Running, seconds: number): Promise<Sample | null> {
+  const before = cpuMicroseconds(child.pid);
+  const counts = await load(seconds);
+  return counts && { ...counts, microseconds: (cpuMicroseconds(child.pid) - before) / counts.requests };
+}
+
+/** Gives the figures of its first seconds. */
+export async function warmUp(running: Running, schedule: Schedule): Promise<Result["cold"]> {
+  const first = Math.min(COLD_SECONDS, schedule.warmUp);
+  const cold = await sample(running, first);
+  const compiles = ["fairway", "earlier", "deno"].includes(running.server) && running.workload.size < LARGE;
+  let left = compiles ? WARM_AFTER - (cold?.requests ?? 0) : 0;
+  for (let second = first; second < schedule.warmUp && left > 0; second++) {
+    left -= (await running.load(1))?.requests ?? 0;
+  }
+  return cold ?? { microseconds: NaN, p99Milliseconds: NaN };
 }
 
 function nameOf({ server, workload }: Entrant): string {
@@ -100,17 +121,18 @@ export async function measure(entrants: readonly Entrant[], schedule: Schedule):
   const { rounds, seconds } = schedule;
   await using stack = new AsyncDisposableStack();
   const origin = await startOrigin(stack);
-  const runners: (Running & { samples: (LoadCounts & { microseconds: number })[] })[] = [];
-  for (const entrant of entrants) runners.push({ ...await start(stack, entrant, origin), samples: [] });
-  for (const runner of runners) await warmUp(runner, schedule);
+  const runners: (Running & { cold: Result["cold"]; samples: Sample[] })[] = [];
+  for (const entrant of entrants) {
+    const running = await start(stack, entrant, origin);
+    runners.push({ ...running, cold: await warmUp(running, schedule), samples: [] });
+  }
   for (let round = 0; round < rounds; round++) {
-    for (const { child, load, samples } of runners) {
-      const before = cpuMicroseconds(child.pid);
-      const counts = await load(seconds);
-      if (counts) samples.push({ ...counts, microseconds: (cpuMicroseconds(child.pid) - before) / counts.requests });
+    for (const runner of runners) {
+      const counts = await sample(runner, seconds);
+      if (counts) runner.samples.push(counts);
     }
   }
-  return runners.map(({ server, workload, child, samples }) => {
+  return runners.map(({ server, workload, child, cold, samples }) => {
     const name = nameOf({ server, workload });
     if (samples.length <= rounds / 2) throw new Error(`${name}: only ${samples.length} of ${rounds} rounds count`);
     const times = samples.map((sample) => sample.microseconds);
@@ -118,6 +140,7 @@ export async function measure(entrants: readonly Entrant[], schedule: Schedule):
     return {
       server,
       workload,
+      cold,
       microseconds: median(times),
       range: [Math.min(...times), Math.max(...times)],
       perSecond: median(samples.map((sample) => sample.requests)) / seconds,

@@ -1,12 +1,15 @@
 // Starts each server as one process on one core, tuned as its manual advises, with no access log.
 
+import { writeFileSync } from "node:fs";
+import process from "node:process";
 import { Child, fairwayCommand, freePort, LOOPBACK, runCommand, TempFolder, tool } from "../../test/support/mod.ts";
 import { BUN } from "../build.ts";
 import { pinned } from "./clients.ts";
-import { FILE, LARGE, MARKUP, type Site, SMALL, type Workload } from "./workloads.ts";
+import { FILE, HUGE, LARGE, MARKUP, type Site, SMALL, type Workload } from "./workloads.ts";
 
 export const SERVERS = {
   fairway: "Fairway",
+  earlier: "An earlier Fairway",
   deno: "Fairway on Deno.serve",
   caddy: "Caddy",
   nginx: "nginx",
@@ -16,6 +19,8 @@ export const SERVERS = {
 export type ServerName = keyof typeof SERVERS;
 
 export function canServe(server: ServerName, workload: Workload): boolean {
+  if (server === "earlier") return process.env.EARLIER !== undefined && !workload.lacksCaddy && !workload.http3;
+  if (server === "caddy") return !workload.lacksCaddy;
   if (server === "nginx") return workload.nginx !== undefined;
   if (server === "haproxy") return workload.prefixes !== undefined && !workload.idleConnections;
   // Under Deno too, a TLS listener is the socket front's.
@@ -27,9 +32,7 @@ const CADDY_GLOBALS = `{
   auto_https disable_redirects
   default_bind ${LOOPBACK}
   skip_install_trust
-  servers {
-    protocols h1 h2
-  }
+  
 }`;
 
 function nginxConfig(http: string): string {
@@ -48,7 +51,8 @@ function nginxConfig(http: string): string {
 function nginxProxy(workload: Workload, site: Site): string {
   return nginxConfig(`
     upstream app { server ${site.upstream}; keepalive 128; keepalive_requests 100000000; }
-    proxy_http_version 1.1;
+    proxy_cache_path cache keys_zone=store:1m;
+proxy_http_version 1.1;
     ${workload.size === LARGE ? "proxy_buffering off; proxy_buffer_size 256k; proxy_buffers 4 256k;" : ""}
     proxy_set_header Connection "";
     proxy_set_header Host $http_host;
@@ -113,6 +117,8 @@ export async function prepare(
   folder.write({ Caddyfile: `${CADDY_GLOBALS}\n${workload.caddyfile(site)}\n` });
   const program = server === "caddy"
     ? [tool("caddy")]
+    : server === "earlier"
+    ? [process.env.EARLIER!]
     : await fairwayCommand(server === "deno" ? "deno" : "executable");
   return [...program, "run", "--config", "Caddyfile"];
 }
@@ -127,6 +133,7 @@ export async function startOrigin(stack: AsyncDisposableStack): Promise<Omit<Sit
   const folder = stack.use(
     new TempFolder({ "www/page.html": "x".repeat(FILE), "www/large": "x".repeat(LARGE), "www/list.html": MARKUP }),
   );
+  writeFileSync(folder.join("www/huge"), new Uint8Array(HUGE).fill(120));
   const made = await runCommand([
     "sh",
     "-c",
@@ -139,6 +146,7 @@ export async function startOrigin(stack: AsyncDisposableStack): Promise<Omit<Sit
       listen ${LOOPBACK}:${port} backlog=4096;
       location = /small { return 200 "${"x".repeat(SMALL)}"; }
       location = /large { root www; }
+location = /fresh { alias www/page.html; expires 1h; }
       location = /list.html { root www; }
       location / { return 404; }
     }`),

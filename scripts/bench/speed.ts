@@ -32,8 +32,8 @@ function speedRows(results: readonly Result[]): string[][] {
       `${figure(result.microseconds, 1)} (${result.range.map((time) => figure(time, 1)).join("–")})`,
       speedBeside("caddy"),
       speedBeside("nginx"),
-      figure(result.perSecond),
       figure(result.p99Milliseconds, 1),
+      `${figure(result.cold.microseconds, 1)}, ${figure(result.cold.p99Milliseconds, 1)}`,
       figure(result.peakMegabytes),
     ];
   });
@@ -41,19 +41,22 @@ function speedRows(results: readonly Result[]): string[][] {
 
 export async function speed(choices: Choices): Promise<string> {
   const groups: Result[][] = [];
-  for (const name of choices.workloads ?? ["small", "routes", "large", "file", "http2", "close"] as const) {
-    const usual: ServerName[] = ["fairway", ...name === "small" ? ["deno" as const] : [], "caddy", "nginx", "haproxy"];
+  for (
+    const name of choices.workloads ??
+      ["small", "routes", "large", "file", "huge", "hit", "http2", "http3", "close"] as const
+  ) {
+    const usual: ServerName[] = ["fairway", "earlier", "caddy", "nginx", "haproxy"];
     groups.push(await measure(entrants(name, choices.servers ?? usual), choices));
   }
   if (choices.write) writeFileSync(join(ROOT, "docs/internals/performance.svg"), drawChart(groups));
-  const head = ["Workload", "Server", "µs (range)", "× Caddy", "× nginx", "Requests/s", "p99 ms", "Peak MB"];
+  const head = ["Workload", "Server", "µs (range)", "× Caddy", "× nginx", "p99 ms", "First 5 s: µs, p99 ms", "Peak MB"];
   const setting = `${choices.rounds} rounds of ${choices.seconds} s on ${machine()}.\n${await versions()}.`;
   return `${table(head, groups.flatMap(speedRows))}\n\n${setting}`;
 }
 
 export async function growth(choices: Choices): Promise<string> {
-  const pairs = [["routes-10000", "routes-10"], ["hosts-10000", "hosts-10"], ["idle", "small"], [
-    "log",
+  const pairs = [["routes-10000", "small"], ["hosts-10000", "small"], ["idle", "small"], ["log", "small"], [
+    "miss",
     "small",
   ]] as const;
   const names = [...new Set(pairs.flat())];

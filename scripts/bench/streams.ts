@@ -7,7 +7,9 @@ import type { AddressInfo } from "node:net";
 import { Readable, type Writable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import { setTimeout as sleep } from "node:timers/promises";
+import { httpsGlobals, nextLeaf } from "../../test/certificates/clients.ts";
 import { type Front, LOOPBACK, startFairway, within } from "../../test/support/mod.ts";
+import { runH3Client } from "./clients.ts";
 import { figure, table } from "./figures.ts";
 import { peakMegabytes } from "./usage.ts";
 
@@ -55,10 +57,25 @@ async function peakDuring(transfer: (port: number) => Promise<number>, front: Fr
   return figure(peakMegabytes(server.pid));
 }
 
+async function peakOverHttp3(): Promise<string> {
+  await using upstream = createServer((_, response) => sendFast(response.setHeader("Content-Length", SIZE))).listen(
+    0,
+    LOOPBACK,
+  );
+  await once(upstream, "listening");
+  const site = `localhost {\nreverse_proxy ${LOOPBACK}:${(upstream.address() as AddressInfo).port}\n}`;
+  await using server = await startFairway(httpsGlobals() + site, { front: "executable" });
+  await nextLeaf(server, "localhost");
+  const plan = { connections: 1, streams: 1, bytesASecond: BYTES_A_MILLISECOND * 500 };
+  assert.equal((await runH3Client(server.port, { target: "/" }, 0, plan)).bytes, SIZE);
+  return figure(peakMegabytes(server.pid));
+}
+
 export async function streams(): Promise<string> {
   const rows: string[][] = [];
   for (const [title, transfer] of [["To a slow client", download], ["To a slow upstream", upload]] as const) {
     rows.push([title, await peakDuring(transfer, "executable"), await peakDuring(transfer, "deno")]);
   }
+  rows.push(["To a slow client of HTTP/3", await peakOverHttp3(), ""]);
   return table(["1 GB", "The executable, peak MB", "On Deno.serve, peak MB"], rows);
 }

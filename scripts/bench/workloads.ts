@@ -18,6 +18,9 @@ export interface Workload extends Traffic {
   /** The server makes the body longer than `size`. */
   readonly grows?: boolean;
   readonly http2?: boolean;
+  readonly http3?: boolean;
+  /** Caddy has no such directive. */
+  readonly lacksCaddy?: boolean;
   /** Keep-alive connections that have made one request, and then stay open. */
   readonly idleConnections?: number;
   /** The sites, for Fairway and Caddy alike. */
@@ -31,6 +34,7 @@ export interface Workload extends Traffic {
 export const SMALL = 100;
 export const FILE = 10_000;
 export const LARGE = 1_000_000;
+export const HUGE = 100_000_000;
 
 export function numbered(count: number, line: (number: number) => string): string {
   return Array.from({ length: count }, (_, index) => line(index + 1)).join("\n");
@@ -83,25 +87,41 @@ export const MARKUP: string = numbered(
 
 const small = proxying("100 bytes, proxied", ["/api"]);
 
+const file: Workload = {
+  title: "A 10 KB file",
+  target: "/page.html",
+  size: FILE,
+  caddyfile: ({ port, shared }) => `:${port} {\nroot * ${shared}/www\nfile_server\n}`,
+  nginx: ({ shared }) => `root ${shared}/www;`,
+};
+
+function securely(site: Site): string {
+  return `localhost:${site.port} {\ntls ${site.shared}/cert.pem ${site.shared}/key.pem\n${caddyRoute("/api", site)}\n}`;
+}
+
+function caching(title: string, path: string, size: number): Workload {
+  return {
+    title,
+    target: `/api${path}`,
+    size,
+    lacksCaddy: true,
+    caddyfile: (site) => `:${site.port} {\ncache\n${caddyRoute("/api", site)}\n}`,
+    nginx: () => "location /api/ { proxy_pass http://app/; proxy_cache store; }",
+  };
+}
+
 export const WORKLOADS = {
   small,
   routes: routes(1000),
   large: proxying("1 MB, proxied", ["/api"], "/large", LARGE),
-  file: {
-    title: "A 10 KB file",
-    target: "/page.html",
-    size: FILE,
-    caddyfile: ({ port, shared }) => `:${port} {\nroot * ${shared}/www\nfile_server\n}`,
-    nginx: ({ shared }) => `root ${shared}/www;`,
-  },
-  http2: {
-    ...small,
-    title: "HTTP/2 over TLS, proxied",
-    http2: true,
-    caddyfile: (site) =>
-      `localhost:${site.port} {\ntls ${site.shared}/cert.pem ${site.shared}/key.pem\n${caddyRoute("/api", site)}\n}`,
-  },
+  file,
+  huge: { ...file, title: "A 100 MB file", target: "/huge", size: HUGE, connections: 4 },
+  hit: caching("A 10 KB cache hit", "/fresh", FILE),
+  miss: caching("100 bytes that the cache cannot store", "/small", SMALL),
+  http2: { ...small, title: "HTTP/2 over TLS, proxied", http2: true, caddyfile: securely },
+  http3: { title: "HTTP/3, proxied", target: small.target, size: SMALL, http3: true, caddyfile: securely },
   links: {
+    lacksCaddy: true,
     title: "1 MB of HTML, with `rewrite_links`",
     target: "/app/list.html",
     size: MARKUP.length,

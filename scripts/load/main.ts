@@ -1,5 +1,6 @@
 // `deno task load`: what the executable must withstand. docs/internals/performance.md describes each test.
 
+import { http3 } from "./http3.ts";
 import process from "node:process";
 import { Argument, Command } from "commander";
 import { publish } from "../bench/figures.ts";
@@ -9,7 +10,7 @@ import { reloads } from "./reloads.ts";
 import { restarts } from "./restarts.ts";
 import { stalled } from "./stalled.ts";
 
-const TESTS = { reloads, restarts, stalled, mixed };
+const TESTS = { reloads, restarts, stalled, mixed, http3 };
 
 type Name = keyof typeof TESTS;
 
@@ -19,7 +20,7 @@ await new Command("deno task load")
   .option("--reloads <count>", "for reloads", positiveInteger, 1000)
   .option("--restarts <count>", "for restarts", positiveInteger, 100)
   .option("--clients <count>", "for stalled", positiveInteger, 5000)
-  .option("--seconds <count>", "for mixed", positiveInteger, 600)
+  .option("--seconds <count>", "for mixed and http3", positiveInteger, 600)
   .option("--write", "put the figures in docs/internals/performance.md")
   .action(
     async (

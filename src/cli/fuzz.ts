@@ -56,7 +56,10 @@ async function run(flags: Flags): Promise<void> {
   };
   const report = reportOf(result, flags, concerns, new Quoter(config.sources));
   const { advise, renderAdvice } = await import("../inspect/advice/advise.ts");
-  const advice = (await advise(config.plan, config.sources, "thorough")).map(({ place: _, ...rest }) => rest);
+  const dead = new Set(report.findings.flatMap(({ kind, lines }) => kind === "unreachable" ? [lines[0]!.at] : []));
+  const advice = (await advise(config.plan, config.sources, "thorough")).filter(({ at }) => !dead.has(at)).map((
+    { place: _, ...rest },
+  ) => rest);
   const color = wantsColor(process.stdout);
   process.stdout.write(
     flags.json

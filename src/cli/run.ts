@@ -12,6 +12,7 @@ import { ConfigError } from "../config/plan.ts";
 import { reasonOf } from "../config/read/read_bytes.ts";
 import { messageOf } from "../http/error.ts";
 import { type Log, logUncaughtErrors } from "../runtime/log.ts";
+import { collectAfterStep } from "../runtime/memory_bun.ts";
 import { autosavePath, savedConfig } from "../serve/autosave.ts";
 import { findParent, type Handover, launch } from "../serve/handover.ts";
 import { ownArguments, startedPath } from "../serve/own_command.ts";
@@ -41,6 +42,7 @@ interface RunFlags extends ConfigFlags, RunOptions {
 
 const START_TIME = 120_000;
 const MAX_LOGGED_ADVICE = 100;
+const MAX_ADVISED_SIZE = 50_000;
 
 /** As it was before any env file, which the next process reads for itself. */
 const startEnvironment = { ...process.env };
@@ -163,6 +165,7 @@ async function startServer(
       throw error instanceof ConfigError ? error : new CommandFailure(messageOf(error));
     }));
   logUncaughtErrors(server.log);
+  collectAfterStep(source.content.length);
   // With no listener, nothing else would keep the process waiting for its next config.
   setInterval(() => {}, 2 ** 30);
   try {
@@ -183,6 +186,7 @@ async function startServer(
 
 /** It comes after the start, which it must neither delay nor fail. */
 async function logAdvice({ plan, sources }: LoadedConfig, log: Log): Promise<void> {
+  if (sources.values().reduce((sum, text) => sum + text.length, 0) > MAX_ADVISED_SIZE) return;
   try {
     const { advise } = await import("../inspect/advice/advise.ts");
     for (const { kind, message, at, mend } of (await advise(plan, sources, "quick")).slice(0, MAX_LOGGED_ADVICE)) {

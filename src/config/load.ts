@@ -2,6 +2,7 @@
 
 import process from "node:process";
 import type { Mode } from "../../grammar/ast.ts";
+import { collectAfterStep } from "../runtime/memory_bun.ts";
 import { distinct } from "./diagnostics/render.ts";
 import type { Diagnostic } from "./document.ts";
 import { lowerDocument } from "./lower/document.ts";
@@ -45,6 +46,7 @@ export function loadConfig(source: ConfigSource, vocabulary: Vocabulary, options
 
   function load(mode: Mode): [Loaded, readonly Typo[]] {
     const read = readDocument(source, { env, readFile: options.readFile, mode });
+    collectAfterStep(source.content.length);
     const lowered = read.broken ? null : lowerDocument(read.document, vocabulary, env, options.unsorted);
     const diagnostics = distinct([...read.diagnostics, ...lowered?.diagnostics ?? []]);
     const failed = diagnostics.some((diagnostic) => diagnostic.severity === "error");
@@ -52,6 +54,7 @@ export function loadConfig(source: ConfigSource, vocabulary: Vocabulary, options
   }
 
   const [intended, typos] = load("intended");
+  collectAfterStep(source.content.length);
   if (typos.length === 0) return intended;
   const [literal, refused] = load("literal");
   if (literal.plan === null && (refused.length > 0 || mayExplain(typos, literal.diagnostics))) return intended;

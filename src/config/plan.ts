@@ -153,3 +153,8 @@ export function* stepsIn(part: unknown): Generator<Node> {
     }
   } else for (const [key, value] of Object.entries(part)) if (key !== "at") yield* stepsIn(value);
 }
+
+/** What two listeners may quarrel over: a port, or a socket's path. */
+export function portOrPath(address: ListenAddress): number | string {
+  return address.kind === "tcp" ? address.port : address.path;
+}

@@ -32,12 +32,12 @@ export const handlePath: Directive<{ pattern: string; prefix: string; routes: Ro
     const block = context.routes(data.routes);
     if (data.prefix === "") return block;
     const prefix = compileSearchText(data.prefix, compileAffix);
-    const pattern = compilePathPattern(data.pattern);
+    let pattern: ReturnType<typeof compilePathPattern> | undefined;
     const strip = changing([prefix], (exchange) => {
       const { target } = exchange;
       const rest = takeMatchedPrefix(target.path, prefix.at(exchange));
       // Neighbours with one pattern are joined, so the second may find that the first has taken the prefix off.
-      if (rest === null && pattern.test(exchange)) {
+      if (rest === null && (pattern ??= compilePathPattern(data.pattern)).test(exchange)) {
         throw new HttpError(400, `the path matches ${data.pattern}, but cannot lose that prefix`);
       }
       exchange.target = withPath(target, rest === null ? stripPrefix(target.path, prefix.at(exchange)) : rooted(rest));

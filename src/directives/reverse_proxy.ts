@@ -6,8 +6,19 @@ import { form } from "../config/schema/forms.ts";
 import { defineDirective, type Directive } from "../graph/directive.ts";
 import { buildProxy } from "../proxy/handler.ts";
 import type { ProxySettings } from "../proxy/settings.ts";
+import { BoundedMap } from "../runtime/bounded_map.ts";
 import { lowerProxy, otherLines, PROXY_LINES, proxyTraits } from "./proxy/settings.ts";
 import { upstreamAddress } from "./proxy/upstreams.ts";
+
+const recent = new BoundedMap<string, ProxySettings>(1 << 16, { weigh: (text) => text.length });
+
+/** Thousands of routes often have one and the same proxy line, whose settings are then held once. */
+function interned(settings: ProxySettings): ProxySettings {
+  const text = JSON.stringify(settings);
+  const known = recent.get(text);
+  if (known === undefined) recent.set(text, settings);
+  return known ?? settings;
+}
 
 export const reverseProxy: Directive<ProxySettings> = defineDirective({
   name: "reverse_proxy",
@@ -15,7 +26,7 @@ export const reverseProxy: Directive<ProxySettings> = defineDirective({
   syntax: form(
     { upstream: many(upstreamAddress) },
     subdirectives(PROXY_LINES, otherLines),
-    ({ upstream, block }, scope) => lowerProxy(upstream, block, scope),
+    ({ upstream, block }, scope) => interned(lowerProxy(upstream, block, scope)),
   ),
   traits: { answers: "always", serves: "upstream" },
   lineTraits: proxyTraits,

@@ -4,9 +4,12 @@ import { Buffer } from "node:buffer";
 import { closeSync, read } from "node:fs";
 import type { Body, Sink } from "../http/body.ts";
 import { HttpError } from "../http/error.ts";
+import { sendFilePart } from "../runtime/socket/zero_copy.ts";
 import type { Span } from "./disk.ts";
 
 const CHUNK_BYTES = 128 * 1024;
+/** How much the kernel sends by itself before other connections get their turn. */
+const DIRECT_BYTES = 4 << 20;
 
 /** Streams pieces of an open file, a chunk at a time and off the serving thread. It owns the descriptor. */
 export class FileBody implements Body {
@@ -55,12 +58,34 @@ export class FileBody implements Body {
         this.index++;
         this.write(piece);
       } else if (piece.start + this.sent < piece.end) {
-        this.readChunk(piece.start + this.sent, piece.end);
+        this.sendPart(piece.start + this.sent, piece.end);
       } else {
         this.index++;
         this.sent = 0;
       }
     }
+  }
+
+  private sendPart(start: number, end: number): void {
+    const { bypass } = this.sink!;
+    const length = Math.min(DIRECT_BYTES, end - start);
+    const socket = bypass?.descriptorFor(length) ?? -1;
+    const moved = socket < 0 ? 0 : sendFilePart(socket, this.descriptor, start, length);
+    if (moved === 0) return this.readChunk(start, end);
+    this.sent += moved;
+    bypass!.moved(moved);
+    if (start + moved === end) return;
+    // Only an ordinary write that finds the socket full is followed by word that it has room again.
+    if (moved < CHUNK_BYTES) return this.readChunk(start + moved, end);
+    this.reading = true;
+    const goOn = (): void => {
+      this.reading = false;
+      if (this.state === "done") this.close(this.descriptor);
+      else this.advance();
+    };
+    // A client that has just taken this much will have room again in a moment.
+    if (moved < length) setTimeout(goOn, 1);
+    else setImmediate(goOn);
   }
 
   private readChunk(start: number, end: number): void {

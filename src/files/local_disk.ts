@@ -92,7 +92,7 @@ export class LocalDisk implements Disk {
     try {
       const readAt = Date.now();
       descriptor = fs.openSync(native(path), FOR_READING);
-      const stats = connectionInfoOf(fs.fstatSync(descriptor));
+      const stats = plainStatOf(fs.fstatSync(descriptor));
       if (!isRegular(stats)) return "absent";
       if (stats.size > SMALL_FILE_BYTES) {
         const file = largeFile(descriptor, stats);
@@ -134,13 +134,13 @@ function fill(buffer: Uint8Array, descriptor: number): number {
 function entryOf(folder: string, name: string): Entry {
   const path = native(`${folder}/${name}`);
   const own = fs.lstatSync(path);
-  if (!own.isSymbolicLink()) return { name, stats: connectionInfoOf(own), link: null };
+  if (!own.isSymbolicLink()) return { name, stats: plainStatOf(own), link: null };
   const link = Buffer.from(fs.readlinkSync(path)).toString("latin1");
-  return { name, stats: connectionInfoOf(attempt(() => fs.statSync(path)) ?? own), link };
+  return { name, stats: plainStatOf(attempt(() => fs.statSync(path)) ?? own), link };
 }
 
 /** A copy to keep: a `Stats` is several times the size. */
-function connectionInfoOf({ mode, size, mtimeMs, ctimeMs, dev, ino }: fs.Stats): FileStat {
+function plainStatOf({ mode, size, mtimeMs, ctimeMs, dev, ino }: fs.Stats): FileStat {
   return { mode, size, mtimeMs, ctimeMs, dev, ino };
 }
 

@@ -4,10 +4,19 @@ import { Buffer } from "node:buffer";
 import { HttpError } from "./error.ts";
 import type { Fields } from "./fields.ts";
 
+/** A way for the kernel to move a body's bytes, past the sink that they would go through. */
+export interface Bypass {
+  /** Of the socket, if all that was written has left, and this many bytes may follow. Else -1. */
+  descriptorFor(bytes: number): number;
+  moved(bytes: number): void;
+}
+
 /** Takes a body. It gets writes and then one of `end` and `fail`, unless it cancels first. */
 export interface Sink {
   /** The chunk is the sink's to keep, but not to change. False asks for a pause until `Body.resume`. */
   write(chunk: Uint8Array): boolean;
+  /** Only on a sink that sends bytes to a socket as they are. */
+  readonly bypass?: Bypass;
   end(trailers: Fields | null): void;
   /** The body broke off. What came must not be passed on as if it were whole. */
   fail(error: HttpError): void;

@@ -3,8 +3,10 @@
 import type { Context } from "../graph/directive.ts";
 import type { Exchange, Handler, Step } from "../graph/exchange.ts";
 import { withBodyFor } from "../graph/placeholders/body.ts";
+import type { Service } from "../graph/services.ts";
 import type { Body } from "../http/body.ts";
 import type { MaybePromise, Reply } from "../http/reply.ts";
+import { BoundedMap } from "../runtime/bounded_map.ts";
 import { readAhead } from "../upstream/read_ahead.ts";
 import { Forwarding, type Respond } from "./forwarding.ts";
 import type { Mounting } from "./mounting.ts";
@@ -51,8 +53,24 @@ function forward(proxy: Proxy, exchange: Exchange, mounting: Mounting | null, re
   });
 }
 
+const SHARED_PROXIES: Service<BoundedMap<string, Proxy>> = { name: "shared proxies", open: () => new BoundedMap(256) };
+
+/** Lines that are alike share one proxy and its connections, unless it counts, balances or caches for itself. */
+function proxyFor(settings: ProxySettings, context: Context, purpose: "auth" | undefined): Proxy {
+  const { upstreams, dynamic, active, transport, responses, retry } = settings;
+  const isPlain = upstreams.length === 1 && dynamic.length + responses.length + retry.match.length === 0 &&
+    active === null &&
+    transport.protocol === "http" && transport.maxConnectionsPerHost === 0;
+  if (!isPlain) return new Proxy(settings, context, purpose);
+  const shared = context.services.use(SHARED_PROXIES);
+  const key = `${purpose} ${JSON.stringify(settings)}`;
+  const proxy = shared.use(key) ?? new Proxy(settings, context, purpose);
+  if (proxy.cache === null) shared.set(key, proxy);
+  return proxy;
+}
+
 export function buildProxy(settings: ProxySettings, context: Context, role: ProxyRole = {}): Step {
-  const proxy = new Proxy(settings, context, role.purpose);
+  const proxy = proxyFor(settings, context, role.purpose);
   const rules = buildResponseRules(settings.responses, context);
   const { mount } = role;
   return (next) => {

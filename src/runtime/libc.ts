@@ -26,6 +26,10 @@ const SIGNATURES = {
   recv: [INT, POINTER, SIZE, INT],
   sendmsg: [INT, POINTER, INT],
   recvmsg: [INT, POINTER, INT],
+  pipe2: [POINTER, INT],
+  splice: [INT, POINTER, INT, POINTER, SIZE, INT],
+  sendfile: [INT, INT, POINTER, SIZE],
+  preadv2: [INT, POINTER, INT, SIZE, INT],
   clock_gettime: [INT, POINTER],
 } as const;
 

@@ -28,6 +28,7 @@ export interface QuicStream extends AsyncIterable<Uint8Array[]> {
   onstopsending?: () => void;
   onwanttrailers?: () => void;
   sendHeaders(block: FieldBlock, options?: { terminal: boolean }): boolean;
+  setBody(bytes: Uint8Array): void;
   sendInformationalHeaders(block: FieldBlock): boolean;
   sendTrailers(block: FieldBlock): boolean;
   stopSending(code: number): void;

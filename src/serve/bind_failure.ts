@@ -28,8 +28,3 @@ export function bindFailure(address: ListenAddress, error: unknown, server?: Ser
   if (at !== undefined) return new ConfigError(message, at, hint);
   return Object.assign(new Error([message, hint, server && REDIRECTS_ONLY].filter(Boolean).join("; ")), { code });
 }
-
-/** What two listeners may quarrel over: a port, or a socket's path. */
-export function portOrPath(address: ListenAddress): number | string {
-  return address.kind === "tcp" ? address.port : address.path;
-}

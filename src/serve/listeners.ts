@@ -1,10 +1,10 @@
 // Opens and closes a process's listeners as its config changes.
 
 import { setTimeout as sleep } from "node:timers/promises";
-import { formatListenAddress, type Server } from "../config/plan.ts";
+import { formatListenAddress, portOrPath, type Server } from "../config/plan.ts";
 import { ABORTED, createReply } from "../http/reply.ts";
 import type { Log } from "../runtime/log.ts";
-import { bindFailure, portOrPath } from "./bind_failure.ts";
+import { bindFailure } from "./bind_failure.ts";
 import { isWildcard } from "./front/bind.ts";
 import { listen, type Listener, listenOnDescriptors } from "./front/listener.ts";
 import type { ListenerConfig, QuicOffer } from "./front/listener_config.ts";

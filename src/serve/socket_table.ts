@@ -3,10 +3,10 @@
 import { chmodSync, existsSync } from "node:fs";
 import { isIP } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
-import { formatListenAddress, type ListenAddress, type Server } from "../config/plan.ts";
+import { formatListenAddress, type ListenAddress, portOrPath, type Server } from "../config/plan.ts";
 import { adoptSocket, boundAddress, closeDescriptors, openListening, sharePort } from "../runtime/socket/descriptor.ts";
 import { lookUp } from "../upstream/dns.ts";
-import { bindFailure, portOrPath } from "./bind_failure.ts";
+import { bindFailure } from "./bind_failure.ts";
 import { bind, socketFileRemover } from "./front/bind.ts";
 
 /** The sockets to accept from, by `formatListenAddress`. They stay the table's. */

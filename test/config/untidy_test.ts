@@ -107,10 +107,13 @@ Deno.test("the formatter keeps an odd word as it is", () => {
 });
 
 Deno.test("validate --strict fails on a warning, and on nothing else", async () => {
-  const files = { Caddyfile: site("root * /srv;") };
+  const files = { Caddyfile: site("root * /srv;\nfile_server") };
   assert.equal((await runFairway(["validate"], { files })).code, 0);
   const { code, stdout, stderr } = await runFairway(["validate", "--strict"], { files });
   assert.deepEqual([code, stdout], [1, ""]);
   assert.match(stderr, /write root \* \/srv\n[^]*1 warning, and --strict allows none/);
-  assert.equal((await runFairway(["validate", "--strict"], { files: { Caddyfile: site("root * /srv") } })).code, 0);
+  assert.equal(
+    (await runFairway(["validate", "--strict"], { files: { Caddyfile: site("root * /srv\nfile_server") } })).code,
+    0,
+  );
 });

@@ -1,9 +1,9 @@
 // Writes an HTTP/1.1 message with a streamed body to a socket.
 
-import type { Body, Sink } from "../body.ts";
+import type { Socket } from "../../runtime/socket/socket.ts";
+import type { Body, Bypass, Sink } from "../body.ts";
 import { HttpError } from "../error.ts";
 import type { Fields } from "../fields.ts";
-import type { Socket } from "../../runtime/socket/socket.ts";
 import { CHUNKED, type Framing } from "./framing.ts";
 import { lastChunk } from "./head_writer.ts";
 
@@ -18,7 +18,7 @@ export interface Sender {
 }
 
 /** Writes a head and a streamed body to a socket. */
-export class OutgoingBody implements Sink {
+export class OutgoingBody implements Sink, Bypass {
   /** Of the content, without framing. */
   bytes = 0;
   /** Whether any of the message was written. If not, another can take its place after `broke`. */
@@ -39,6 +39,20 @@ export class OutgoingBody implements Sink {
   /** Whether every chunk so far has left, so that nothing here or in the socket refers to one. */
   get flushed(): boolean {
     return this.first === null && this.socket.backlog === 0;
+  }
+
+  get bypass(): Bypass {
+    return this;
+  }
+
+  descriptorFor(bytes: number): number {
+    const isReady = this.begun && !this.over && this.first === null && this.bytes + bytes <= this.framing;
+    return isReady ? this.socket.bareForWriting?.() ?? -1 : -1;
+  }
+
+  moved(bytes: number): void {
+    this.bytes += bytes;
+    this.sender.wrote?.(bytes, true);
   }
 
   start(): void {

@@ -1,5 +1,6 @@
 // Turns the field blocks of QUIC streams into field lines, and back.
 
+import { BoundedMap } from "../../runtime/bounded_map.ts";
 import type { FieldBlock } from "../../runtime/quic.ts";
 import { isConnectionField } from "../field_rules.ts";
 import type { Fields } from "../fields.ts";
@@ -20,6 +21,17 @@ export function decoderLimits(maxHeadSize: number): object {
   return { maxHeaderPairs: MAX_FIELD_LINES + 16, maxHeaderLength: maxHeadSize + 2 * LONGEST_LINE };
 }
 
+/** The last short line of each name. Most come again in the next request, and need not be checked anew. */
+const lastLines = new BoundedMap<string, Line>(256);
+
+function knownLine(key: string, value: string): Line {
+  const last = lastLines.get(key);
+  if (last?.field.hasValue(value)) return last;
+  const line = lineOf(key, value);
+  if (line.size <= 512) lastLines.set(key, line);
+  return line;
+}
+
 export function linesOf(block: FieldBlock): Line[] {
   const lines: Line[] = [];
   // An object lists its numeric keys first, wherever they stood.
@@ -27,7 +39,7 @@ export function linesOf(block: FieldBlock): Line[] {
   for (const key in block) {
     const value = block[key]!;
     const into = key < ":" && /^\d+$/.test(key) ? numeric : lines;
-    if (typeof value === "string") into.push(lineOf(key, value));
+    if (typeof value === "string") into.push(knownLine(key, value));
     else for (const one of value) into.push(lineOf(key, one));
   }
   return numeric.length === 0 ? lines : [...lines, ...numeric];
@@ -38,14 +50,13 @@ const KEPT_APART = new Set(["set-cookie", "www-authenticate", "proxy-authenticat
 
 /** Adds what may travel in HTTP/3 to a block that has the pseudo-fields. */
 export function withFields(block: FieldBlock, fields: Fields, fits: (key: string) => boolean = fitsHead): FieldBlock {
-  Object.setPrototypeOf(block, null);
   for (let index = 0; index < fields.size; index++) {
     const key = fields.keyAt(index);
-    if (!fits(key)) continue;
+    if (!fits(key) || key === "__proto__") continue;
     const [before, value] = [block[key], fields.valueAt(index)];
-    if (before === undefined) block[key] = value;
+    if (!Object.hasOwn(block, key)) block[key] = value;
     else {block[key] = KEPT_APART.has(key)
-        ? [before, value].flat()
+        ? [before!, value].flat()
         : `${before}${key === "cookie" ? ";" : ","} ${value}`;}
   }
   return block;

@@ -2,11 +2,10 @@
 
 import { Buffer } from "node:buffer";
 import { resolve } from "node:path";
-import { formatListenAddress, type Node, type Plan, planJson } from "../../config/plan.ts";
+import { formatListenAddress, type Node, type Plan, planJson, portOrPath } from "../../config/plan.ts";
 import { canonicalFieldName } from "../../http/field_rules.ts";
 import type { Fields } from "../../http/fields.ts";
 import type { ProxySettings } from "../../proxy/settings.ts";
-import { portOrPath } from "../../serve/bind_failure.ts";
 import { formatTarget } from "../../uri/target.ts";
 import { linesOf } from "../advice/lines.ts";
 import { PLAIN_ATTRIBUTES } from "../fuzz/dictionary.ts";

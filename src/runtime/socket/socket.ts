@@ -49,6 +49,10 @@ export interface Socket {
   delivery?(): Delivery;
   /** Takes bytes that have arrived ahead of the receiver, and gives their number. It never waits. */
   readWaiting?(into: Uint8Array): number;
+  /** Its descriptor, if bytes may be written to it directly now: it is plain, open, and has no backlog. Else -1. */
+  bareForWriting?(): number;
+  /** The same for reading: nothing that was read is yet to be delivered. */
+  bareForReading?(): number;
   pause(): void;
   resume(): void;
   /** Sends what waits, then a half-close. Reading goes on. */

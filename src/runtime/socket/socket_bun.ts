@@ -95,8 +95,16 @@ class BunSocket extends BaseSocket implements Waiter {
     }
   }
 
+  bareForWriting(): number {
+    return this.ending || this.backlog > 0 ? -1 : this.native.fd;
+  }
+
+  bareForReading(): number {
+    return this.gone || this.paused || this.unread !== null ? -1 : this.native.fd;
+  }
+
   readWaiting(into: Uint8Array): number {
-    if (this.gone || this.paused || this.unread !== null) return 0;
+    if (this.bareForReading() < 0) return 0;
     try {
       return readSync(this.native.fd, into, 0, into.length, null);
     } catch {

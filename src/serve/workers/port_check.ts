@@ -1,11 +1,11 @@
 // Checks that no other server shares the ports of the workers.
 
 import { networkInterfaces } from "node:os";
-import { ConfigError, type Plan } from "../../config/plan.ts";
+import { ConfigError, type Plan, portOrPath } from "../../config/plan.ts";
 import { allServers } from "../../directives/tls/redirects.ts";
 import { isLoopback } from "../../options/operating.ts";
 import { dial } from "../../runtime/socket/network.ts";
-import { bindFailure, portOrPath } from "../bind_failure.ts";
+import { bindFailure } from "../bind_failure.ts";
 import { isWildcard } from "../front/bind.ts";
 
 const PROBE_TIME = 1000;

@@ -2,7 +2,6 @@
 
 import type { Buffer } from "node:buffer";
 import { type Body, bytesBody } from "../../http/body.ts";
-import { Deadline } from "../../runtime/clock.ts";
 import { HttpError, messageOf } from "../../http/error.ts";
 import type { Fields } from "../../http/fields.ts";
 import { CHUNKED } from "../../http/h1/framing.ts";
@@ -10,9 +9,11 @@ import { HeadScanner } from "../../http/h1/head_scanner.ts";
 import { OutgoingBody, type Sender } from "../../http/h1/outgoing_body.ts";
 import { parseResponseHead, type ResponseHead } from "../../http/h1/response_head.ts";
 import { createReply } from "../../http/reply.ts";
+import { Tunnel } from "../../http/tunnel.ts";
+import { Deadline } from "../../runtime/clock.ts";
 import { ON_BUN } from "../../runtime/socket/network.ts";
 import type { Receiver, Socket } from "../../runtime/socket/socket.ts";
-import { Tunnel } from "../../http/tunnel.ts";
+import { spliceSockets } from "../../runtime/socket/zero_copy.ts";
 import { causeOf } from "../dial.ts";
 import { RemainingUpload } from "../remaining_upload.ts";
 import type { Carrier, HttpCall } from "./call.ts";
@@ -145,6 +146,11 @@ export class H1Connection implements Receiver, Source, Sender, Carrier {
     const size = this.socket.readWaiting?.(page) ?? 0;
     if (size > 0) this.received(page.subarray(0, size));
     return size;
+  }
+
+  spliceTo(socket: number, limit: number): ReturnType<typeof spliceSockets> {
+    const own = this.socket.bareForReading?.() ?? -1;
+    return own < 0 ? null : spliceSockets(own, socket, limit);
   }
 
   cancelled(): void {

@@ -2,18 +2,22 @@
 
 import { Buffer } from "node:buffer";
 import type { Sink } from "../../http/body.ts";
-import type { BodySource } from "../../http/push_body.ts";
 import type { Framing } from "../../http/h1/framing.ts";
 import { IncomingBody } from "../../http/h1/incoming_body.ts";
 import { OutgoingBody } from "../../http/h1/outgoing_body.ts";
+import type { BodySource } from "../../http/push_body.ts";
+import type { spliceSockets } from "../../runtime/socket/zero_copy.ts";
 
 export interface Source extends BodySource {
   /** Reads what has arrived into `page`, feeds it to the body, and gives its size. */
   readOn(page: Buffer): number;
+  /** Has the kernel move up to `limit` bytes that have arrived to another socket. Null where it cannot. */
+  spliceTo?(socket: number, limit: number): ReturnType<typeof spliceSockets>;
 }
 
 /** For a smaller chunk, freeing it by hand costs about what it saves. */
 const WORTH_FREEING = 32_768;
+const WORTH_SPLICING = 65_536;
 /** Beyond these, the oldest is left to the collector. */
 const MAX_LENT = 4;
 /** The most that Bun reads at once. After such a read, more is likely to be waiting. */
@@ -75,9 +79,26 @@ export class RecyclingBody extends IncomingBody {
     this.lent = [];
   }
 
+  /** Moves what waits of a body of known length, but for its last byte. Says whether that is next; null if it cannot. */
+  private spliceOn(): boolean | null {
+    const { writer, length } = this;
+    if (length === null || length - this.bytes < WORTH_SPLICING) return null;
+    for (let turns = 0; turns < MAX_PAGES_IN_A_ROW && this.bytes < length - 1 && this.passedOn; turns++) {
+      const socket = writer!.descriptorFor(length - this.bytes);
+      const result = socket < 0 ? null : this.reader.spliceTo?.(socket, length - 1 - this.bytes);
+      if (!result) return null;
+      this.bytes += result.moved;
+      if (result.moved > 0) writer!.moved(result.moved);
+      if (result.rest !== null) this.feed(result.rest, 0);
+      else if (result.moved === 0) break;
+    }
+    return this.bytes === length - 1;
+  }
+
   private recycleAndReadOn(): void {
     let more = this.lent.at(-1)?.byteLength === FULL_READ;
     this.recycle();
+    more = this.spliceOn() ?? more;
     for (let pages = 0; more && pages < MAX_PAGES_IN_A_ROW && !this.complete && this.passedOn; pages++) {
       const page = sparePage ?? Buffer.allocUnsafeSlow(FULL_READ);
       sparePage = null;

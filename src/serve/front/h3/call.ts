@@ -19,6 +19,8 @@ import { type ListenerState, type ResponseWriter, statedLength } from "../listen
 import { timeLimit } from "../min_rate_timer.ts";
 import { UploadTimeouts } from "../upload_timeouts.ts";
 
+const SMALL_BODY = 16_384;
+
 /** The connection, as one of its streams sees it. */
 export interface H3ConnectionHandle {
   readonly info: Connection;
@@ -36,6 +38,9 @@ export class H3Call implements Caller, ResponseWriter, ReadEvents, WriteEvents, 
   private writer: StreamWriter | null = null;
   private uploadTimeouts: UploadTimeouts | null = null;
   private writeTimer: WriteTimer | null = null;
+  /** How much of the reply the write timer has been told of. */
+  private credited = 0;
+  private wholeSent = 0;
   private ownLimits: Partial<Limits> | null = null;
   /** The limit on the present phase: the head, the wait for a body's first byte, the reply, or the lingering. */
   private deadline: Deadline | null;
@@ -165,6 +170,13 @@ export class H3Call implements Caller, ResponseWriter, ReadEvents, WriteEvents, 
     const block = withFields({ ":status": String(status) }, fields);
     block.date ??= httpDate();
     if (length !== null) block["content-length"] = String(length);
+    if (!terminal && body.whole !== null && body.whole.length <= SMALL_BODY) {
+      // Given first, it leaves in one packet with the head.
+      this.stream.setBody(body.whole);
+      this.stream.sendHeaders(block);
+      this.wholeSent = body.whole.length;
+      return this.written();
+    }
     this.stream.sendHeaders(block, { terminal });
     if (!terminal) return body.pipe(this.writer = new StreamWriter(this.stream, body, this));
     body?.cancel();
@@ -177,9 +189,6 @@ export class H3Call implements Caller, ResponseWriter, ReadEvents, WriteEvents, 
     this.writeTimer!.moved(this.writer!.bytes - this.credited);
     this.credited = this.writer!.bytes;
   }
-
-  /** How much of the reply the write timer has been told of. */
-  private credited = 0;
 
   private awaitClient(): void {
     const { writeIdle, writeMinRate } = { ...this.parent.listenerState.limits, ...this.ownLimits };
@@ -241,7 +250,13 @@ export class H3Call implements Caller, ResponseWriter, ReadEvents, WriteEvents, 
     this.writeTimer?.rest();
     this.uploadTimeouts?.stop();
     if (exchange === null) return;
-    this.parent.listenerState.endExchange(exchange, this.reply, complete, reader!.bytes, writer?.bytes ?? 0);
+    this.parent.listenerState.endExchange(
+      exchange,
+      this.reply,
+      complete,
+      reader!.bytes,
+      writer?.bytes ?? this.wholeSent,
+    );
     if (!complete) writer?.stop();
     if (complete && reader!.ended) return;
     reader!.body.fail(new HttpError(400, "the exchange ended before its request body did"));
