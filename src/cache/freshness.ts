@@ -77,6 +77,8 @@ export function termsOf(status: number, fields: Fields, asker: Asker, askedAt: n
     if (!canValidate && !asker.policy.ttl) return null;
   }
   const vary = namesIn(fields.all("vary"));
+  // Some apps compress without saying that this depends on the request.
+  if (fields.has("content-encoding") && !vary.includes("accept-encoding")) vary.push("accept-encoding");
   if (vary.includes("*") || /^text\/event-stream\b/i.test(fields.get("content-type") ?? "")) return null;
 
   const now = Date.now();

@@ -29,6 +29,8 @@ interface Block {
   readonly start: number;
   readonly bytes: Buffer;
   used: number;
+  /** It was taken ahead of the readers, for the store, and counts against its bound for as long as it is held. */
+  readonly counts: boolean;
 }
 
 class Reader implements Body {
@@ -66,7 +68,7 @@ export class Recording implements Sink {
   private readonly readers = new Set<Reader>();
   private blocks: Block[] = [];
   private size = 0;
-  private held = 0;
+
   private draft: Draft | null = null;
   /** Reads and writes of the draft that are under way. */
   private operations = 0;
@@ -132,8 +134,11 @@ export class Recording implements Sink {
       const { position } = reader;
       const block = this.blocks.findLast(({ start }) => start <= position);
       if (position === this.size) return this.ending === null ? undefined : this.conclude(reader, this.ending);
-      if (block !== undefined) reader.give(block.bytes.subarray(position - block.start, block.used));
-      else if (position < (this.draft?.size ?? 0)) this.load(reader);
+      if (block !== undefined) {
+        reader.give(
+          block.bytes.subarray(position - block.start, Math.min(block.used, position - block.start + 2 * BLOCK)),
+        );
+      } else if (position < (this.draft?.size ?? 0)) this.load(reader);
       else this.conclude(reader, new HttpError(502, "the client fell too far behind an answer that it shared"));
     }
   }
@@ -148,13 +153,8 @@ export class Recording implements Sink {
   /** Writes what is due, frees what nobody needs, and lets the upstream go on if there is room. */
   settle(): void {
     if (this.keeps && !this.writing && this.needsFile) this.spill();
-    const positions = this.keeps
-      ? []
-      : [...this.readers].map(({ position }) => position).filter((at) => at >= this.size - MAX_LAG);
-    const needed = this.keeps ? this.draft?.size ?? 0 : positions.reduce((least, at) => Math.min(least, at), this.size);
-    while (this.blocks.length > 0 && this.blocks[0]!.start + this.blocks[0]!.used <= needed) {
-      this.count(-this.blocks.shift()!.bytes.length);
-    }
+    const needed = this.firstNeeded();
+    while (this.blocks.length > 0 && this.blocks[0]!.start + this.blocks[0]!.used <= needed) this.drop();
     if (this.draft !== null && !this.keeps && this.readers.size === 0 && this.operations === 0) {
       this.draft.close();
       this.draft = null;
@@ -162,6 +162,31 @@ export class Recording implements Sink {
     if (!this.paused || this.isAhead()) return;
     this.paused = false;
     this.source.resume();
+  }
+
+  /** The offset of the first byte that must stay in memory. */
+  private firstNeeded(): number {
+    if (this.keeps) return this.draft?.size ?? 0;
+    if (this.readers.size === 0) return this.size;
+    if (this.ending !== null) return 0;
+    let [slowest, fastest] = [this.size, 0];
+    for (const { position } of this.readers) {
+      slowest = Math.min(slowest, position);
+      fastest = Math.max(fastest, position);
+    }
+    return Math.max(slowest, fastest - MAX_LAG);
+  }
+
+  private drop(): void {
+    const { bytes, counts } = this.blocks.shift()!;
+    if (counts) this.store.filling.memory -= bytes.length;
+  }
+
+  private add(block: Block): Block {
+    this.blocks.push(block);
+    if (block.counts) this.store.filling.memory += block.bytes.length;
+    if (block.counts) this.store.makeRoom();
+    return block;
   }
 
   private get needsFile(): boolean {
@@ -179,8 +204,7 @@ export class Recording implements Sink {
       if (last === undefined || last.used === last.bytes.length) {
         const expected = this.source.length === null ? this.size : this.source.length - this.size;
         const bytes = Buffer.allocUnsafeSlow(Math.min(BLOCK, Math.max(chunk.length - done, expected)));
-        this.blocks.push(last = { start: this.size, bytes, used: 0 });
-        this.count(bytes.length);
+        last = this.add({ start: this.size, bytes, used: 0, counts: this.keeps });
       }
       const part = chunk.subarray(done, done + last.bytes.length - last.used);
       last.bytes.set(part, last.used);
@@ -188,13 +212,6 @@ export class Recording implements Sink {
       this.size += part.length;
       done += part.length;
     }
-  }
-
-  private count(bytes: number): void {
-    this.held += bytes;
-    if (!this.keeps) return;
-    this.store.filling.memory += bytes;
-    if (bytes > 0) this.store.makeRoom();
   }
 
   private feedAll(): void {
@@ -265,13 +282,20 @@ export class Recording implements Sink {
   private keep(): void {
     const head = this.events.head();
     this.close();
-    if (head !== null) this.store.put(new Entry(head, this.joined(0)));
+    if (head === null) return;
+    // Readers that are behind go on from the entry's own bytes.
+    const bytes = this.joined(0);
+    while (this.blocks.length > 0) this.drop();
+    this.store.put(new Entry(head, bytes));
+    if (this.readers.values().some(({ position }) => position < this.size)) {
+      this.add({ start: 0, bytes, used: this.size, counts: true });
+    }
   }
 
   private close(): void {
     if (!this.keeps) return;
     this.keeps = false;
-    this.store.filling.memory -= this.held;
+
     this.store.filling.folder -= this.onDisk;
     this.events.closed();
   }

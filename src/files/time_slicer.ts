@@ -4,7 +4,7 @@ import { setImmediate } from "node:timers";
 
 const SLICE_MS = 4;
 
-/** Lets long work on the serving thread give way to other requests: `if (pace.due()) await pace.rest()`. */
+/** Lets long work on the serving thread give way to other requests: `if (slicer.due()) await slicer.rest()`. */
 export class TimeSlicer {
   private since = performance.now();
 

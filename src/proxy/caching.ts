@@ -107,6 +107,8 @@ export class ProxyCache {
       return null;
     }
     if (fields.has("if-match") || fields.has("if-unmodified-since")) return null;
+    // The request may outlive its client, and be sent again.
+    request.body = null;
     const client = {
       policy: cache.policy,
       store: cache.store,
@@ -156,6 +158,7 @@ export class ProxyCache {
     const { fields, variables, serverName } = request;
     const written = this.writtenFields(exchange);
     let context = `\n${this.name}`;
+    if (exchange.host !== exchange.host.toLowerCase()) context += ` ${exchange.host}`;
     if (this.settings.headerUp.length > 0 || serverName !== null) context += ` ${request.host} ${serverName}`;
     if (this.choosesEndpoint) context += ` ${request.endpoint.name}`;
     for (let index = 0, size = fields.size; index < size; index++) {

@@ -262,3 +262,28 @@ Deno.test("explain and the access log say what the cache does, and a plugin's op
   });
   assert.match(stderr, /"badger"[^]*Caddyfile:3/);
 });
+
+Deno.test("a client that starts to read late gets all of a long answer, stored or not", async () => {
+  const size = 40_000_000;
+  using upstream = await startUpstream({
+    answer: () =>
+      `HTTP/1.1 200 OK\r\n${FRESH}\r\nTransfer-Encoding: chunked\r\n\r\n${size.toString(16)}\r\n${
+        "x".repeat(size)
+      }\r\n0\r\n\r\n`,
+  });
+  for (
+    const [lines, asked] of [["", 1], ["max_cacheable_body_bytes 30MB", 2], [
+      "max_cacheable_body_bytes 30MB\nfolder kept",
+      2,
+    ]] as const
+  ) {
+    upstream.requests.length = 0;
+    await using server = await startFairway(site(upstream, `cache {\nmax_memory 400MB\n${lines}\n}`));
+    for (const pause of [700, 0]) {
+      const response = await fetch(`http://${LOOPBACK}:${server.port}/`);
+      await sleep(pause);
+      assert.equal((await response.arrayBuffer()).byteLength, size);
+    }
+    assert.equal(upstream.requests.length, asked);
+  }
+});

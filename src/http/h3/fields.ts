@@ -10,15 +10,14 @@ import { type Line, lineOf } from "../h2/hpack_reader.ts";
 /** RFC 9114 8.1. */
 export const H3_CODE = { none: 0x100, internal: 0x102, rejected: 0x10b, cancelled: 0x10c, malformed: 0x10e } as const;
 
-/** No line is longer, as the decoder fails the connection for one that is. */
-const LONGEST_LINE = 65_536;
+const MARGIN = 256 << 10;
 
 /**
- * The runtime drops lines past its limits in silence. These limits lie so far above ours that a block that has lost a
- * line is still too large for us.
+ * The runtime drops lines past its limits in silence. These lie so far above ours that a block that has lost a line is
+ * still too large for us, unless that one line was longer than the margin. It has no other bound on what it decodes.
  */
 export function decoderLimits(maxHeadSize: number): object {
-  return { maxHeaderPairs: MAX_FIELD_LINES + 16, maxHeaderLength: maxHeadSize + 2 * LONGEST_LINE };
+  return { maxHeaderPairs: MAX_FIELD_LINES + 16, maxHeaderLength: maxHeadSize + MARGIN };
 }
 
 /** The last short line of each name. Most come again in the next request, and need not be checked anew. */
