@@ -20,6 +20,6 @@ ENV XDG_DATA_HOME=/data XDG_RUNTIME_DIR=/run
 VOLUME /data
 WORKDIR /srv
 USER 10001
-EXPOSE 80 443
+EXPOSE 80 443 443/udp
 ENTRYPOINT ["fairway"]
 CMD ["run", "--config", "/etc/fairway/Caddyfile"]

@@ -66,11 +66,14 @@ async function exchange(port: number, step: Step): Promise<Message | null> {
   return await connection.write(data) ? await connection.tryReadResponse(data.slice(0, data.indexOf(" "))) : null;
 }
 
-async function runStep(step: Step, names: Names, seen: Message[]): Promise<string[]> {
+/** Another way to the server than plain HTTP/1.1. */
+export type Connect = (port: number) => Promise<Disposable & { send(step: Step): Promise<Message | null> }>;
+
+async function runStep(step: Step, send: (step: Step) => Promise<Message | null>, seen: Message[]): Promise<string[]> {
   if (step.wait_ms) await sleep(step.wait_ms);
   seen.length = 0;
   try {
-    const response = await exchange(Number(step.port2 ? names.PORT2 : names.PORT), step);
+    const response = await send(step);
     if (step.upstream_untouched || step.upstream_incomplete) await sleep(SETTLE_MS);
     return [...checkResponse(step, response), ...checkUpstream(step, seen)];
   } catch (error) {
@@ -87,7 +90,7 @@ async function checkRejection(rejects: string[], front: Server, folder: TempFold
 }
 
 /** Runs a case on a server of its own, and returns what is wrong. */
-export async function runCase(test: Case, front: Server): Promise<string[]> {
+export async function runCase(test: Case, front: Server, connect?: Connect): Promise<string[]> {
   using stack = new DisposableStack();
   const folder = stack.use(new TempFolder());
   const seen: Message[] = [];
@@ -113,10 +116,13 @@ export async function runCase(test: Case, front: Server): Promise<string[]> {
   const named = (["PORT", "PORT2"] as const).filter((name) => test.config.includes(`{$${name}}`));
   const listens = (named.length > 0 ? named : ["PORT"] as const).map((name) => Number(env[name]));
   await using server = await startFairway(null, { front, folder, env, listens });
+  if (connect !== undefined) await server.waitForOutput("serving");
+  using client = await connect?.(ports[0]!);
+  const send = client?.send ?? ((step: Step) => exchange(ports[step.port2 ? 1 : 0]!, step));
   const faults: string[] = [];
   for (const [index, step] of test.step!.entries()) {
     const label = `step ${index + 1} (${JSON.stringify(step.send ?? step.raw).slice(0, 80)})`;
-    faults.push(...(await runStep(prepare(step, env), env, seen)).map((fault) => `${label}: ${fault}`));
+    faults.push(...(await runStep(prepare(step, env), send, seen)).map((fault) => `${label}: ${fault}`));
   }
   if (!server.running) faults.push("the server died");
   return faults.length === 0 ? [] : [...faults, `the server printed:\n${server.output.slice(-1500)}`];

@@ -44,7 +44,7 @@ testOnFronts("a wait that times out frees its socket", async (front) => {
   using mute = await startMute();
   const routes = waits(dead.address, mute.address, "100ms");
   await using server = await startFairway(siteOf(routes), { front });
-  await waitUntil("it serves", () => server.output.includes("serving"));
+  await server.waitForOutput("serving");
   const before = socketCount(server.pid);
   for (const name of Object.keys(routes)) {
     const responses = await Promise.all(Array.from({ length: CLIENTS }, () => request(server.port, `GET /${name}`)));
@@ -58,7 +58,7 @@ testOnFronts("a wait whose clients have left frees its socket", async (front) =>
   using mute = await startMute();
   const routes = waits(dead.address, mute.address, "1h");
   await using server = await startFairway(siteOf(routes), { front });
-  await waitUntil("it serves", () => server.output.includes("serving"));
+  await server.waitForOutput("serving");
   const before = socketCount(server.pid);
   for (const name of Object.keys(routes)) {
     const clients = await Promise.all(Array.from({ length: CLIENTS }, () => rawConnect(server.port)));

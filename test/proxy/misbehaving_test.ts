@@ -115,6 +115,7 @@ testOnFronts("whatever upstreams do, a client gets its own bytes or none, and no
   using upstream = await startUpstream({ early: true, answer: misbehave });
   await using server = await startProxy(front, upstream.address, linesWith("keepalive 300ms"));
   const counted = Deno.build.os === "linux";
+  await server.waitForOutput("serving");
   const atStart = counted ? socketsOf(server.pid) : 0;
   await storm(server.port);
   assert.doesNotMatch(server.output, /a fault in Fairway/);

@@ -4,6 +4,7 @@ import { createSocket } from "node:dgram";
 import { once } from "node:events";
 import { networkInterfaces } from "node:os";
 import process from "node:process";
+import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf } from "../../../http/error.ts";
 import type { MaybePromise } from "../../../http/reply.ts";
 import { joinAuthority } from "../../../uri/authority.ts";
@@ -15,7 +16,7 @@ import { ListenerState } from "../listener_state.ts";
 import { H3Endpoint, type UdpPlace } from "./endpoint.ts";
 
 /** Certificates are often ready a moment after a load, and a port a moment after a restart. */
-const LOOKS = { eager: 25, eagerFor: 3000, later: 1000, perName: 2 } as const;
+const LOOKS = { eager: 25, eagerFor: 3000, later: 1000, perName: 2, forLeader: 8 } as const;
 
 export class H3Listener {
   readonly listenerState: ListenerState;
@@ -101,7 +102,12 @@ export class H3Listener {
   private async open(host: string, table: CertificateTable): Promise<void> {
     const { shared: { state, isLeader }, isWorker, place } = this;
     const [key, server] = [`udp ${host} ${place.port}`, String(isWorker ? process.ppid : process.pid)];
-    const holder = await state.read(key);
+    let holder = await state.read(key);
+    // All workers get a new certificate at about the same moment.
+    for (let looks = 0; holder === null && !isLeader && looks < LOOKS.forLeader; looks++) {
+      await sleep(LOOKS.eager);
+      holder = await state.read(key);
+    }
     try {
       if (holder !== server && place.fd === undefined) {
         if (!isLeader) return;

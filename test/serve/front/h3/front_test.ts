@@ -182,7 +182,7 @@ Deno.test(
 Deno.test("workers share the port", NO_AIOQUIC, async () => {
   await using server = await serve("localhost {\nrespond ok\n}", { more: "workers 2" });
   for (let round = 0; round < 4; round++) {
-    assert.notEqual(await altSvc(server, "localhost"), "");
+    await waitUntil("it is announced", async () => await altSvc(server, "localhost") !== "");
     using client = await connectH3(server.port, "localhost");
     assert.equal((await client.request("GET /")).body, "ok");
   }
