@@ -3,12 +3,13 @@
 // `loss` drops that share of packets. `bytesASecond` reads slowly. At the end it kills itself, so that
 // the server sees its clients vanish.
 
-
 import process from "node:process";
 import { setTimeout as sleep } from "node:timers/promises";
 
 const { connect, QuicEndpoint } = process.getBuiltinModule("node:quic");
-const { port, target, fields = {}, seconds, connections = 16, streams = 4, loss = 0, bytesASecond } = JSON.parse(process.argv[2]);
+const { port, target, fields = {}, seconds, connections = 16, streams = 4, loss = 0, bytesASecond } = JSON.parse(
+  process.argv[2],
+);
 const end = performance.now() + seconds * 1000;
 const counts = { requests: 0, failures: 0, bytes: 0 };
 const times = [];
@@ -19,7 +20,9 @@ async function request(session) {
   stream.closed.catch(() => {});
   let status;
   stream.onheaders = (head) => status = head[":status"];
-  stream.sendHeaders({ ":method": "GET", ":scheme": "https", ":authority": "localhost", ":path": target, ...fields }, { terminal: true });
+  stream.sendHeaders({ ":method": "GET", ":scheme": "https", ":authority": "localhost", ":path": target, ...fields }, {
+    terminal: true,
+  });
   let size = 0;
   for await (const batch of stream) {
     for (const chunk of batch) size += chunk.length;
@@ -34,7 +37,13 @@ async function request(session) {
 async function visit() {
   const endpoint = new QuicEndpoint({ address: "127.0.0.1:0", rxDiagnosticLoss: loss, txDiagnosticLoss: loss });
   endpoint.closed.catch(() => {});
-  const session = await connect(`127.0.0.1:${port}`, { endpoint, alpn: "h3", servername: "localhost", verifyPeer: "manual", onerror() {} });
+  const session = await connect(`127.0.0.1:${port}`, {
+    endpoint,
+    alpn: "h3",
+    servername: "localhost",
+    verifyPeer: "manual",
+    onerror() {},
+  });
   session.closed.catch(() => {});
   await session.opened;
 

@@ -43,7 +43,7 @@ export async function speed(choices: Choices): Promise<string> {
   const groups: Result[][] = [];
   for (
     const name of choices.workloads ??
-      ["small", "routes", "large", "file", "huge", "hit", "http2", "http3", "close"] as const
+      ["small", "routes", "large", "file", "huge", "hit", "http2", "http3", "close", "links"] as const
   ) {
     const usual: ServerName[] = ["fairway", "earlier", "caddy", "nginx", "haproxy"];
     groups.push(await measure(entrants(name, choices.servers ?? usual), choices));

@@ -126,6 +126,7 @@ export const WORKLOADS = {
     target: "/app/list.html",
     size: MARKUP.length,
     grows: true,
+    connections: 4,
     caddyfile: ({ port, upstream }) => `:${port} {\nmount /app ${upstream} {\nrewrite_links\n}\n}`,
   },
   "routes-10": routes(10),

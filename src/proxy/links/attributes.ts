@@ -4,12 +4,12 @@ import { KEEP_MARK } from "./requests.ts";
 import { applyMapper, type UrlMapper } from "./url_mapper.ts";
 
 const ON_ANY_ELEMENT = new Set(["href", "src", "xlink:href", "formaction", "poster", "cite", "longdesc", "background"]);
-const ON_ONE_ELEMENT = new Set(["form action", "object data", "object codebase", "html manifest"]);
+const ON_ONE_ELEMENT = new Map([["action", "form"], ["data", "object"], ["codebase", "object"], ["manifest", "html"]]);
 /** HTML's "parse a srcset attribute": a URL may hold commas, and its descriptors end at one. */
 const CANDIDATE = /([^\s,]\S*?)(,+(?=\s|$)|\s[^,]*|$)/g;
 
 export function isUrlAttribute(element: string, name: string): boolean {
-  return ON_ANY_ELEMENT.has(name) || ON_ONE_ELEMENT.has(`${element} ${name}`);
+  return ON_ANY_ELEMENT.has(name) || ON_ONE_ELEMENT.get(name) === element;
 }
 
 /** The value with its URLs mapped. Both names are in lower case. */

@@ -1,5 +1,6 @@
 // Maps the URLs in an HTML page as it streams, and adds the page script. It splices: every other byte stays.
 
+import { Buffer } from "node:buffer";
 import { Tokenizer } from "htmlparser2";
 import { mapRefresh } from "../mounting.ts";
 import { isUrlAttribute, mapAttribute, mapImportMap, markAsKept } from "./attributes.ts";
@@ -23,6 +24,8 @@ export interface HtmlOptions {
 /** A longer tag, inline script or import map passes as it is. This bounds what is held back. */
 export const MAX_HELD = 1024 * 1024;
 const SCRIPT_TYPE = /^\s*(?:|module|(?:text|application)\/(?:x-)?(?:java|ecma)script)\s*$/i;
+
+const recentNames = new Array<string>(256).fill("");
 
 interface Attribute {
   readonly name: string;
@@ -102,7 +105,14 @@ export class HtmlRewriter {
   }
 
   private nameAt(start: number, end: number): string {
-    return this.slice(start, end).toLowerCase();
+    // A page has few distinct names, and finding one again costs less than making and hashing a new string.
+    const { held } = this;
+    const from = start - this.base;
+    const slot = (held.charCodeAt(from) * 31 + held.charCodeAt(end - this.base - 1) * 7 + end - start) & 255;
+    const known = recentNames[slot]!;
+    if (known.length === end - start && held.startsWith(known, from)) return known;
+    const name = this.slice(start, end).toLowerCase();
+    return /^[a-z\d-]{1,24}$/.test(name) ? recentNames[slot] = Buffer.from(name).toString() : name;
   }
 
   private copyTo(offset: number): void {

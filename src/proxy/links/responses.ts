@@ -150,19 +150,30 @@ function rewriteWholeScript(source: Body, map: UrlMapper | null, prelude: string
   });
 }
 
+/** The many short strings of a larger piece would outlive a young collection, and fill the heap. */
+const PIECE = 16_384;
+
 /** Trailers are dropped: they may hold a digest of the body as it was. */
 function rewrittenBody(source: Body, rewriter: { write(chunk: string, last?: boolean): string }): Body {
-  if (source.whole !== null) return bytesBody(rewriter.write(asText(source.whole), true));
-  const send = (sink: Sink, text: string): boolean => text === "" || sink.write(Buffer.from(text, "latin1"));
+  function rewrite(chunk: Uint8Array, last: boolean): Buffer {
+    const parts: Buffer[] = [];
+    for (let at = 0; at === 0 || at < chunk.length; at += PIECE) {
+      const text = asText(chunk.subarray(at, at + PIECE));
+      parts.push(Buffer.from(rewriter.write(text, last && at + PIECE >= chunk.length), "latin1"));
+    }
+    return parts.length === 1 ? parts[0]! : Buffer.concat(parts);
+  }
+  if (source.whole !== null) return bytesBody(rewrite(source.whole, true));
+  const send = (sink: Sink, bytes: Buffer): boolean => bytes.length === 0 || sink.write(bytes);
   let cancelled = false;
   return {
     length: null,
     whole: null,
     pipe: (sink) =>
       source.pipe({
-        write: (chunk) => send(sink, rewriter.write(asText(chunk))),
+        write: (chunk) => send(sink, rewrite(chunk, false)),
         end(): void {
-          send(sink, rewriter.write("", true));
+          send(sink, rewrite(Buffer.alloc(0), true));
           if (!cancelled) sink.end(null);
         },
         fail: (error) => sink.fail(error),

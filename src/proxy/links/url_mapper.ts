@@ -17,11 +17,14 @@ export const URL_WINDOW = 2048;
 
 /** How HTML, CSS and JSON may spell a slash or a colon. */
 const ESCAPE = /&#x0*(?:2f|3a);|&#0*(?:47|58);|&sol;|&colon;|\\[/:]/gi;
+const PLAIN_FROM_ROOT = /^\/\w/;
 const URL_START = /^([ \t\n\r\f]*)((?:(?:https?|wss?):)?\/\/([^/?#\\ \t\n\r\f]*))?/i;
 
 /** `root` is the upstream's base path, and `prefix` is where clients see it. Neither ends in a slash. */
 export function createUrlMapper(root: string, prefix: string, names: Names): UrlMapper {
   const text = escapePrefix(prefix);
+
+  const atStart = { start: 0, end: 0, text };
 
   function mapPlain(url: string): Edit | null {
     const [before, blanks, origin, authority] = URL_START.exec(url)!;
@@ -36,6 +39,7 @@ export function createUrlMapper(root: string, prefix: string, names: Names): Url
   }
 
   return (whole) => {
+    if (root === "" && PLAIN_FROM_ROOT.test(whole)) return atStart;
     // Most links are relative, or point at a fragment.
     if (!/^[ \t\n\r\f]*(?:[/\\&]|https?[:&\\]|wss?[:&\\])/i.test(whole)) return null;
     const url = whole.slice(0, URL_WINDOW);

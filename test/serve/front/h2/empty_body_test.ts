@@ -15,7 +15,8 @@ testOnFronts("an HTTP/2 request goes upstream as chunked only if it has a body o
   assert.equal(upstream.last.body, "late");
 
   const end = frame(DATA, END_STREAM, 1);
-  const seen = () => [upstream.last.get("transfer-encoding") ?? upstream.last.get("content-length") ?? "none", upstream.last.body];
+  const seen =
+    () => [upstream.last.get("transfer-encoding") ?? upstream.last.get("content-length") ?? "none", upstream.last.body];
   const rows: [method: string, rest: string, framing: string, body: string][] = [
     ["GET", end, "none", ""],
     ["HEAD", frame(DATA, 0, 1) + end, "none", ""],
