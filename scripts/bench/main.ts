@@ -24,8 +24,8 @@ await new Command("deno task bench")
   .addArgument(new Argument("[parts...]", "all by default").choices(Object.keys(PARTS)))
   .option("-w, --workloads <list>", `for speed and calls: ${Object.keys(WORKLOADS).join(", ")}`, listOf(WORKLOADS))
   .option("-s, --servers <list>", `for speed and calls: ${Object.keys(SERVERS).join(", ")}`, listOf(SERVERS))
-  .option("-r, --rounds <count>", "how many rounds give the median", positiveInteger, 5)
-  .option("-d, --seconds <count>", "each server's turn in a round", positiveInteger, 4)
+  .option("-r, --rounds <count>", "how many rounds give the median", positiveInteger, 9)
+  .option("-d, --seconds <count>", "each server's turn in a round", positiveInteger, 2)
   .option("--warm-up <seconds>", "the longest that a server is warmed up for", positiveInteger, 30)
   .addOption(
     new Option("--write", "put the figures in docs/internals/performance.md").conflicts(["workloads", "servers"]),

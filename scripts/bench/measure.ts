@@ -29,6 +29,8 @@ export interface Result extends Entrant {
   /** Server CPU time a request: the median of the rounds, and their least and most. */
   readonly microseconds: number;
   readonly range: readonly [number, number];
+  /** The time of each round, or null where its turn did not count. */
+  readonly rounds: readonly (number | null)[];
   readonly perSecond: number;
   readonly p99Milliseconds: number;
   /** Of its first five seconds. */
@@ -121,18 +123,16 @@ export async function measure(entrants: readonly Entrant[], schedule: Schedule):
   const { rounds, seconds } = schedule;
   await using stack = new AsyncDisposableStack();
   const origin = await startOrigin(stack);
-  const runners: (Running & { cold: Result["cold"]; samples: Sample[] })[] = [];
+  const runners: (Running & { cold: Result["cold"]; turns: (Sample | null)[] })[] = [];
   for (const entrant of entrants) {
     const running = await start(stack, entrant, origin);
-    runners.push({ ...running, cold: await warmUp(running, schedule), samples: [] });
+    runners.push({ ...running, cold: await warmUp(running, schedule), turns: [] });
   }
   for (let round = 0; round < rounds; round++) {
-    for (const runner of runners) {
-      const counts = await sample(runner, seconds);
-      if (counts) runner.samples.push(counts);
-    }
+    for (const runner of runners) runner.turns.push(await sample(runner, seconds));
   }
-  return runners.map(({ server, workload, child, cold, samples }) => {
+  return runners.map(({ server, workload, child, cold, turns }) => {
+    const samples = turns.filter((turn) => turn !== null);
     const name = nameOf({ server, workload });
     if (samples.length <= rounds / 2) throw new Error(`${name}: only ${samples.length} of ${rounds} rounds count`);
     const times = samples.map((sample) => sample.microseconds);
@@ -143,9 +143,18 @@ export async function measure(entrants: readonly Entrant[], schedule: Schedule):
       cold,
       microseconds: median(times),
       range: [Math.min(...times), Math.max(...times)],
+      rounds: turns.map((turn) => turn?.microseconds ?? null),
       perSecond: median(samples.map((sample) => sample.requests)) / seconds,
       p99Milliseconds: median(samples.map((sample) => sample.p99Milliseconds)),
       peakMegabytes: peakMegabytes(child.pid),
     };
   });
+}
+
+/** The median of the rounds' ratios. The machine's speed drifts less within a round than between rounds. */
+export function timeRatio(above: Pick<Result, "rounds">, below: Pick<Result, "rounds">): number {
+  return median(above.rounds.flatMap((time, round) => {
+    const other = below.rounds[round] ?? null;
+    return time === null || other === null ? [] : [time / other];
+  }));
 }

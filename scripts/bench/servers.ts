@@ -32,7 +32,6 @@ const CADDY_GLOBALS = `{
   auto_https disable_redirects
   default_bind ${LOOPBACK}
   skip_install_trust
-  
 }`;
 
 function nginxConfig(http: string): string {
@@ -52,7 +51,7 @@ function nginxProxy(workload: Workload, site: Site): string {
   return nginxConfig(`
     upstream app { server ${site.upstream}; keepalive 128; keepalive_requests 100000000; }
     proxy_cache_path cache keys_zone=store:1m;
-proxy_http_version 1.1;
+    proxy_http_version 1.1;
     ${workload.size === LARGE ? "proxy_buffering off; proxy_buffer_size 256k; proxy_buffers 4 256k;" : ""}
     proxy_set_header Connection "";
     proxy_set_header Host $http_host;
@@ -146,7 +145,7 @@ export async function startOrigin(stack: AsyncDisposableStack): Promise<Omit<Sit
       listen ${LOOPBACK}:${port} backlog=4096;
       location = /small { return 200 "${"x".repeat(SMALL)}"; }
       location = /large { root www; }
-location = /fresh { alias www/page.html; expires 1h; }
+      location = /fresh { alias www/page.html; expires 1h; }
       location = /list.html { root www; }
       location / { return 404; }
     }`),

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { Child, ROOT, TempFolder, tool } from "../../test/support/mod.ts";
 import { drawChart } from "./chart.ts";
 import { figure, machine, table } from "./figures.ts";
-import { type Entrant, measure, type Result, type Schedule, start, warmUp } from "./measure.ts";
+import { type Entrant, measure, type Result, type Schedule, start, timeRatio, warmUp } from "./measure.ts";
 import { canServe, type ServerName, SERVERS, startOrigin, versions } from "./servers.ts";
 import { type Workload, type WorkloadName, WORKLOADS } from "./workloads.ts";
 
@@ -24,7 +24,7 @@ function speedRows(results: readonly Result[]): string[][] {
   return results.map((result, index) => {
     const speedBeside = (peer: ServerName): string => {
       const other = results.find(({ server }) => server === peer);
-      return other === undefined ? "" : figure(other.microseconds / result.microseconds, 2);
+      return other === undefined ? "" : figure(timeRatio(other, result), 2);
     };
     return [
       index === 0 ? result.workload.title : "",
@@ -32,6 +32,7 @@ function speedRows(results: readonly Result[]): string[][] {
       `${figure(result.microseconds, 1)} (${result.range.map((time) => figure(time, 1)).join("–")})`,
       speedBeside("caddy"),
       speedBeside("nginx"),
+      speedBeside("haproxy"),
       figure(result.p99Milliseconds, 1),
       `${figure(result.cold.microseconds, 1)}, ${figure(result.cold.p99Milliseconds, 1)}`,
       figure(result.peakMegabytes),
@@ -49,7 +50,17 @@ export async function speed(choices: Choices): Promise<string> {
     groups.push(await measure(entrants(name, choices.servers ?? usual), choices));
   }
   if (choices.write) writeFileSync(join(ROOT, "docs/internals/performance.svg"), drawChart(groups));
-  const head = ["Workload", "Server", "µs (range)", "× Caddy", "× nginx", "p99 ms", "First 5 s: µs, p99 ms", "Peak MB"];
+  const head = [
+    "Workload",
+    "Server",
+    "µs (range)",
+    "× Caddy",
+    "× nginx",
+    "× HAProxy",
+    "p99 ms",
+    "First 5 s: µs, p99 ms",
+    "Peak MB",
+  ];
   const setting = `${choices.rounds} rounds of ${choices.seconds} s on ${machine()}.\n${await versions()}.`;
   return `${table(head, groups.flatMap(speedRows))}\n\n${setting}`;
 }
@@ -68,7 +79,7 @@ export async function growth(choices: Choices): Promise<string> {
   ];
   const rows = pairs.map((pair) => {
     const [grown, plain] = pair.map((name) => results[names.indexOf(name)]!) as [Result, Result];
-    return [...cells(grown), ...cells(plain), figure(grown.microseconds / plain.microseconds, 2)];
+    return [...cells(grown), ...cells(plain), figure(timeRatio(grown, plain), 2)];
   });
   return table(["Workload", "µs", "Peak MB", "Against", "µs", "Peak MB", "Cost"], rows);
 }

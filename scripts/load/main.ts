@@ -1,10 +1,10 @@
 // `deno task load`: what the executable must withstand. docs/internals/performance.md describes each test.
 
-import { http3 } from "./http3.ts";
 import process from "node:process";
 import { Argument, Command } from "commander";
 import { publish } from "../bench/figures.ts";
 import { positiveInteger } from "../bench/flags.ts";
+import { http3 } from "./http3.ts";
 import { mixed } from "./mixed.ts";
 import { reloads } from "./reloads.ts";
 import { restarts } from "./restarts.ts";

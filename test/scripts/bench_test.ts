@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { availableParallelism } from "node:os";
 import { median, replaceFigures, table } from "../../scripts/bench/figures.ts";
-import { measure } from "../../scripts/bench/measure.ts";
+import { measure, timeRatio } from "../../scripts/bench/measure.ts";
 import { WORKLOADS } from "../../scripts/bench/workloads.ts";
 import { lacking } from "../support/mod.ts";
 
@@ -16,6 +16,10 @@ Deno.test("figures replace those of their own part, and nothing else", () => {
   );
   assert.throws(() => replaceFigures(page, "z", ""), /no place marked/);
   assert.deepEqual([median([10, 1, 2]), median([4, 1, 10, 2])], [2, 3]);
+});
+
+Deno.test("a ratio compares turns of one round, and skips a round that lacks one", () => {
+  assert.equal(timeRatio({ rounds: [20, 40, 90, null] }, { rounds: [10, 20, 10, 1] }), 2);
 });
 
 Deno.test("the benchmark measures the executable beside nginx", { ignore }, async () => {
