@@ -4,7 +4,7 @@ COPY deno.json deno.lock package.json ./
 RUN npx -y deno@2.9.6 install
 COPY grammar grammar
 COPY src src
-COPY scripts/build.ts scripts/
+COPY scripts/build.ts scripts/hot_code.order scripts/
 RUN npx -y deno@2.9.6 task build
 
 FROM debian:bookworm-slim

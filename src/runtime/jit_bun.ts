@@ -7,7 +7,7 @@ declare const Bun: { readonly unsafe: { setJITPolicy(scale: number): void } };
 const START_UP = 200;
 
 /**
- * The executable is built to start with its compiler held back: compiling code that runs only at start-up took a
+ * A bytecode executable is built to start with its compiler held back: compiling code that runs only at start-up took a
  * quarter of the time to the first answer. This lets the compiler go once that is over.
  */
 export function releaseCompilerSoon(): void {

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { copyFileSync, existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
+import { build, bytecode } from "../../scripts/build.ts";
 import { ARCHITECTURES } from "../../scripts/debian_package.ts";
 import { release } from "../../scripts/release.ts";
 import {
@@ -24,7 +25,7 @@ Deno.test("a release's executable matches its checksum, and runs with no runtime
 }, async () => {
   using folder = new TempFolder();
   const platform = `${process.platform}-${process.arch}`;
-  release(folder.path, [platform]);
+  release(folder.path, [platform], await executable());
   const name = `fairway-${manifest.version}-${platform}`;
   const checked = await runCommand([tool("sha256sum"), "--check", "SHA256SUMS"], { cwd: folder.path });
   const debian = `fairway_${manifest.version}_${ARCHITECTURES[platform]}.deb`;
@@ -41,6 +42,17 @@ Deno.test("a release's executable matches its checksum, and runs with no runtime
   const port = freePort();
   folder.write({ Caddyfile: withGlobals(`:${port} {\nmount /app ${upstream.address}\n}`) });
   await using server = new Child([inside(program), "run"], { cwd: folder.path, env: folder.xdgEnvironment() });
+  await server.waitForListeners(port);
+  await request(port, "GET /app/a%2Fb?");
+  assert.equal(upstream.last.target, "/a%2Fb?");
+});
+
+Deno.test("the bytecode build, which other platforms get, proxies a request", async () => {
+  using upstream = await startUpstream();
+  const port = freePort();
+  using folder = new TempFolder({ Caddyfile: withGlobals(`:${port} {\nmount /app ${upstream.address}\n}`) });
+  build(folder.join("fairway"), bytecode(`${process.platform}-${process.arch}`));
+  await using server = new Child([folder.join("fairway"), "run"], { cwd: folder.path, env: folder.xdgEnvironment() });
   await server.waitForListeners(port);
   await request(port, "GET /app/a%2Fb?");
   assert.equal(upstream.last.target, "/a%2Fb?");

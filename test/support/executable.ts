@@ -17,7 +17,15 @@ export function filesUnder(...folders: string[]): string[] {
 
 function sourcesDigest(): string {
   const hash = createHash("sha256");
-  for (const path of [...filesUnder("grammar", "src"), "package.json", "deno.lock", "scripts/build.ts"]) {
+  for (
+    const path of [
+      ...filesUnder("grammar", "src"),
+      "package.json",
+      "deno.lock",
+      "scripts/build.ts",
+      "scripts/hot_code.order",
+    ]
+  ) {
     hash.update(`${path}\0`).update(readFileSync(join(ROOT, path)));
   }
   return hash.digest("hex");
