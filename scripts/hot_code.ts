@@ -10,14 +10,13 @@ using upstream = await startUpstream();
 const port = freePort();
 using folder = new TempFolder({
   "www/index.html": "Hello",
+  "www/.env": "",
   Caddyfile: withGlobals(`:${port} {
     log {
       output file access.log
     }
     handle_path /api/* {
-      reverse_proxy ${upstream.address} {
-        header_up Host {host}
-      }
+      reverse_proxy ${upstream.address}
     }
     mount /app ${upstream.address}
     root www
@@ -30,7 +29,7 @@ await using server = new Child([folder.join("fairway"), "run"], {
   env: { ...folder.xdgEnvironment(), BUN_AOT_ORDER_OUT: folder.join("order") },
 });
 await server.waitForListeners(port);
-// The needless header_up draws advice, which is the last step of a start.
+// The file that should not be public draws advice, which is the last step of a start.
 await server.waitForOutput('"advice"');
 for (const path of ["/api/a", "/api/b", "/app/a", "/", "/", "/missing"]) await request(port, `GET ${path}`);
 await server.stop();
