@@ -29,6 +29,8 @@ export interface Traffic {
   readonly connections?: number;
   /** Beyond a browser's usual ones. */
   readonly fields?: readonly string[];
+  /** For wrk: a rising number ends each target. */
+  readonly numbered?: boolean;
 }
 
 export interface LoadCounts {
@@ -49,9 +51,15 @@ const WRK_REPORT = `done = function(summary, latency)
     summary.requests, e.connect + e.read + e.write + e.status + e.timeout, summary.bytes, latency:percentile(99) / 1000))
 end`;
 
+const WRK_NUMBERING = `local number = 0
+request = function()
+  number = number + 1
+  return wrk.format(nil, wrk.path .. number)
+end`;
+
 /** It ends after `seconds`, or at SIGINT. */
 export function startWrk(folder: TempFolder, port: number, traffic: Traffic, seconds: number): Child {
-  folder.write({ "report.lua": WRK_REPORT });
+  folder.write({ "report.lua": traffic.numbered ? `${WRK_NUMBERING}\n${WRK_REPORT}` : WRK_REPORT });
   const flags = [
     "-t1",
     `-c${traffic.connections ?? 64}`,

@@ -4,13 +4,14 @@ import process from "node:process";
 import { Argument, Command } from "commander";
 import { publish } from "../bench/figures.ts";
 import { positiveInteger } from "../bench/flags.ts";
+import { cache } from "./cache.ts";
 import { http3 } from "./http3.ts";
 import { mixed } from "./mixed.ts";
 import { reloads } from "./reloads.ts";
 import { restarts } from "./restarts.ts";
 import { stalled } from "./stalled.ts";
 
-const TESTS = { reloads, restarts, stalled, mixed, http3 };
+const TESTS = { reloads, restarts, stalled, mixed, http3, cache };
 
 type Name = keyof typeof TESTS;
 
