@@ -7,6 +7,7 @@ import { messageOf } from "../http/error.ts";
 import { BoundedMap } from "../runtime/bounded_map.ts";
 import { IndexedSet, type Member } from "../runtime/indexed_set.ts";
 import type { Log } from "../runtime/log.ts";
+import { noteDropped } from "../runtime/memory_bun.ts";
 import type { Entry, Head } from "./entry.ts";
 import { openFolder, removeFile } from "./folder.ts";
 
@@ -182,6 +183,7 @@ export class CacheStore {
 
   private forget(entry: Entry, withFile: boolean): void {
     const { head: { resource }, file } = entry;
+    noteDropped(entry.weigh());
     const rest = this.byResource.get(resource)!.filter((other) => other !== entry);
     if (rest.length === 0) this.byResource.delete(resource);
     else this.byResource.set(resource, rest);
