@@ -7,7 +7,7 @@ import { createReply, type Reply } from "../http/reply.ts";
 import type { Call, Receiver, UpstreamRequest } from "../upstream/transport.ts";
 import { type Directives, directivesOf, durationOf, namesIn } from "./directives.ts";
 import { type Entry, replyFrom } from "./entry.ts";
-import { ageOf, type CacheKey, Flight, type Passenger } from "./flight.ts";
+import { ageOf, type CacheKey, Flight, type Passenger } from "./upstream_fetch.ts";
 import { type Asker, type CachePolicy, isShareable, lifetimeOf, type Terms, valuesOf } from "./freshness.ts";
 import type { CacheStore } from "./store.ts";
 

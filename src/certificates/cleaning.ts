@@ -6,7 +6,7 @@ import type { Log } from "../runtime/log.ts";
 import type { Store } from "../storage/store.ts";
 import { parseBackoff } from "./backoff.ts";
 import { parseCertificate } from "./certificate.ts";
-import { parseAdvice } from "./renewal_advice.ts";
+import { parseAdvice } from "./renewal_info.ts";
 
 /** How long an entry is kept after its time is over. */
 const GRACE = 14 * 86_400_000;

@@ -9,7 +9,7 @@ import type { CaddyData } from "./caddy_data.ts";
 import { type Certificate, formatCertificate, isIssuedBy, parseCertificate, renewalTime } from "./certificate.ts";
 import { IssueError, type Issuer } from "./issuer.ts";
 import { covers } from "./names.ts";
-import { currentAdvice, type RenewalAdvice } from "./renewal_advice.ts";
+import { currentAdvice, type RenewalAdvice } from "./renewal_info.ts";
 import type { Automation } from "./settings.ts";
 
 /** An automation, ready for use. */

@@ -3,7 +3,7 @@
 import { type Store, unsegment } from "../storage/store.ts";
 import { parseBackoff } from "./backoff.ts";
 import { parseCertificate, renewalTime } from "./certificate.ts";
-import { adviceKey, digestOf, parseAdvice } from "./renewal_advice.ts";
+import { adviceKey, digestOf, parseAdvice } from "./renewal_info.ts";
 import { backoffKey, certificateKey } from "./renewer.ts";
 import type { Automation } from "./settings.ts";
 
