@@ -14,7 +14,7 @@ import { hasBody } from "../http/status.ts";
 import { httpDate } from "../runtime/clock.ts";
 import type { Span } from "../files/disk.ts";
 import { namesIn } from "./directives.ts";
-import { dateOf, type Terms } from "./freshness.ts";
+import { dateOf, type ReuseRules } from "./freshness.ts";
 
 /** All of an entry but its body. It is plain data, as the folder keeps it in JSON. */
 export interface Head {
@@ -28,7 +28,7 @@ export interface Head {
   readonly urls: string[];
   readonly status: number;
   readonly lines: readonly (readonly [name: string, value: string])[];
-  readonly terms: Terms;
+  readonly rules: ReuseRules;
 }
 
 /** A body in the folder. */
@@ -96,12 +96,12 @@ export class Entry {
 }
 
 /** What is stored of an answer's fields (RFC 9111 3.1). */
-export function storedLines(fields: Fields, { withheld }: Terms): [name: string, value: string][] {
+export function storedLines(fields: Fields, { unstoredFields }: ReuseRules): [name: string, value: string][] {
   const dropped = new Set([
     "age",
     "content-length",
     "proxy-authentication-info",
-    ...withheld,
+    ...unstoredFields,
     ...namesIn(fields.all("connection")),
   ]);
   const lines = [...fields].filter(([name]) =>

@@ -22,7 +22,7 @@ const OWN_NAME = /^[0-9a-f-]{36}\.(?:entry|(\d+)\.draft)$/;
 const [writeAt, readAt, fsync] = [promisify(fs.write), promisify(fs.read), promisify(fs.fdatasync)];
 
 /** A body on its way into the folder. Readers may follow it. */
-export class Draft {
+export class PendingFile {
   size = 0;
   private readonly name: string;
   private readonly fd: number;

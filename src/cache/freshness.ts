@@ -16,19 +16,19 @@ export interface CachePolicy {
 }
 
 /** What the rules need to know of a request. */
-export interface Asker {
+export interface Requester {
   readonly policy: CachePolicy;
   readonly isAuthorised: boolean;
   readonly hasCookie: boolean;
 }
 
 /** What an answer says about its own reuse. Times are in milliseconds, and moments by the wall clock. */
-export interface Terms {
+export interface ReuseRules {
   /** Null if it states none. */
   readonly lifetime: number | null;
   readonly heuristic: number;
   /** When its age was 0. */
-  readonly bornAt: number;
+  readonly generatedAt: number;
   readonly mustRevalidate: boolean;
   /** Whether it may answer an authorised request, or come from one (3.5). */
   readonly isPublic: boolean;
@@ -36,7 +36,7 @@ export interface Terms {
   readonly ifError: number | null;
   readonly vary: readonly string[];
   /** The fields that `no-cache` names, which are not stored. */
-  readonly withheld: readonly string[];
+  readonly unstoredFields: readonly string[];
 }
 
 /** RFC 9110 15.1, without 206, as parts are not stored. */
@@ -46,13 +46,13 @@ const UNDERSTOOD_STATUSES = new Set([...HEURISTIC_STATUSES, 302, 303, 307, 400, 
 const NEVER_STORED = new Set([101, 206, 304, 412, 416, 428, 429, 431, 511]);
 const MAX_HEURISTIC = 86_400_000;
 
-export function lifetimeOf({ lifetime, heuristic }: Terms, { ttl }: CachePolicy): number {
+export function lifetimeOf({ lifetime, heuristic }: ReuseRules, { ttl }: CachePolicy): number {
   return lifetime ?? ttl ?? heuristic;
 }
 
 /** Whether an answer may go from such a request to others, and from others to it. */
-export function isShareable(terms: Terms, { isAuthorised, hasCookie }: Asker): boolean {
-  return (terms.isPublic || !isAuthorised) && (terms.lifetime !== null || !hasCookie);
+export function isShareable(rules: ReuseRules, { isAuthorised, hasCookie }: Requester): boolean {
+  return (rules.isPublic || !isAuthorised) && (rules.lifetime !== null || !hasCookie);
 }
 
 export function dateOf(fields: Fields, key: string): number | null {
@@ -64,7 +64,7 @@ export function dateOf(fields: Fields, key: string): number | null {
 }
 
 /** Null if it must not be stored, or could never be used again. */
-export function termsOf(status: number, fields: Fields, asker: Asker, askedAt: number): Terms | null {
+export function reuseRulesOf(status: number, fields: Fields, requester: Requester, askedAt: number): ReuseRules | null {
   const targeted = targetedDirectivesOf(fields);
   const directives = targeted ?? directivesOf(fields);
   const forbidden = directives.has("must-understand") ? !UNDERSTOOD_STATUSES.has(status) : directives.has("no-store");
@@ -74,7 +74,7 @@ export function termsOf(status: number, fields: Fields, asker: Asker, askedAt: n
   const canValidate = fields.has("etag") || fields.has("last-modified");
   if (maxAge === undefined && !expires) {
     if (!HEURISTIC_STATUSES.has(status) && !directives.has("public")) return null;
-    if (!canValidate && !asker.policy.ttl) return null;
+    if (!canValidate && !requester.policy.ttl) return null;
   }
   const vary = namesIn(fields.all("vary"));
   // Some apps compress without saying that this depends on the request.
@@ -89,22 +89,22 @@ export function termsOf(status: number, fields: Fields, asker: Asker, askedAt: n
   const stated = maxAge ?? (expires ? untilExpiry() : null);
   // 5.1: the first member counts, and what is no number is ignored.
   const age = durationOf(fields.get("age")?.split(/[,;]/)[0]?.trim()) ?? 0;
-  const terms: Terms = {
+  const rules: ReuseRules = {
     lifetime: noCache === "" ? 0 : stated,
     heuristic: Math.min(Math.max(0, date - (dateOf(fields, "last-modified") ?? date)) / 10, MAX_HEURISTIC),
     // A Date has whole seconds, so it may name a moment up to a second too early.
-    bornAt: Math.min(date + 999, askedAt - age),
+    generatedAt: Math.min(date + 999, askedAt - age),
     mustRevalidate: noCache === "" ||
       ["must-revalidate", "proxy-revalidate", "s-maxage"].some((name) => directives.has(name)),
     isPublic: ["public", "must-revalidate", "s-maxage"].some((name) => directives.has(name)),
     whileRevalidating: durationOf(directives.get("stale-while-revalidate")) ?? 0,
     ifError: durationOf(directives.get("stale-if-error")) ?? null,
     vary,
-    withheld: namesIn([noCache ?? ""]),
+    unstoredFields: namesIn([noCache ?? ""]),
   };
-  const grace = terms.mustRevalidate ? 0 : Math.max(terms.whileRevalidating, terms.ifError ?? asker.policy.stale);
-  const isOfUse = canValidate || lifetimeOf(terms, asker.policy) + grace > 0;
-  return isOfUse && isShareable(terms, asker) ? terms : null;
+  const grace = rules.mustRevalidate ? 0 : Math.max(rules.whileRevalidating, rules.ifError ?? requester.policy.stale);
+  const isOfUse = canValidate || lifetimeOf(rules, requester.policy) + grace > 0;
+  return isOfUse && isShareable(rules, requester) ? rules : null;
 }
 
 /** Fields whose members mean the same in any case, and with any blanks between them. */

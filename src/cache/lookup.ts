@@ -7,15 +7,15 @@ import { createReply, type Reply } from "../http/reply.ts";
 import type { Call, Receiver, UpstreamRequest } from "../upstream/transport.ts";
 import { type Directives, directivesOf, durationOf, namesIn } from "./directives.ts";
 import { type Entry, replyFrom } from "./entry.ts";
-import { ageOf, type CacheKey, Flight, type Passenger } from "./upstream_fetch.ts";
-import { type Asker, type CachePolicy, isShareable, lifetimeOf, type Terms, valuesOf } from "./freshness.ts";
+import { ageOf, type CacheKey, type FetchClient, UpstreamFetch } from "./upstream_fetch.ts";
+import { type CachePolicy, isShareable, lifetimeOf, type Requester, type ReuseRules, valuesOf } from "./freshness.ts";
 import type { CacheStore } from "./store.ts";
 
 /** The label in the metrics and the access log. */
 export type CacheResult = "hit" | "stale" | "revalidated" | "collapsed" | "miss" | "bypass";
 
 /** What the cache needs of the proxy. */
-export interface CacheClient extends Asker {
+export interface CacheClient extends Requester {
   readonly store: CacheStore;
   readonly key: CacheKey;
   /** Null while no upstream is available. */
@@ -42,7 +42,7 @@ function validating(request: UpstreamRequest, stored: Fields): UpstreamRequest {
   return { ...request, method: "GET", fields, variables };
 }
 
-export class Lookup implements Passenger, Call {
+export class Lookup implements FetchClient, Call {
   readonly policy: CachePolicy;
   readonly isAuthorised: boolean;
   readonly hasCookie: boolean;
@@ -57,7 +57,7 @@ export class Lookup implements Passenger, Call {
   isSent = false;
   private readonly directives: Directives;
   private entry: Entry | null = null;
-  private flight: Flight | null = null;
+  private fetch: UpstreamFetch | null = null;
   private call: Call | null = null;
   private body: Body | null = null;
 
@@ -75,57 +75,68 @@ export class Lookup implements Passenger, Call {
 
   /** False if it needs an upstream, and there is none. `vary` is null for a request that is to wait for no other. */
   run(vary: readonly string[] | null = []): boolean {
-    const { store, key, request, directives } = this;
+    const { request, directives } = this;
     const entry = this.entry = directives.has("no-store") ? null : this.find();
-    const name = vary === null ? null : `${key.resource}${key.context}${vary.join()}${valuesOf(request.fields, vary)}`;
     if (entry !== null) {
-      const { terms } = entry.head;
-      if (this.accepts(terms) && this.serve(entry, this.staleness(terms) < 0 ? "hit" : "stale", "hit")) return true;
-      const mayLag = !terms.mustRevalidate && !this.isDemanding && this.staleness(terms) < terms.whileRevalidating;
-      if (mayLag && this.serve(entry, "stale", "hit")) return this.revalidateBehind(entry), true;
-      this.status = this.staleness(terms) < 0 ? "fwd=request" : "fwd=stale";
+      const { rules } = entry.head;
+      if (this.accepts(rules) && this.serve(entry, this.staleness(rules) < 0 ? "hit" : "stale", "hit")) return true;
+      const mayLag = !rules.mustRevalidate && !this.demandsFreshness && this.staleness(rules) < rules.whileRevalidating;
+      if (mayLag && this.serve(entry, "stale", "hit")) {
+        this.revalidateInBackground(entry);
+        return true;
+      }
+      this.status = this.staleness(rules) < 0 ? "fwd=request" : "fwd=stale";
     }
     if (directives.has("only-if-cached")) {
       this.status = "fwd=miss; detail=only-if-cached";
-      return this.receiver.reply(createReply(504)), true;
+      this.receiver.reply(createReply(504));
+      return true;
     }
     const { send } = this.client;
     if (send === null) return false;
-    if (request.method === "HEAD" || directives.has("no-store")) return this.sendAlone(send), true;
-    const stale = this.entry;
+    if (request.method === "HEAD" || directives.has("no-store")) this.sendUncached(send);
+    else this.joinOrFetch(send, vary);
+    return true;
+  }
+
+  private joinOrFetch(send: NonNullable<CacheClient["send"]>, vary: readonly string[] | null): void {
+    const { store, key, request, directives, entry: stale } = this;
+    const name = vary === null
+      ? null
+      : `${key.resource}${key.context}\n\n${vary.join()}${valuesOf(request.fields, vary)}`;
     // Without an entry, a client's conditions go upstream as they are, and their answer is of no use to others.
     const shares = name !== null && !this.isAuthorised && !directives.has("no-cache") &&
       !store.isPassed(key.resource + key.context);
-    const shared = shares && !request.fields.has("range") ? Flight.find(store, name) : undefined;
+    const shared = shares && !request.fields.has("range") ? UpstreamFetch.find(store, name) : undefined;
     if (shared !== undefined) {
       this.result = "collapsed";
-      return (this.flight = shared).join(this), true;
+      this.fetch = shared;
+      return shared.join(this);
     }
     const validates = stale !== null && (stale.fields.has("etag") || stale.fields.has("last-modified"));
     const isPlain = validates || !isConditional(request.fields);
     this.result = "miss";
     this.isSent = true;
-    this.flight = new Flight(this, isPlain ? stale : null, shares && isPlain ? name : null, false);
-    this.flight.start((receiver) => send(validates ? validating(request, stale.fields) : request, receiver));
-    return true;
+    this.fetch = new UpstreamFetch(this, isPlain ? stale : null, shares && isPlain ? name : null, false);
+    this.fetch.start((receiver) => send(validates ? validating(request, stale.fields) : request, receiver));
   }
 
   abort(): void {
     this.body?.cancel();
     this.call?.abort();
-    this.flight?.leave(this);
-    this.flight = null;
+    this.fetch?.leave(this);
+    this.fetch = null;
   }
 
-  accepts(terms: Terms): boolean {
+  accepts(rules: ReuseRules): boolean {
     const { directives } = this;
-    const staleness = this.staleness(terms);
-    if (!isShareable(terms, this)) return false;
+    const staleness = this.staleness(rules);
+    if (!isShareable(rules, this)) return false;
     if (directives.size === 0) return staleness < 0;
     const maxStale = directives.get("max-stale");
-    const leeway = terms.mustRevalidate ? 0 : maxStale === "" ? Infinity : durationOf(maxStale) ?? 0;
+    const leeway = rules.mustRevalidate ? 0 : maxStale === "" ? Infinity : durationOf(maxStale) ?? 0;
     return !directives.has("no-cache") &&
-      Date.now() - terms.bornAt < (durationOf(directives.get("max-age")) ?? Infinity) &&
+      Date.now() - rules.generatedAt < (durationOf(directives.get("max-age")) ?? Infinity) &&
       staleness + (durationOf(directives.get("min-fresh")) ?? 0) < leeway;
   }
 
@@ -141,20 +152,22 @@ export class Lookup implements Passenger, Call {
 
   confirm(entry: Entry, fields: Fields): void {
     const content = entry.open();
-    if (content === null) return this.store.remove(entry), this.retry(null);
+    if (content === null) {
+      this.store.remove(entry);
+      return this.retry(null);
+    }
     this.upstreamStatus = 304;
     this.result = "revalidated";
     this.status += "; fwd-status=304";
-
     this.receiver.reply(replyFrom(this.request.method, this.request.fields, entry.head.status, fields, content));
   }
 
-  standsIn(status: number | null): boolean {
+  serveStaleOnError(status: number | null): boolean {
     const { entry } = this;
-    if (entry === null || entry.head.terms.mustRevalidate || !this.store.has(entry)) return false;
-    const { terms } = entry.head;
-    const grace = Math.max(terms.ifError ?? this.policy.stale, durationOf(this.directives.get("stale-if-error")) ?? 0);
-    if (grace === 0 || this.staleness(terms) >= grace) return false;
+    if (entry === null || entry.head.rules.mustRevalidate || !this.store.has(entry)) return false;
+    const { rules } = entry.head;
+    const grace = Math.max(rules.ifError ?? this.policy.stale, durationOf(this.directives.get("stale-if-error")) ?? 0);
+    if (grace === 0 || this.staleness(rules) >= grace) return false;
     if (this.isSent) this.upstreamStatus = status;
     return this.serve(
       entry,
@@ -164,25 +177,25 @@ export class Lookup implements Passenger, Call {
   }
 
   retry(vary: readonly string[] | null): void {
-    this.flight = null;
+    this.fetch = null;
     this.run(vary);
   }
 
-  private get isDemanding(): boolean {
+  private get demandsFreshness(): boolean {
     return ["no-cache", "max-age", "min-fresh"].some((name) => this.directives.has(name));
   }
 
   /** By how many milliseconds it is past its lifetime. */
-  private staleness(terms: Terms): number {
-    return Date.now() - terms.bornAt - lifetimeOf(terms, this.policy);
+  private staleness(rules: ReuseRules): number {
+    return Date.now() - rules.generatedAt - lifetimeOf(rules, this.policy);
   }
 
   private find(): Entry | null {
     const { key, request } = this;
     for (const entry of this.store.variantsOf(key.resource) ?? []) {
-      const { context, terms, variant } = entry.head;
-      if (context !== key.context || !isShareable(terms, this)) continue;
-      if (valuesOf(request.fields, terms.vary) === variant) return entry;
+      const { context, rules, variant } = entry.head;
+      if (context !== key.context || !isShareable(rules, this)) continue;
+      if (valuesOf(request.fields, rules.vary) === variant) return entry;
       this.status = "fwd=vary-miss";
     }
     return null;
@@ -198,24 +211,26 @@ export class Lookup implements Passenger, Call {
     }
     this.store.use(entry, this.key.url);
     this.result = result;
-    this.status = `${status}; ttl=${Math.floor(-this.staleness(head.terms) / 1000)}`;
+    this.status = `${status}; ttl=${Math.floor(-this.staleness(head.rules) / 1000)}`;
     const fields = entry.fields.clone();
-    fields.add("Age", ageOf(head.terms), "age");
+    fields.add("Age", ageOf(head.rules), "age");
     const reply = replyFrom(this.request.method, this.request.fields, head.status, fields, content);
     this.body = reply.body;
     this.receiver.reply(reply);
     return true;
   }
 
-  private revalidateBehind(entry: Entry): void {
+  private revalidateInBackground(entry: Entry): void {
     const { client: { send }, key, store } = this;
-    const name = `${key.resource}${key.context}behind ${entry.head.variant}`;
-    if (send === null || Flight.find(store, name) !== undefined) return;
-    new Flight(this, entry, name, true).start((receiver) => send(validating(this.request, entry.fields), receiver));
+    const name = `${key.resource}${key.context}\n\nbackground ${entry.head.variant}`;
+    if (send === null || UpstreamFetch.find(store, name) !== undefined) return;
+    new UpstreamFetch(this, entry, name, true).start((receiver) =>
+      send(validating(this.request, entry.fields), receiver)
+    );
   }
 
   /** Nothing is stored of the answer, but a HEAD may show that the entry is out of date (RFC 9111 4.3.5). */
-  private sendAlone(send: NonNullable<CacheClient["send"]>): void {
+  private sendUncached(send: NonNullable<CacheClient["send"]>): void {
     const { entry, receiver } = this;
     this.isSent = true;
     if (this.directives.has("no-store")) this.status = "fwd=request";

@@ -5,7 +5,7 @@ import type { Body, Sink } from "../http/body.ts";
 import { HttpError, messageOf } from "../http/error.ts";
 import type { Fields } from "../http/fields.ts";
 import { Entry, type Head } from "./entry.ts";
-import { Draft, removeFile } from "./folder.ts";
+import { PendingFile, removeFile } from "./folder.ts";
 import { CACHE_LIMITS, type CacheStore } from "./store.ts";
 
 /** Small chunks are copied together into blocks of up to this size. */
@@ -22,7 +22,7 @@ export interface RecordingEvents {
   /** It takes no more readers: the body is stored, has broken off, or has outgrown the limit. */
   closed(): void;
   /** Its last reader has left. */
-  deserted(): void;
+  abortIfUnwanted(): void;
 }
 
 interface Block {
@@ -69,7 +69,7 @@ export class Recording implements Sink {
   private blocks: Block[] = [];
   private size = 0;
 
-  private draft: Draft | null = null;
+  private draft: PendingFile | null = null;
   /** Reads and writes of the draft that are under way. */
   private operations = 0;
   /** How much of the draft the store has been told of. */
@@ -146,7 +146,7 @@ export class Recording implements Sink {
   release(reader: Reader): void {
     reader.state = "done";
     if (!this.readers.delete(reader)) return;
-    if (this.readers.size === 0 && this.ending === null) this.events.deserted();
+    if (this.readers.size === 0 && this.ending === null) this.events.abortIfUnwanted();
     this.settle();
   }
 
@@ -246,7 +246,7 @@ export class Recording implements Sink {
     this.writing = true;
     this.operations++;
     try {
-      const draft = this.draft ??= new Draft(this.store.settings.folder!.path);
+      const draft = this.draft ??= new PendingFile(this.store.settings.folder!.path);
       if (written < this.size) {
         const bytes = this.joined(written);
         await draft.append(bytes);

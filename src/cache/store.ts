@@ -42,7 +42,7 @@ export const CACHE_LIMITS = {
 /** An answer on its way, which a purge may overtake. */
 export interface Pending extends Member {
   readonly resource: string;
-  spoil(): void;
+  invalidate(): void;
 }
 
 function isPurged(entry: Entry, { resources, url, prefix, tag }: Purge): boolean {
@@ -91,7 +91,7 @@ export class CacheStore {
     const loading = (async (): Promise<void> => {
       for await (const entry of found) {
         const { head } = entry;
-        const isOld = (this.sameAs(head)?.head.terms.bornAt ?? -Infinity) > head.terms.bornAt;
+        const isOld = (this.sameAs(head)?.head.rules.generatedAt ?? -Infinity) > head.rules.generatedAt;
         if (isOld || this.purgesMeanwhile?.some((purge) => isPurged(entry, purge)) !== false) {
           removeFile(entry.file!.path);
         } else this.put(entry);
@@ -140,7 +140,9 @@ export class CacheStore {
     const { resources } = purge;
     // Past this many, what is still unchecked is dropped instead.
     if (this.purgesMeanwhile !== null && this.purgesMeanwhile.push(purge) > 10_000) this.purgesMeanwhile = null;
-    for (const answer of this.pending.list(({ resource }) => resources?.includes(resource) ?? true)) answer.spoil();
+    for (const answer of this.pending.list(({ resource }) => resources?.includes(resource) ?? true)) {
+      answer.invalidate();
+    }
     const candidates = resources?.flatMap((resource) => this.byResource.get(resource) ?? []) ??
       [...this.entries.keys()];
     for (const entry of candidates) if (isPurged(entry, purge)) this.remove(entry);
@@ -171,9 +173,9 @@ export class CacheStore {
     this.log("warn", "http.handlers.cache", "cannot write to the cache's folder", { error: messageOf(error) });
   }
 
-  private sameAs({ resource, context, variant, terms }: Head): Entry | undefined {
+  private sameAs({ resource, context, variant, rules }: Head): Entry | undefined {
     return this.byResource.get(resource)?.find(({ head }) =>
-      head.context === context && head.variant === variant && head.terms.vary.join() === terms.vary.join()
+      head.context === context && head.variant === variant && head.rules.vary.join() === rules.vary.join()
     );
   }
 

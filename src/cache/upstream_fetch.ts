@@ -10,24 +10,24 @@ import { Deadline } from "../runtime/clock.ts";
 import { UNLISTED } from "../runtime/indexed_set.ts";
 import type { Call, Receiver, UpstreamRequest } from "../upstream/transport.ts";
 import { Entry, type Head, isUnchanged, storedLines, updatedFields } from "./entry.ts";
-import { type Asker, lifetimeOf, type Terms, termsOf, valuesOf } from "./freshness.ts";
+import { lifetimeOf, type Requester, type ReuseRules, reuseRulesOf, valuesOf } from "./freshness.ts";
 import { Recording, type RecordingEvents } from "./recording.ts";
 import { CACHE_LIMITS, type CacheStore, type Pending } from "./store.ts";
 
-/** A request, as a flight sees it. */
-export interface Passenger extends Asker {
+/** A request, as a fetch sees it. */
+export interface FetchClient extends Requester {
   readonly store: CacheStore;
   readonly key: CacheKey;
   readonly request: UpstreamRequest;
   readonly receiver: Receiver;
-  /** Whether an answer on these terms will do for it, though it was another's. */
-  accepts(terms: Terms): boolean;
+  /** Whether an answer under these rules will do for it, though it was another's. */
+  accepts(rules: ReuseRules): boolean;
   /** Takes an answer that comes from the upstream now. */
   relay(reply: Reply, stored: boolean): void;
   /** Takes a stored answer that the upstream has confirmed, with these fields. */
   confirm(entry: Entry, fields: Fields): void;
   /** True if it has answered with a stale entry instead. */
-  standsIn(status: number): boolean;
+  serveStaleOnError(status: number): boolean;
   /** The answer is not for it. With `vary`, it may still wait for others that have the same values of those fields. */
   retry(vary: readonly string[] | null): void;
 }
@@ -48,24 +48,24 @@ interface Shared {
 
 const FAILURES = new Set([500, 502, 503, 504]);
 
-const joinable = new WeakMap<CacheStore, Map<string, Flight>>();
+const joinable = new WeakMap<CacheStore, Map<string, UpstreamFetch>>();
 
-export class Flight implements Receiver, Pending, RecordingEvents {
+export class UpstreamFetch implements Receiver, Pending, RecordingEvents {
   place: number = UNLISTED;
   private call: Call | null = null;
   private readonly askedAt = Date.now();
   private leaderWaits: boolean;
-  private waiters: Set<Passenger> | null = null;
+  private waiters: Set<FetchClient> | null = null;
   private shared: Shared | null = null;
   private recording: Recording | null = null;
-  private isSpoiled = false;
-  private patience: Deadline | null = null;
+  private isInvalidated = false;
+  private waitTimer: Deadline | null = null;
   /** Set while it goes on for the store's sake alone. */
-  private unattended: Deadline | null = null;
+  private backgroundTimer: Deadline | null = null;
 
-  /** `stale` is the entry that the request validates. Others can find the flight under `name`. */
+  /** `stale` is the entry that the request validates. Others can find the fetch under `name`. */
   constructor(
-    private readonly leader: Passenger,
+    private readonly leader: FetchClient,
     private readonly stale: Entry | null,
     private readonly name: string | null,
     background: boolean,
@@ -74,10 +74,10 @@ export class Flight implements Receiver, Pending, RecordingEvents {
     this.leaderWaits = !background;
     store.pending.add(this);
     if (name !== null) joinable.set(store, (joinable.get(store) ?? new Map()).set(name, this));
-    if (background) this.goOnUnattended();
+    if (background) this.continueInBackground();
   }
 
-  static find(store: CacheStore, name: string): Flight | undefined {
+  static find(store: CacheStore, name: string): UpstreamFetch | undefined {
     return joinable.get(store)?.get(name);
   }
 
@@ -89,30 +89,30 @@ export class Flight implements Receiver, Pending, RecordingEvents {
     this.call = send(this);
   }
 
-  join(passenger: Passenger): void {
-    if (this.shared !== null) return this.offer(passenger);
-    (this.waiters ??= new Set()).add(passenger);
-    this.patience ??= timeLimitOf(() => {
-      this.withdraw();
+  join(client: FetchClient): void {
+    if (this.shared !== null) return this.offer(client);
+    (this.waiters ??= new Set()).add(client);
+    this.waitTimer ??= timeLimitOf(() => {
+      this.stopSharing();
       for (const waiter of this.takeWaiters()) waiter.retry(null);
-      this.deserted();
+      this.abortIfUnwanted();
     });
   }
 
-  leave(passenger: Passenger): void {
-    if (passenger === this.leader) this.leaderWaits = false;
-    else this.waiters?.delete(passenger);
-    this.deserted();
+  leave(client: FetchClient): void {
+    if (client === this.leader) this.leaderWaits = false;
+    else this.waiters?.delete(client);
+    this.abortIfUnwanted();
   }
 
-  deserted(): void {
+  abortIfUnwanted(): void {
     if (this.leaderWaits || this.waiters?.size || this.recording?.hasReaders) return;
-    if (this.unattended === null && !this.recording?.hasEnded) this.abort();
+    if (this.backgroundTimer === null && !this.recording?.hasEnded) this.abort();
   }
 
-  spoil(): void {
-    this.isSpoiled = true;
-    this.withdraw();
+  invalidate(): void {
+    this.isInvalidated = true;
+    this.stopSharing();
   }
 
   interim(status: number, fields: Fields): void {
@@ -121,7 +121,7 @@ export class Flight implements Receiver, Pending, RecordingEvents {
 
   fail(error: HttpError): void {
     this.closed();
-    for (const passenger of this.takeAll()) passenger.receiver.fail(error);
+    for (const client of this.takeAll()) client.receiver.fail(error);
   }
 
   reply(reply: Reply): void {
@@ -129,54 +129,54 @@ export class Flight implements Receiver, Pending, RecordingEvents {
     const { status, fields, body } = reply;
     if (status === 304 && stale !== null) return this.refresh(stale, reply);
     if (FAILURES.has(status)) {
-      for (const waiter of this.waiters ?? []) if (waiter.standsIn(status)) this.waiters!.delete(waiter);
-      if (this.leaderWaits && leader.standsIn(status)) this.leaderWaits = false;
+      for (const waiter of this.waiters ?? []) if (waiter.serveStaleOnError(status)) this.waiters!.delete(waiter);
+      if (this.leaderWaits && leader.serveStaleOnError(status)) this.leaderWaits = false;
     }
     // An error must not take the place of the answer that may stand in for it.
-    const terms = FAILURES.has(status) && stale !== null ? null : termsOf(status, fields, leader, this.askedAt);
-    const limit = terms === null ? 0 : bodyLimit(leader);
-    if (terms === null || (body?.length ?? 0) > limit) return this.pass(reply);
-    leader.store.setPassed(this.passKey, lifetimeOf(terms, leader.policy) === 0);
-    this.shared = { status, fields, head: this.headOf(status, fields, terms) };
+    const rules = FAILURES.has(status) && stale !== null ? null : reuseRulesOf(status, fields, leader, this.askedAt);
+    const limit = rules === null ? 0 : bodyLimit(leader);
+    if (rules === null || (body?.length ?? 0) > limit) return this.pass(reply);
+    leader.store.setPassed(this.passKey, lifetimeOf(rules, leader.policy) === 0);
+    this.shared = { status, fields, head: this.headOf(status, fields, rules) };
     const source = body ?? bytesBody("");
     this.recording = new Recording(source, limit, leader.store, this);
-    for (const passenger of this.takeAll()) this.offer(passenger);
-    if (!this.recording.hasReaders) this.goOnUnattended();
+    for (const client of this.takeAll()) this.offer(client);
+    if (!this.recording.hasReaders) this.continueInBackground();
     source.pipe(this.recording);
   }
 
   head(): Head | null {
-    return this.isSpoiled ? null : this.shared!.head;
+    return this.isInvalidated ? null : this.shared!.head;
   }
 
   moved(): void {
-    this.unattended?.set(CACHE_LIMITS.wait);
+    this.backgroundTimer?.set(CACHE_LIMITS.wait);
   }
 
   closed(): void {
-    this.withdraw();
+    this.stopSharing();
     if (this.place !== UNLISTED) this.leader.store.pending.delete(this);
-    if (this.unattended === null) return;
-    this.unattended.clear();
-    this.unattended = null;
-    queueMicrotask(() => this.deserted());
+    if (this.backgroundTimer === null) return;
+    this.backgroundTimer.clear();
+    this.backgroundTimer = null;
+    queueMicrotask(() => this.abortIfUnwanted());
   }
 
   private get passKey(): string {
     return this.leader.key.resource + this.leader.key.context;
   }
 
-  private headOf(status: number, fields: Fields, terms: Terms): Head {
+  private headOf(status: number, fields: Fields, rules: ReuseRules): Head {
     const { key: { resource, context, url }, request } = this.leader;
     const urls = [...new Set([...this.stale?.head.urls ?? [], url])].slice(0, CACHE_LIMITS.urlsOfEntry + 1);
     return {
       resource,
       context,
-      variant: valuesOf(request.fields, terms.vary),
+      variant: valuesOf(request.fields, rules.vary),
       urls,
       status,
-      lines: storedLines(fields, terms),
-      terms,
+      lines: storedLines(fields, rules),
+      rules,
     };
   }
 
@@ -196,9 +196,9 @@ export class Flight implements Receiver, Pending, RecordingEvents {
   private refresh(stale: Entry, reply: Reply): void {
     const { leader, leader: { store }, leaderWaits } = this;
     const fields = updatedFields(stale.fields, reply.fields);
-    const terms = termsOf(stale.head.status, fields, leader, this.askedAt);
-    const entry = terms && new Entry(this.headOf(stale.head.status, fields, terms), stale.content);
-    const isCurrent = !this.isSpoiled && store.has(stale);
+    const rules = reuseRulesOf(stale.head.status, fields, leader, this.askedAt);
+    const entry = rules && new Entry(this.headOf(stale.head.status, fields, rules), stale.content);
+    const isCurrent = !this.isInvalidated && store.has(stale);
     reply.body?.cancel();
     this.closed();
     if (entry !== null && isCurrent) {
@@ -212,48 +212,48 @@ export class Flight implements Receiver, Pending, RecordingEvents {
     for (const waiter of this.takeWaiters()) waiter.retry(null);
   }
 
-  private offer(passenger: Passenger): void {
-    const { status, fields, head: { terms, variant, lines, urls } } = this.shared!;
-    const isLeader = passenger === this.leader;
-    if (!isLeader && !passenger.accepts(terms)) return passenger.retry(null);
-    if (!isLeader && valuesOf(passenger.request.fields, terms.vary) !== variant) return passenger.retry(terms.vary);
-    if (!urls.includes(passenger.key.url) && urls.length <= CACHE_LIMITS.urlsOfEntry) {
-      urls.push(urls.length === CACHE_LIMITS.urlsOfEntry ? "*" : passenger.key.url);
+  private offer(client: FetchClient): void {
+    const { status, fields, head: { rules, variant, lines, urls } } = this.shared!;
+    const isLeader = client === this.leader;
+    if (!isLeader && !client.accepts(rules)) return client.retry(null);
+    if (!isLeader && valuesOf(client.request.fields, rules.vary) !== variant) return client.retry(rules.vary);
+    if (!urls.includes(client.key.url) && urls.length <= CACHE_LIMITS.urlsOfEntry) {
+      urls.push(urls.length === CACHE_LIMITS.urlsOfEntry ? "*" : client.key.url);
     }
-    const own = isLeader ? fields.clone() : Fields.of(...lines, ["Age", ageOf(terms)]);
-    if (isUnchanged(passenger.request.fields, status, own)) {
-      return passenger.relay(withoutContent(createReply(status, own), 304), true);
+    const own = isLeader ? fields.clone() : Fields.of(...lines, ["Age", ageOf(rules)]);
+    if (isUnchanged(client.request.fields, status, own)) {
+      return client.relay(withoutContent(createReply(status, own), 304), true);
     }
-    passenger.relay(createReply(status, own, hasBody(status) ? this.recording!.reader() : null), true);
+    client.relay(createReply(status, own, hasBody(status) ? this.recording!.reader() : null), true);
   }
 
-  private takeWaiters(): Iterable<Passenger> {
+  private takeWaiters(): Iterable<FetchClient> {
     const { waiters } = this;
     this.waiters = null;
-    this.patience?.clear();
+    this.waitTimer?.clear();
     return waiters ?? [];
   }
 
-  private takeAll(): Passenger[] {
+  private takeAll(): FetchClient[] {
     const all = [...this.leaderWaits ? [this.leader] : [], ...this.takeWaiters()];
     this.leaderWaits = false;
     return all;
   }
 
-  private withdraw(): void {
+  private stopSharing(): void {
     const { name, leader: { store } } = this;
-    if (name !== null && Flight.find(store, name) === this) joinable.get(store)!.delete(name);
+    if (name !== null && UpstreamFetch.find(store, name) === this) joinable.get(store)!.delete(name);
   }
 
-  private goOnUnattended(): void {
-    this.unattended ??= timeLimitOf(() => {
-      this.unattended = null;
-      this.deserted();
+  private continueInBackground(): void {
+    this.backgroundTimer ??= timeLimitOf(() => {
+      this.backgroundTimer = null;
+      this.abortIfUnwanted();
     });
   }
 
   private abort(): void {
-    this.patience?.clear();
+    this.waitTimer?.clear();
     this.closed();
     this.call?.abort();
     this.call = null;
@@ -268,11 +268,11 @@ function timeLimitOf(expired: () => void): Deadline {
 }
 
 /** By default, an answer may take an eighth of the place that it goes to. */
-function bodyLimit({ policy, store: { settings } }: Passenger): number {
+function bodyLimit({ policy, store: { settings } }: FetchClient): number {
   const room = settings.folder?.size ?? settings.memory;
   return Math.min(policy.maxBody ?? room / 8, room / 2);
 }
 
-export function ageOf({ bornAt }: Terms): string {
+export function ageOf({ generatedAt: bornAt }: ReuseRules): string {
   return String(Math.min(Math.max(0, Math.floor((Date.now() - bornAt) / 1000)), 2 ** 31));
 }

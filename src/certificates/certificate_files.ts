@@ -34,7 +34,10 @@ export const fetchedSources = new WeakMap<CertificateSource, string[]>();
 
 /** The certificates that a source holds, in PEM. A remote one has none until it is fetched, which `validate` leaves out. */
 export function readSource(source: CertificateSource): string[] {
-  if (source.kind === "system") return addSystemRoots(), getCACertificates("default");
+  if (source.kind === "system") {
+    addSystemRoots();
+    return getCACertificates("default");
+  }
   if (!("path" in source) && source.kind !== "inline") return fetchedSources.get(source) ?? [];
   if (source.kind === "inline") return explained("cannot read an inline certificate", () => splitChain(source.pem));
   return (source.kind === "file" ? [source.path] : pemFilesIn(source.path)).flatMap((path) =>

@@ -6,7 +6,7 @@ import type { Log } from "../runtime/log.ts";
 import type { Store } from "../storage/store.ts";
 import { parseBackoff } from "./backoff.ts";
 import { parseCertificate } from "./certificate.ts";
-import { parseAdvice } from "./renewal_info.ts";
+import { parseRenewalInfo } from "./renewal_info.ts";
 
 /** How long an entry is kept after its time is over. */
 const GRACE = 14 * 86_400_000;
@@ -14,7 +14,7 @@ const GRACE = 14 * 86_400_000;
 const ENDS: Readonly<Record<string, (text: string) => number>> = {
   certificates: (text) => parseCertificate(text).notAfter,
   pauses: (text) => parseBackoff(text).until,
-  renewals: (text) => parseAdvice(text).askAgainAt,
+  renewals: (text) => parseRenewalInfo(text).askAgainAt,
   acme_orders: (text) => (JSON.parse(text) as { expires: number }).expires,
   challenges: (text) => (JSON.parse(text) as { expires: number }).expires,
 };

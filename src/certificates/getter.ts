@@ -74,7 +74,10 @@ export class CertificateGetter {
   private async ask(name: string, request: WebRequest): Promise<Certificate | null> {
     try {
       const { status, text } = await this.client.request({ ...request, timeout: TIMEOUTS[this.settings.kind] });
-      if (status === 204) return this.kept.delete(name), null;
+      if (status === 204) {
+        this.kept.delete(name);
+        return null;
+      }
       if (status !== 200) throw new Error(`status ${status}`);
       // The same object keeps its TLS context, and with it the clients' sessions.
       if (this.kept.use(name)?.text !== text) this.kept.set(name, { text, certificate: parseCertificate(text) });

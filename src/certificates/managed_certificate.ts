@@ -104,7 +104,7 @@ export class ManagedCertificate {
     const isStored = await this.renewer.look();
     if (this.current === null) await this.renewer.adoptFromCaddy();
     this.looked.resolve();
-    const askAgainAt = isStored ? await this.renewer.takeAdvice(this.stop.signal) : Infinity;
+    const askAgainAt = isStored ? await this.renewer.refreshRenewalInfo(this.stop.signal) : Infinity;
     const settled = isStored && Date.now() < this.renewer.renewAt;
     const due = this.current !== null && Date.now() >= this.renewer.renewAt;
     if (due && !await this.mayRenew()) return Infinity;

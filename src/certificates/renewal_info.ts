@@ -12,7 +12,7 @@ const HOUR = 3_600_000;
 const ASK_INTERVAL = { shortest: 5000, usual: 6 * HOUR, longest: 24 * HOUR, afterFailure: HOUR };
 
 /** It is kept in the storage, so that all processes ask as one. */
-export interface RenewalAdvice {
+export interface RenewalInfo {
   /** A digest of the certificate that it is about. */
   readonly about: string;
   /** Null if the CA has named no time. */
@@ -20,16 +20,16 @@ export interface RenewalAdvice {
   readonly askAgainAt: number;
 }
 
-export function adviceKey(issuerId: string, name: string): string {
+export function renewalInfoKey(issuerId: string, name: string): string {
   return `renewals/${issuerId}/${segment(name)}.json`;
 }
 
-export function parseAdvice(text: string): RenewalAdvice {
-  const advice = JSON.parse(text) as RenewalAdvice;
-  if (!Number.isFinite(advice.askAgainAt) || !Number.isFinite(advice.renewAt ?? 0)) {
+export function parseRenewalInfo(text: string): RenewalInfo {
+  const info = JSON.parse(text) as RenewalInfo;
+  if (!Number.isFinite(info.askAgainAt) || !Number.isFinite(info.renewAt ?? 0)) {
     throw new Error("a field is missing");
   }
-  return advice;
+  return info;
 }
 
 export function digestOf(certificate: Certificate): string {
@@ -37,26 +37,26 @@ export function digestOf(certificate: Certificate): string {
 }
 
 /** Gives the stored advice while that is fresh, and asks the CA otherwise. A CA that fails leaves the last advice. */
-export async function currentAdvice(
+export async function currentRenewalInfo(
   { name, issuer, certificate }: { name: string; issuer: Issuer; certificate: Certificate },
   store: Store,
   log: Log,
   signal: AbortSignal,
-): Promise<RenewalAdvice> {
-  const key = adviceKey(issuer.id, name);
+): Promise<RenewalInfo> {
+  const key = renewalInfoKey(issuer.id, name);
   const about = digestOf(certificate);
-  const stored = await store.peek(key, parseAdvice);
+  const stored = await store.peek(key, parseRenewalInfo);
   const last = stored?.about === about ? stored : null;
   const now = Date.now();
   if (last !== null && now < last.askAgainAt && last.askAgainAt <= now + ASK_INTERVAL.longest) return last;
-  let advice: RenewalAdvice = { about, renewAt: null, askAgainAt: now + ASK_INTERVAL.longest };
+  let info: RenewalInfo = { about, renewAt: null, askAgainAt: now + ASK_INTERVAL.longest };
   try {
     const window = await issuer.renewalWindow!(certificate, signal);
     if (window !== null) {
       // Spread over the window by the certificate itself, so that the time stays put from one asking to the next.
       const renewAt = Math.round(window.start + (window.end - window.start) * parseInt(about.slice(0, 4), 16) / 65536);
       const wait = window.askAgainAt === 0 ? ASK_INTERVAL.usual : window.askAgainAt - now;
-      advice = {
+      info = {
         about,
         renewAt,
         askAgainAt: now + Math.min(Math.max(wait, ASK_INTERVAL.shortest), ASK_INTERVAL.longest),
@@ -65,8 +65,8 @@ export async function currentAdvice(
   } catch (error) {
     signal.throwIfAborted();
     log("warn", "tls.renew", "cannot ask the CA when to renew", { name, error: messageOf(error) });
-    advice = { about, renewAt: last?.renewAt ?? null, askAgainAt: now + ASK_INTERVAL.afterFailure };
+    info = { about, renewAt: last?.renewAt ?? null, askAgainAt: now + ASK_INTERVAL.afterFailure };
   }
-  await store.save(key, JSON.stringify(advice));
-  return advice;
+  await store.save(key, JSON.stringify(info));
+  return info;
 }

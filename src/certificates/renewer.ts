@@ -9,7 +9,7 @@ import type { CaddyData } from "./caddy_data.ts";
 import { type Certificate, formatCertificate, isIssuedBy, parseCertificate, renewalTime } from "./certificate.ts";
 import { IssueError, type Issuer } from "./issuer.ts";
 import { covers } from "./names.ts";
-import { currentAdvice, type RenewalAdvice } from "./renewal_info.ts";
+import { currentRenewalInfo, type RenewalInfo } from "./renewal_info.ts";
 import type { Automation } from "./settings.ts";
 
 /** An automation, ready for use. */
@@ -44,7 +44,7 @@ export class Renewer {
   private held: HeldCertificate | null = null;
   /** By issuer. Kept here too, for a storage that takes no writes. */
   private readonly pauses = new Map<string, Backoff>();
-  private advice: RenewalAdvice | null = null;
+  private renewalInfo: RenewalInfo | null = null;
   private renewedEarlyAt = -Infinity;
   private askedCaddy = false;
 
@@ -61,21 +61,21 @@ export class Renewer {
 
   get renewAt(): number {
     if (this.held === null) return 0;
-    const advised = Math.max(this.advice?.renewAt ?? Infinity, this.renewedEarlyAt + EARLY_RENEWAL_GAP);
+    const advised = Math.max(this.renewalInfo?.renewAt ?? Infinity, this.renewedEarlyAt + EARLY_RENEWAL_GAP);
     return Math.min(renewalTime(this.held.certificate, this.policy.renewalRatio), advised);
   }
 
   /** Asks the CA when to renew, if that is due. Gives the time to ask again. */
-  async takeAdvice(signal: AbortSignal): Promise<number> {
+  async refreshRenewalInfo(signal: AbortSignal): Promise<number> {
     const { held, name } = this;
     if (held === null || Date.now() >= this.renewAt) return Infinity;
     const issuer = this.issuerOf(held);
     if (issuer.renewalWindow === undefined) return Infinity;
-    if (Date.now() >= (this.advice?.askAgainAt ?? 0)) {
+    if (Date.now() >= (this.renewalInfo?.askAgainAt ?? 0)) {
       const subject = { name, issuer, certificate: held.certificate };
-      this.advice = await this.policy.orders.run(() => currentAdvice(subject, this.store, this.log, signal));
+      this.renewalInfo = await this.policy.orders.run(() => currentRenewalInfo(subject, this.store, this.log, signal));
     }
-    return this.advice!.askAgainAt;
+    return this.renewalInfo!.askAgainAt;
   }
 
   /** Takes up what the storage holds. True if that is in use and not yet due, so that nothing is left to do. */
@@ -117,7 +117,7 @@ export class Renewer {
 
   private async hold(held: HeldCertificate): Promise<void> {
     this.held = held;
-    this.advice = null;
+    this.renewalInfo = null;
     await this.store.remember(certificateKey(held.issuerId, this.name), formatCertificate(held.certificate));
   }
 

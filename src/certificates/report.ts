@@ -3,7 +3,7 @@
 import { type Store, unsegment } from "../storage/store.ts";
 import { parseBackoff } from "./backoff.ts";
 import { parseCertificate, renewalTime } from "./certificate.ts";
-import { adviceKey, digestOf, parseAdvice } from "./renewal_info.ts";
+import { digestOf, parseRenewalInfo, renewalInfoKey } from "./renewal_info.ts";
 import { backoffKey, certificateKey } from "./renewer.ts";
 import type { Automation } from "./settings.ts";
 
@@ -51,8 +51,8 @@ async function reportOnName(
     other.certificate!.notAfter - one.certificate!.notAfter
   );
   const certificate = best?.certificate ?? null;
-  const advice = best === undefined ? null : await store.peek(adviceKey(best.id, name), parseAdvice);
-  const advised = certificate !== null && advice?.about === digestOf(certificate) ? advice.renewAt : null;
+  const info = best === undefined ? null : await store.peek(renewalInfoKey(best.id, name), parseRenewalInfo);
+  const advised = certificate !== null && info?.about === digestOf(certificate) ? info.renewAt : null;
   const due = certificate === null ? 0 : Math.min(renewalTime(certificate, ratio), advised ?? Infinity);
   // What failed before the certificate was due has been overcome by another issuer.
   const pauses = entries.flatMap(({ pause }) => pause !== null && pause.since >= due ? pause : []);

@@ -117,13 +117,9 @@ export class SiteCertificates {
     if (site.onDemand !== null || site.getters.length > 0 || (hasFile && !settings.overridesFiles)) return;
     if (!isCertifiable(name) || (this.config.certificatesOff && !settings.forceAutomate)) {
       if (hasFile) return;
-      if (this.config.certificatesOff) this.uncovered.add(name);
-      else {this.warn(
-          `no certificate can bear the name ${name}`,
-          at,
-          'a wildcard is one whole first label; or use "on_demand"',
-        );}
-      return;
+      if (this.config.certificatesOff) return void this.uncovered.add(name);
+      const hint = 'a wildcard is one whole first label; or use "on_demand"';
+      return this.warn(`no certificate can bear the name ${name}`, at, hint);
     }
     const automation = settings.automation(isLocalName(name));
     if (isTailscaleName(name) && !settings.setsAutomation && automation.issuers[0]!.kind === "acme") {

@@ -286,7 +286,7 @@ export class Forwarding implements ProxyRequest, Choice, Receiver {
     this.release();
     if (this.state === "settled") return;
     const { exchange, lookup, proxy: { cache } } = this;
-    if (error instanceof HttpError && error.status >= 500 && lookup?.standsIn(null)) return;
+    if (error instanceof HttpError && error.status >= 500 && lookup?.serveStaleOnError(null)) return;
     this.state = "settled";
     if (cache && exchange.cache) {
       (exchange.pendingFields ??= new Fields()).add("Cache-Status", cache.report(exchange, this.method, lookup));

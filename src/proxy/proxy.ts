@@ -90,7 +90,6 @@ export class Proxy {
     this.trustedProxies = trustedProxies.length === 0 ? null : compileIpRanges(trustedProxies);
     this.showsTarget = plan.options.some(({ name }) => name === DEBUG_HEADERS);
     this.keepsStatistics = wantsStatistics(plan);
-
     this.cache = purpose === "proxy" && usesCache(context)
       ? new ProxyCache(services.use(CACHES), settings, context)
       : null;

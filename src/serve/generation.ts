@@ -113,7 +113,6 @@ async function assemble(plan: Plan, services: Services, processState: ProcessSta
     start: () => services.start(),
     activate(): void {
       processState.logging = logging;
-
       https.start();
     },
     retire: () => services.stop(),

@@ -35,7 +35,7 @@ function checkRanges(ranges: readonly string[]): readonly string[] {
   return ranges;
 }
 
-class RangeKeeper {
+class RangeRefresher {
   trusts: IpRanges = () => false;
   private readonly closed = new AbortController();
   private readonly key: string;
@@ -101,7 +101,7 @@ export function publishedRanges(source: PublishedRanges, plan: Plan, services: S
   const identity = [source, storage, forwardProxy];
   const keeper = services.usage.take(
     ["ranges", identity],
-    () => new RangeKeeper(source, forwardProxy, services.log),
+    () => new RangeRefresher(source, forwardProxy, services.log),
     (held) => held.close(),
   );
   services.onStart(() => services.usage.take(["ranges started", identity], () => keeper.start(storage)));

@@ -8,7 +8,7 @@ import { Fields } from "../http/fields.ts";
 import { after, type MaybePromise, type Reply } from "../http/reply.ts";
 import { boundAddress } from "../runtime/socket/descriptor.ts";
 import type { Shared } from "./engine.ts";
-import type { UdpPlace } from "./front/h3/endpoint.ts";
+import type { UdpAddress } from "./front/h3/endpoint.ts";
 import type { H3Listener } from "./front/h3/listener.ts";
 import type { ListenerSpec } from "./listeners.ts";
 
@@ -67,8 +67,8 @@ export class QuicListeners {
     for (const [key, listener] of before) if (!wanted.has(key)) this.drain(listener);
     for (const [key, { server: { listen }, config, quic }] of wanted) {
       const { H3Listener } = await import("./front/h3/listener.ts");
-      const { fd } = listen as UdpPlace;
-      const place = fd === undefined ? listen as UdpPlace : { ...boundAddress(fd) as UdpPlace, fd };
+      const { fd } = listen as UdpAddress;
+      const place = fd === undefined ? listen as UdpAddress : { ...boundAddress(fd) as UdpAddress, fd };
       if (!this.open.has(key)) this.open.set(key, new H3Listener(place, config, quic!, this.shared, this.isWorker));
       await this.open.get(key)!.swap(config, quic!);
     }

@@ -103,7 +103,8 @@ export function renderMarkdown(text: string): string {
     const stem = heading.trim().replace(/[ \t_]/g, "-").replace(/[^a-z0-9-]/gi, "").toLowerCase() || "heading";
     let id = stem;
     for (let count = 1; ids.has(id); count++) id = `${stem}-${count}`;
-    return ids.add(id), id;
+    ids.add(id);
+    return id;
   }
   const marked = new Marked({ gfm: true }, {
     extensions: footnotes.extensions,

@@ -10,7 +10,7 @@ import { Budget, Evaluator, TemplateError, type TemplateSource } from "./evaluat
 import { GoTime } from "./functions/dates.ts";
 import { libraryFunction } from "./library.ts";
 import { parseGoTemplate } from "./parser.ts";
-import { SyntaxFault } from "./tokens.ts";
+import { TemplateSyntaxError } from "./tokens.ts";
 import type { Program } from "./tree.ts";
 import {
   callable,
@@ -110,7 +110,7 @@ export class PageRenderer {
       if (!programs.has(key)) programs.set(key, program);
       return program;
     } catch (error) {
-      throw new TemplateError(source, error instanceof SyntaxFault ? error.offset : 0, error);
+      throw new TemplateError(source, error instanceof TemplateSyntaxError ? error.offset : 0, error);
     }
   }
 

@@ -3,7 +3,7 @@
 import { EmbeddedActionsParser, type IToken } from "chevrotain";
 import { messageOf } from "../http/error.ts";
 import { toText } from "../uri/bytes.ts";
-import { numberOf, scanTemplate, SyntaxFault, TOKEN, unquote } from "./tokens.ts";
+import { numberOf, scanTemplate, TemplateSyntaxError, TOKEN, unquote } from "./tokens.ts";
 import type { Operand, Pipeline, Program, Statement, Statements } from "./tree.ts";
 import { type Datum, TEMPLATE_LIMITS } from "./values.ts";
 
@@ -214,12 +214,12 @@ class TemplateParser extends EmbeddedActionsParser {
         fields,
       };
     } catch (error) {
-      throw new SyntaxFault(messageOf(error), at);
+      throw new TemplateSyntaxError(messageOf(error), at);
     }
   }
 
   private check(holds: boolean, message: string, { startOffset }: IToken): void {
-    if (!holds) throw new SyntaxFault(message, startOffset);
+    if (!holds) throw new TemplateSyntaxError(message, startOffset);
   }
 }
 
@@ -250,8 +250,8 @@ export function parseGoTemplate(
     const token = own.errors[0]?.token;
     if (token === undefined) return { body, definitions: own.definitions };
     throw Number.isNaN(token.startOffset)
-      ? new SyntaxFault("unexpected end: an {{end}} is missing", source.length)
-      : new SyntaxFault(`unexpected "${toText(token.image.slice(0, 40))}"`, token.startOffset);
+      ? new TemplateSyntaxError("unexpected end: an {{end}} is missing", source.length)
+      : new TemplateSyntaxError(`unexpected "${toText(token.image.slice(0, 40))}"`, token.startOffset);
   } finally {
     own.input = [];
   }

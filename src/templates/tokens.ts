@@ -59,7 +59,7 @@ const IN_ACTION: readonly (readonly [TokenType, RegExp])[] = [
 ];
 
 /** A fault at an offset in a template's text. */
-export class SyntaxFault extends Error {
+export class TemplateSyntaxError extends Error {
   constructor(message: string, readonly offset: number) {
     super(message);
   }
@@ -88,9 +88,11 @@ export function scanTemplate(source: string, [left, right]: readonly [string, st
     for (let depth = 0; !closes();) {
       const blanks = matchAt(BLANKS)!.length;
       at += blanks;
-      if (at >= source.length) throw new SyntaxFault("unclosed action", start);
+      if (at >= source.length) throw new TemplateSyntaxError("unclosed action", start);
       const [found, pattern] = IN_ACTION.find(([, pattern]) => matchAt(pattern) !== undefined) ?? [];
-      if (found === undefined) throw new SyntaxFault(`unexpected ${goQuote(toBytes(source[at]!))} in an action`, at);
+      if (found === undefined) {
+        throw new TemplateSyntaxError(`unexpected ${goQuote(toBytes(source[at]!))} in an action`, at);
+      }
       const image = matchAt(pattern!)!;
       const last = tokens.at(-1)!.tokenType;
       const isKeyword = found === TOKEN.Name && KEYWORD.test(image);
@@ -99,7 +101,7 @@ export function scanTemplate(source: string, [left, right]: readonly [string, st
         [TOKEN.Field, TOKEN.Chained, TOKEN.Variable, TOKEN.Name, TOKEN.Right].includes(last);
       add(isKeyword ? TOKEN[image as "if"] : chains ? TOKEN.Chained : found, image);
       depth += found === TOKEN.Left ? 1 : found === TOKEN.Right ? -1 : 0;
-      if (depth > TEMPLATE_LIMITS.depth) throw new SyntaxFault("parentheses nest too deeply", at);
+      if (depth > TEMPLATE_LIMITS.depth) throw new TemplateSyntaxError("parentheses nest too deeply", at);
       at += image.length;
     }
     add(TOKEN.Close, right);
@@ -115,10 +117,10 @@ export function scanTemplate(source: string, [left, right]: readonly [string, st
     at = start + left.length + (trims ? 2 : 0);
     if (source.startsWith("/*", at)) {
       at = source.indexOf("*/", at + 2) + 2;
-      if (at < 2 || !closes()) throw new SyntaxFault("unclosed comment", start);
+      if (at < 2 || !closes()) throw new TemplateSyntaxError("unclosed comment", start);
     } else scanAction(start);
     if (tokens.length > TEMPLATE_LIMITS.items) {
-      throw new SyntaxFault(`it has more than ${TEMPLATE_LIMITS.items} tokens`, at);
+      throw new TemplateSyntaxError(`it has more than ${TEMPLATE_LIMITS.items} tokens`, at);
     }
   }
   return tokens;
@@ -146,7 +148,7 @@ export function unquote({ image, startOffset }: IToken): string {
       }
       if (escape === "\\" || escape === image[0]) return escape;
       if (Object.hasOwn(SIMPLE_ESCAPES, escape)) return SIMPLE_ESCAPES[escape]!;
-      throw new SyntaxFault("a string has an unknown escape", startOffset);
+      throw new TemplateSyntaxError("a string has an unknown escape", startOffset);
     },
   );
 }

@@ -25,7 +25,7 @@ import {
 import { AcmeProblem } from "./problem.ts";
 import { Nonces, type SignedRequest, verifyRequest } from "./requests.ts";
 import { type AcmeServerSettings, permits } from "./settings.ts";
-import { validateClaim } from "./validation.ts";
+import { validateChallenge } from "./validation.ts";
 
 const DAY = 86_400_000;
 /** Anyone who reaches the server can make these, so they bound the storage's growth. */
@@ -174,9 +174,9 @@ export class AcmeServer {
     }
     if (type === undefined) return { body: describeAuthorization(authorization, order, `${url}/${index}`) };
     if (payload !== null && authorization.result === undefined && orderStatus(order) === "pending") {
-      const claim = { ...authorization, type, keyAuthorization: `${authorization.token}.${thumbprint}` };
+      const attempt = { ...authorization, type, keyAuthorization: `${authorization.token}.${thumbprint}` };
       const error = await this.validations.run(() =>
-        validateClaim(claim, this.settings).then(() => undefined, (problem: AcmeProblem) => problem.toJSON())
+        validateChallenge(attempt, this.settings).then(() => undefined, (problem: AcmeProblem) => problem.toJSON())
       );
       order = await change((latest) =>
         authorizationOf(latest)!.result ??= { type, at: new Date().toISOString(), error }

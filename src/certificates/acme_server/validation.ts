@@ -21,7 +21,7 @@ const TIME_LIMIT = 15_000;
 const MAX_REDIRECTS = 10;
 const MAX_FLIGHT = 65_536;
 
-export interface Claim {
+export interface ChallengeAttempt {
   readonly type: ChallengeType;
   readonly name: string;
   readonly token: string;
@@ -29,13 +29,17 @@ export interface Claim {
 }
 
 /** Throws an AcmeProblem. That never quotes what a host answered, since the client chose the host. */
-export async function validateClaim(claim: Claim, settings: AcmeServerSettings): Promise<void> {
-  const check = { "http-01": byHttp, "tls-alpn-01": byTls, "dns-01": byDns }[claim.type];
-  const proved = await check(claim, settings, AbortSignal.timeout(TIME_LIMIT)).catch((error: unknown) => {
+export async function validateChallenge(attempt: ChallengeAttempt, settings: AcmeServerSettings): Promise<void> {
+  const check = { "http-01": byHttp, "tls-alpn-01": byTls, "dns-01": byDns }[attempt.type];
+  const proved = await check(attempt, settings, AbortSignal.timeout(TIME_LIMIT)).catch((error: unknown) => {
     const reason = /refused|timeout|timed out|no such host/.exec(causeOf(error))?.[0] ?? "no usable answer";
-    throw new AcmeProblem(400, claim.type === "dns-01" ? "dns" : "connection", `cannot check ${claim.name}: ${reason}`);
+    throw new AcmeProblem(
+      400,
+      attempt.type === "dns-01" ? "dns" : "connection",
+      `cannot check ${attempt.name}: ${reason}`,
+    );
   });
-  if (!proved) throw new AcmeProblem(403, "incorrectResponse", `${claim.name} did not give the key authorization`);
+  if (!proved) throw new AcmeProblem(403, "incorrectResponse", `${attempt.name} did not give the key authorization`);
 }
 
 async function addressOf(name: string, { resolvers }: AcmeServerSettings, signal: AbortSignal): Promise<string> {
@@ -45,7 +49,7 @@ async function addressOf(name: string, { resolvers }: AcmeServerSettings, signal
 }
 
 async function byHttp(
-  { name, token, keyAuthorization }: Claim,
+  { name, token, keyAuthorization }: ChallengeAttempt,
   settings: AcmeServerSettings,
   signal: AbortSignal,
 ): Promise<boolean> {
@@ -63,7 +67,7 @@ async function byHttp(
 }
 
 async function byTls(
-  { name, keyAuthorization }: Claim,
+  { name, keyAuthorization }: ChallengeAttempt,
   settings: AcmeServerSettings,
   signal: AbortSignal,
 ): Promise<boolean> {
@@ -121,7 +125,7 @@ async function certificateInTheClear(
 }
 
 async function byDns(
-  { name, keyAuthorization }: Claim,
+  { name, keyAuthorization }: ChallengeAttempt,
   { resolvers }: AcmeServerSettings,
   signal: AbortSignal,
 ): Promise<boolean> {

@@ -33,14 +33,9 @@ export function execProvider([program, ...args]: readonly string[]): DnsProvider
         if (code !== 0) await Promise.race([once(child, "close"), sleep(100)]);
         for (const stream of [child.stdout, child.stderr]) stream.destroy();
         const secrets = Object.entries(process.env).flatMap(([key, text]) => SECRET_VARIABLE.test(key) ? text! : []);
-        if (code === 0) resolve();
-        else {reject(
-            new Error(
-              `${program} ${action} ended with ${ended ?? `code ${code}`}: ${
-                redact(output, secrets).trim().slice(-MAX_QUOTED)
-              }`,
-            ),
-          );}
+        if (code === 0) return resolve();
+        const quoted = redact(output, secrets).trim().slice(-MAX_QUOTED);
+        reject(new Error(`${program} ${action} ended with ${ended ?? `code ${code}`}: ${quoted}`));
       });
     });
   }

@@ -54,9 +54,8 @@ export function withFields(block: FieldBlock, fields: Fields, fits: (key: string
     if (!fits(key) || key === "__proto__") continue;
     const [before, value] = [block[key], fields.valueAt(index)];
     if (!Object.hasOwn(block, key)) block[key] = value;
-    else {block[key] = KEPT_APART.has(key)
-        ? [before!, value].flat()
-        : `${before}${key === "cookie" ? ";" : ","} ${value}`;}
+    else if (KEPT_APART.has(key)) block[key] = [before!, value].flat();
+    else block[key] = `${before}${key === "cookie" ? ";" : ","} ${value}`;
   }
   return block;
 }

@@ -89,7 +89,10 @@ export class StreamWriter implements Sink {
 
   private wait(): false {
     const refused = (): void => this.fail(new HttpError(502, "the peer takes no more of the body"));
-    if (this.writer.desiredSize !== 0) return refused(), false;
+    if (this.writer.desiredSize !== 0) {
+      refused();
+      return false;
+    }
     this.waiting = true;
     this.events.blocked(true);
     drained(this.writer).then(() => {

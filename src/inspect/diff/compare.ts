@@ -12,7 +12,7 @@ import { PLAIN_ATTRIBUTES } from "../fuzz/dictionary.ts";
 import { readUrl } from "../offline/probe.ts";
 import { Quoter } from "../offline/quoter.ts";
 import { type Run, Simulator } from "../offline/simulator.ts";
-import type { Question } from "./requests.ts";
+import type { DiffRequest } from "./requests.ts";
 
 /** One of the two configs. */
 export class Side {
@@ -37,7 +37,7 @@ export class Side {
   }
 
   /** Null if it has no listener for the request. */
-  async run({ tls, listen, ...probe }: Question): Promise<Run | null> {
+  async run({ tls, listen, ...probe }: DiffRequest): Promise<Run | null> {
     const { servers } = this.simulator;
     const address = listen && formatListenAddress(listen);
     const found = listen === null
@@ -86,7 +86,7 @@ function partsOf(run: Run | null): Map<string, string> {
 
 export interface Difference {
   readonly causes: { readonly old: readonly Node[]; readonly new: readonly Node[] };
-  question: Question;
+  request: DiffRequest;
   runs: readonly [Run | null, Run | null];
   changes: { readonly part: string; readonly old: string | null; readonly new: string | null }[];
   requests: number;
@@ -94,8 +94,8 @@ export interface Difference {
 }
 
 /** The plainest request of a group stands for it. A change of its destination says more than one of a field. */
-function complexityOf({ question, changes }: Pick<Difference, "question" | "changes">): number {
-  const { target, fields, method, files, upstreamStatus, client } = question;
+function complexityOf({ request, changes }: Pick<Difference, "request" | "changes">): number {
+  const { target, fields, method, files, upstreamStatus, client } = request;
   const oddities = fields.length + Number(method !== "GET") + Number(upstreamStatus !== 200) +
     Number(/%|\/\/|\/\./.test(target));
   return target.length + 100 * oddities + 20 * (Number(files !== "real") + Number(client !== PLAIN_ATTRIBUTES.client)) +
@@ -110,13 +110,13 @@ export class Comparison {
   constructor(private readonly old: Side, private readonly next: Side) {}
 
   /** Null if it ends alike in both. */
-  async compare(question: Question): Promise<Difference | null> {
+  async compare(request: DiffRequest): Promise<Difference | null> {
     const both = async (): Promise<
       [Run | null, Run | null]
-    > => [await this.old.run(question), await this.next.run(question)];
+    > => [await this.old.run(request), await this.next.run(request)];
     const runs = await both();
     // Ways to strip a prefix differ in which ambiguous paths they refuse. That matters only if clients send them.
-    const isAmbiguous = question.listen !== null && /%2[ef]|\/\.\.?(?:\/|$)|\/\//i.test(question.target.split("?")[0]!);
+    const isAmbiguous = request.listen !== null && /%2[ef]|\/\.\.?(?:\/|$)|\/\//i.test(request.target.split("?")[0]!);
     if (isAmbiguous && runs.some((run) => run?.exchange?.error?.status === 400)) return null;
     const [before, after] = runs.map(partsOf) as [Map<string, string>, Map<string, string>];
     let parts = [...new Set([...before.keys(), ...after.keys()])].filter((part) =>
@@ -134,10 +134,10 @@ export class Comparison {
     const causes = this.causesOf(runs);
     const places = JSON.stringify([causes.old, causes.new].map((nodes) => nodes.map(({ at }) => Quoter.where(at))));
     const key = this.differences.size >= MAX_GROUPS && !this.differences.has(places) ? "others" : places;
-    const difference = this.differences.get(key) ?? { causes, question, runs, changes, requests: 0, logged: 0 };
+    const difference = this.differences.get(key) ?? { causes, request, runs, changes, requests: 0, logged: 0 };
     this.differences.set(key, difference);
-    if (complexityOf({ question, changes }) < complexityOf(difference)) {
-      Object.assign(difference, { question, runs, changes });
+    if (complexityOf({ request, changes }) < complexityOf(difference)) {
+      Object.assign(difference, { request, runs, changes });
     }
     return difference;
   }

@@ -9,7 +9,7 @@ import { PLAIN_ATTRIBUTES } from "../fuzz/dictionary.ts";
 import { type QuotedLine, Quoter } from "../offline/quoter.ts";
 import { painter, printable } from "../offline/terminal.ts";
 import { Comparison, type Difference, type Side } from "./compare.ts";
-import { questionsFrom, questionsInLog } from "./requests.ts";
+import { requestsFrom, requestsInLog } from "./requests.ts";
 
 type Pair<T> = { readonly old: T; readonly new: T };
 
@@ -46,11 +46,11 @@ const REMEMBERED = 16 << 20;
 async function replay(comparison: Comparison, path: string): Promise<DiffReport["log"]> {
   const counts = { requests: 0, different: 0, skipped: 0 };
   const known = new BoundedMap<string, Difference | null>(REMEMBERED, { weigh: (key) => key.length });
-  for await (const question of questionsInLog(path)) {
-    counts[question === null ? "skipped" : "requests"]++;
-    if (question === null) continue;
-    const key = JSON.stringify(question);
-    const difference = known.has(key) ? known.get(key)! : await comparison.compare(question);
+  for await (const request of requestsInLog(path)) {
+    counts[request === null ? "skipped" : "requests"]++;
+    if (request === null) continue;
+    const key = JSON.stringify(request);
+    const difference = known.has(key) ? known.get(key)! : await comparison.compare(request);
     if (!known.has(key)) known.set(key, difference);
     if (difference === null) continue;
     difference.logged++;
@@ -69,9 +69,9 @@ export async function diff(
   const comparison = new Comparison(sides.old, sides.new);
   const asked = new Set<string>();
   for (const { plan } of [old, next]) {
-    for (const question of questionsFrom(plan)) {
-      if (asked.size === asked.add(JSON.stringify(question)).size) continue;
-      const difference = await comparison.compare(question);
+    for (const request of requestsFrom(plan)) {
+      if (asked.size === asked.add(JSON.stringify(request)).size) continue;
+      const difference = await comparison.compare(request);
       if (difference !== null) difference.requests++;
     }
   }
@@ -80,14 +80,14 @@ export async function diff(
   const quote = (quoter: Quoter, nodes: readonly Node[]): QuotedLine[] =>
     nodes.map(({ at, name }) => ({ ...quoter.quote(at), text: quoter.quote(at).text || name }));
   const differences = [...comparison.differences.values()].sort((a, b) => b.logged - a.logged)
-    .map(({ causes, question, runs, changes, requests, logged }) => ({
+    .map(({ causes, request, runs, changes, requests, logged }) => ({
       lines: { old: quote(quoters.old, causes.old), new: quote(quoters.new, causes.new) },
       request: {
-        method: question.method,
-        url: toText(`${question.tls ? "https" : "http"}://${question.host}${question.target}`),
-        fields: question.fields.map(([name, value]) => toText(`${name}: ${value}`)),
-        client: question.client,
-        upstreamStatus: question.upstreamStatus,
+        method: request.method,
+        url: toText(`${request.tls ? "https" : "http"}://${request.host}${request.target}`),
+        fields: request.fields.map(([name, value]) => toText(`${name}: ${value}`)),
+        client: request.client,
+        upstreamStatus: request.upstreamStatus,
       },
       outcomes: { old: runs[0] && explainOutcome(runs[0].outcome), new: runs[1] && explainOutcome(runs[1].outcome) },
       changes: changes.map(({ part, old, new: next }) => ({

@@ -16,7 +16,7 @@ import { entryPointsOf, type FuzzInput, plainInputs, probeOf } from "../offline/
 import { type Probe, PROBE_DEFAULTS } from "../offline/probe.ts";
 
 /** A probe that belongs to neither config. */
-export type Question = Omit<Probe, "server"> & {
+export type DiffRequest = Omit<Probe, "server"> & {
   readonly tls: boolean;
   /** Null where the Host must tell, as for a logged request. */
   readonly listen: ListenAddress | null;
@@ -28,7 +28,7 @@ const CREDENTIALS = ["Authorization", "Basic YTph"] as const;
 const [MAX_VARIED, RANDOM] = [12_000, 1_000];
 
 /** The ways to vary a request that this config could tell apart. */
-function variationsOf(plan: Plan): ((question: Question) => Partial<Question>)[] {
+function variationsOf(plan: Plan): ((request: DiffRequest) => Partial<DiffRequest>)[] {
   const traits = [...stepsIn([plan.sites, plan.namedRoutes])].map((step) => traitsOf(step, plan));
   const text = planJson([plan.sites, plan.namedRoutes], { places: false });
   const sizes = new Set([...text.matchAll(/"maxSize":(\d+)/g)].map(([, size]) => Number(size) + 1));
@@ -57,18 +57,18 @@ function variationsOf(plan: Plan): ((question: Question) => Partial<Question>)[]
 }
 
 /** The plainest come first. */
-export function* questionsFrom(plan: Plan): Generator<Question> {
+export function* requestsFrom(plan: Plan): Generator<DiffRequest> {
   const entryPoints = entryPointsOf(plan);
   if (entryPoints.length === 0) return;
   const hasLogin = stepsIn([plan.sites, plan.namedRoutes]).some((step) =>
     /^(?:password|auth)/.test(traitsOf(step, plan).guards ?? "")
   );
-  const questionOf = (input: FuzzInput): Question => {
+  const requestOf = (input: FuzzInput): DiffRequest => {
     const { server: { tls, listen }, ...probe } = probeOf(plan, input);
     return { ...probe, tls, listen, upstreamFields: UPSTREAM_FIELDS };
   };
-  const admitted = (question: Question): Question =>
-    hasLogin ? { ...question, authStatus: 200, fields: [...question.fields, CREDENTIALS] } : question;
+  const admitted = (request: DiffRequest): DiffRequest =>
+    hasLogin ? { ...request, authStatus: 200, fields: [...request.fields, CREDENTIALS] } : request;
   const inputs = entryPoints.flatMap((entryPoint) => {
     const { site, server, dictionary } = entryPoint;
     const names = server.hosts.filter(({ host, site: index }) => host !== "" && plan.sites[index] === site).slice(1);
@@ -86,7 +86,7 @@ export function* questionsFrom(plan: Plan): Generator<Question> {
       })),
     ];
   });
-  const plain = [...new Map(inputs.map(questionOf).map((one) => [JSON.stringify(one), one])).values()];
+  const plain = [...new Map(inputs.map(requestOf).map((one) => [JSON.stringify(one), one])).values()];
   yield* plain;
   if (hasLogin) yield* plain.map(admitted);
   const variations = variationsOf(plan);
@@ -96,14 +96,14 @@ export function* questionsFrom(plan: Plan): Generator<Question> {
       yield { ...admitted(plain[at]!), ...vary(admitted(plain[at]!)) };
     }
   }
-  for (const input of randomInputs(entryPoints, 1, RANDOM)) yield admitted(questionOf(input));
+  for (const input of randomInputs(entryPoints, 1, RANDOM)) yield admitted(requestOf(input));
 }
 
 /** These describe a body or a connection that is not there in a replay. */
 const NOT_REPLAYED = /^(?:host|content-length|transfer-encoding|expect)$/i;
 
 /** Null for a line that is no access entry. Both the JSON and the console format have the request in JSON. */
-function questionOfLine(line: string): Question | null {
+function requestOfLine(line: string): DiffRequest | null {
   try {
     const { request: { method, host, uri, headers = {}, remote_ip, tls }, bytes_read, status } = JSON.parse(
       line.slice(line.indexOf("{")),
@@ -132,10 +132,10 @@ function questionOfLine(line: string): Question | null {
 }
 
 /** One item for each line of the file, which may be gzipped. */
-export async function* questionsInLog(path: string): AsyncGenerator<Question | null> {
+export async function* requestsInLog(path: string): AsyncGenerator<DiffRequest | null> {
   const file = path === "-" ? process.stdin : createReadStream(path);
   const input = path.endsWith(".gz") ? pipeline(file, createGunzip(), () => {}) : file;
   for await (const line of createInterface({ input, crlfDelay: Infinity })) {
-    if (line.trim() !== "") yield questionOfLine(line);
+    if (line.trim() !== "") yield requestOfLine(line);
   }
 }

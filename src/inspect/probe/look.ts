@@ -14,7 +14,7 @@ import { HttpTransport } from "../../upstream/http/transport.ts";
 import { rooted, splitTarget } from "../../uri/target.ts";
 
 /** What one front page showed. */
-export interface Sighting {
+export interface PageObservation {
   /** Each path that was asked for, with its answer. */
   readonly hops: readonly { readonly target: string; readonly status: number; readonly location: string | null }[];
   readonly type: string;
@@ -99,8 +99,8 @@ export class AppClient {
   }
 
   /** `seenAs` is a prefix that the app's redirects may have, though it does not expect it in requests. */
-  async look(start: string, seenAs: string, ...lines: (readonly [string, string])[]): Promise<Sighting> {
-    const hops: Sighting["hops"][number][] = [];
+  async look(start: string, seenAs: string, ...lines: (readonly [string, string])[]): Promise<PageObservation> {
+    const hops: PageObservation["hops"][number][] = [];
     const fromRoot: string[] = [];
     let relativeLinks = 0;
     let target = start;

@@ -2,7 +2,7 @@
 
 import { isUnder } from "../../proxy/links/requests.ts";
 import { toText } from "../../uri/bytes.ts";
-import type { AppClient, Sighting } from "./look.ts";
+import type { AppClient, PageObservation } from "./look.ts";
 
 export interface Recommendation {
   /** What was seen, a sentence each. */
@@ -17,7 +17,7 @@ const ROOTED_REQUEST =
   /\b(?:fetch|EventSource|Worker|axios(?:\.\w+)?)\(\s*["'`]\/\w|\.open\(\s*["']\w+["']\s*,\s*["'`]\/\w/;
 const IMPORT = /\b(?:from|import)\s*\(?\s*["']([./][^"'\s]*)["']/g;
 
-function describe(label: string, { hops, type, rooted, relativeLinks }: Sighting): string {
+function describe(label: string, { hops, type, rooted, relativeLinks }: PageObservation): string {
   const path = hops.map(({ status, location }) =>
     location === null ? String(status) : `${status} to ${toText(location)}`
   );
@@ -29,7 +29,7 @@ function describe(label: string, { hops, type, rooted, relativeLinks }: Sighting
 }
 
 /** The page's own text, and that of its scripts with those that they import. */
-async function scriptsOf(page: Sighting, client: AppClient): Promise<string[]> {
+async function scriptsOf(page: PageObservation, client: AppClient): Promise<string[]> {
   const targets = new Set(page.assets.filter((target) => !/\.css(?:\?|$)/.test(target)));
   const texts = [page.text];
   for (const target of targets) {
@@ -53,8 +53,8 @@ export async function recommend(prefix: string, client: AppClient): Promise<Reco
     describe(`GET ${root}/ with X-Forwarded-Prefix`, told),
   ];
   const verdict = (line: Recommendation["line"], reason: string): Recommendation => ({ observations, line, reason });
-  const statusOf = ({ hops }: Sighting): number => hops.at(-1)!.status;
-  const knowsPrefix = ({ rooted }: Sighting): boolean =>
+  const statusOf = ({ hops }: PageObservation): number => hops.at(-1)!.status;
+  const knowsPrefix = ({ rooted }: PageObservation): boolean =>
     rooted.filter((path) => isUnder(path, prefix)).length * 2 > rooted.length;
   /** An app that answers every path with its front page does so for a style sheet or a script too. */
   async function serves(target: string | undefined): Promise<boolean> {

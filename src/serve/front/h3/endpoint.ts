@@ -30,7 +30,7 @@ export const H3_LIMITS = {
   silence: 30_000,
 } as const;
 
-export interface UdpPlace {
+export interface UdpAddress {
   readonly host: string;
   readonly port: number;
   /** A socket that is bound already. */
@@ -55,13 +55,13 @@ function entriesOf(table: Iterable<readonly [string, Certificate]>): Record<stri
 
 export class H3Endpoint {
   private endpoint!: QuicEndpoint;
-  private readonly shaking = new Set<QuicSession>();
+  private readonly handshaking = new Set<QuicSession>();
   private readonly connections = new Set<H3Connection>();
   private readonly decodedSize: number;
   private retired = false;
 
   private constructor(
-    private readonly place: UdpPlace,
+    private readonly place: UdpAddress,
     private readonly listenerState: ListenerState,
     private table: CertificateTable,
   ) {
@@ -69,7 +69,7 @@ export class H3Endpoint {
   }
 
   static async open(
-    place: UdpPlace,
+    place: UdpAddress,
     reusePort: boolean,
     listenerState: ListenerState,
     table: CertificateTable,
@@ -129,7 +129,7 @@ export class H3Endpoint {
   /** Sends GOAWAY, and gives up the port when the last connection has gone. */
   async retire(): Promise<void> {
     this.retired = this.endpoint.busy = true;
-    for (const session of this.shaking) session.destroy();
+    for (const session of this.handshaking) session.destroy();
     for (const connection of this.connections) connection.drain();
     await this.endpoint.close().catch(() => {});
   }
@@ -138,13 +138,13 @@ export class H3Endpoint {
     let connection: H3Connection | undefined;
     const early: QuicStream[] = [];
     const count = (): void => {
-      if (!this.retired) this.endpoint.busy = this.shaking.size >= H3_LIMITS.handshakes;
+      if (!this.retired) this.endpoint.busy = this.handshaking.size >= H3_LIMITS.handshakes;
     };
     const forget = (): void => {
       this.connections.delete(connection!);
-      if (this.shaking.delete(session)) count();
+      if (this.handshaking.delete(session)) count();
     };
-    this.shaking.add(session);
+    this.handshaking.add(session);
     count();
     session.onerror = (error) =>
       this.listenerState.refused("a QUIC connection failed", connection?.info.remoteAddress ?? "", error);

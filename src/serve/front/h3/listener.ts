@@ -13,7 +13,7 @@ import { addressOfHost } from "../../socket_table.ts";
 import { isWildcard } from "../bind.ts";
 import type { CertificateTable, ListenerConfig, QuicOffer } from "../listener_config.ts";
 import { ListenerState } from "../listener_state.ts";
-import { H3Endpoint, type UdpPlace } from "./endpoint.ts";
+import { H3Endpoint, type UdpAddress } from "./endpoint.ts";
 
 /** Certificates are often ready a moment after a load, and a port a moment after a restart. */
 const LOOKS = { eager: 25, eagerFor: 3000, later: 1000, perName: 2, forLeader: 8 } as const;
@@ -28,7 +28,7 @@ export class H3Listener {
   private updating: Promise<void> | null = null;
 
   constructor(
-    readonly place: UdpPlace,
+    readonly place: UdpAddress,
     config: ListenerConfig,
     private offer: QuicOffer,
     private readonly shared: Pick<Shared, "state" | "isLeader">,
