@@ -295,9 +295,12 @@ function createWrappers(): Record<string, Convert> {
     get: () => location,
     set: (url) => real.assign(add(String(url))),
   });
+  const isOwner = (value: unknown): value is object => value === globalThis || (value === page && page !== undefined);
+  const value: Convert = (value) => value === real ? location : value;
   return {
-    value: (value) => value === real ? location : value,
-    owner: (value) => value === globalThis || (value === page && page !== undefined) ? owner : value,
+    value,
+    owner: (value) => isOwner(value) ? owner : value,
+    source: (from) => isOwner(from) ? new Proxy(from, { get: (_, key) => value(Reflect.get(from, key)) }) : value(from),
     strip,
     // A relative specifier is resolved against its module, and a bare one by the import map.
     specifier: (value) => /^(\/|https?:)/.test(String(value)) ? add(String(value)) : value,

@@ -28,7 +28,9 @@ const MAIN = `
     document.body.append(holder);
     await Promise.all([once(xhr, "load"), once(image, "load"), once(holder.firstChild, "load")]);
     const own = { location: { pathname: "/app/own" } };
-    const { pathname } = window.location;
+    const { history, location: held } = window;
+    const { pathname } = held;
+    const readings = [window.location.pathname, (({ pathname }) => pathname)(location), (({ pathname }) => pathname)(held)];
     window.results = {
       fetched: [await text("/echo/a%2Fb?"), await text(new Request(location.origin + "/echo/b")), await text("echo/c"), xhr.responseText],
       twice: [await text(document.querySelector("#link").href), await text("/app/own")],
@@ -41,7 +43,7 @@ const MAIN = `
       own: own.location.pathname,
       modules: window.runs,
       violations,
-      pathname,
+      pathname: readings.every((reading) => reading === pathname) && history === window.history ? pathname : readings,
     };
     document.querySelector("#go").onclick = () => location.href = "/next";
   });`;

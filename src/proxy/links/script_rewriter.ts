@@ -7,18 +7,19 @@ import jsTokens from "js-tokens";
 import type { Edit, UrlMapper } from "./url_mapper.ts";
 
 /** A script may run where the page script did not, as in a worklet. There the wrappers change nothing. */
-const PRELUDE = "globalThis.__fairway??={owner:a=>a,value:a=>a,strip:a=>a,specifier:a=>a};";
-const WORTH_READING = /location|import|from\s*["']|\.(?:pathname|href)\b/;
+const PRELUDE = "globalThis.__fairway??={owner:a=>a,value:a=>a,source:a=>a,strip:a=>a,specifier:a=>a};";
+const WORTH_READING = /location|import|from\s*["']|\b(?:pathname|href)\b/;
 const SKIPPED = /^(?:WhiteSpace|LineTerminatorSequence|\w+Comment)$/;
 /** After these words an expression starts. They are not the start of one. */
 const OPERATOR_WORDS = new Set(
   "await case delete do else extends in instanceof new of return throw typeof void yield default".split(" "),
 );
 /** A parenthesis after these words holds no arguments, and what it closes is no value. */
-const STATEMENT_WORDS = new Set("if while for with switch catch function super import async".split(" "));
+const STATEMENT_WORDS = new Set("if while for with switch catch function class super import async".split(" "));
 /** A bare `location` after one of these tokens is read, and not declared. */
 const BEFORE_A_READ = new Set("= == === != !== || && ?? ? + return => ${".split(" "));
 const AFTER_A_WRITE = /^(?:=>|[(`:]|\+\+|--|(?:[-+*/%&|^]|\*\*|<<|>>>?|&&|\|\||\?\?)?=)$/;
+const CONTINUES_A_CHAIN = /^(?:\??\.|[([]|`.*)$/s;
 const WRAPPERS: ReadonlyMap<string, string> = new Map([["location", "owner"], ["pathname", "value"], [
   "href",
   "value",
@@ -36,6 +37,8 @@ interface Chain {
   readonly start: number | null;
   /** It holds a `?.`, whose short cut must not end at a wrapper. */
   optional: boolean;
+  /** It is what a pattern such as `{ location } =` takes apart, and is wrapped once it ends. */
+  isSource?: boolean;
 }
 
 interface Bracket {
@@ -43,6 +46,10 @@ interface Bracket {
   readonly chain: Chain | null;
   /** For `import(`: where its first argument starts, and where that ends once a comma has come. */
   readonly specifier: { readonly start: number; end: number | null } | null;
+  /** For a call: each argument that is a bare `location`. What follows shows whether they were parameters. */
+  readonly locations?: Token[];
+  /** For braces: one of the keys is a name in `WRAPPERS`. */
+  hasWrappedKey?: boolean;
 }
 
 class ScriptScanner {
@@ -51,6 +58,8 @@ class ScriptScanner {
   private chain: Chain | null = null;
   /** The last three tokens, the latest first. */
   private past: readonly [Token, Token, Token] = [NO_TOKEN, NO_TOKEN, NO_TOKEN];
+  /** The last "}" that ended braces with a wrapped key. */
+  private patternEnd: Token | null = null;
   /** Where the first token stands that is no directive, such as "use strict". */
   bodyStart = -1;
   wraps = false;
@@ -68,7 +77,21 @@ class ScriptScanner {
     } else if (type === "IdentifierName") this.name(token, next);
     else if (type === "Punctuator") this.punctuator(token, next);
     else this.literal(token);
+    if (this.chain?.isSource && value !== "." && value !== "?." && !CONTINUES_A_CHAIN.test(next.value)) {
+      this.endSource(this.chain, start + value.length, next);
+    }
     this.past = [token, previous, this.past[1]];
+  }
+
+  private chainFrom(start: number | null): Chain {
+    const [previous, earlier] = this.past;
+    return { start, optional: false, isSource: previous.value === "=" && earlier === this.patternEnd };
+  }
+
+  private endSource(chain: Chain, end: number, next: Token): void {
+    chain.isSource = false;
+    if (chain.start === null || AFTER_A_WRITE.test(next.value) || this.source.charCodeAt(end) > 127) return;
+    this.wrap("source", chain.start, end);
   }
 
   private member({ value, start }: Token, next: Token): void {
@@ -85,44 +108,47 @@ class ScriptScanner {
     if (chain !== null && dot.value === "?.") chain.optional = true;
   }
 
-  private name({ value, start }: Token, next: Token): void {
-    const [previous, earlier] = this.past;
+  private name(token: Token, next: Token): void {
+    const { value, start } = token;
+    const [previous] = this.past;
     if (OPERATOR_WORDS.has(value)) return void (this.chain = null);
     // The tokenizer reads bytes, so it splits a name at a letter that is not ASCII.
     const isFragment = this.source.charCodeAt(start - 1) > 127;
     const opaque = STATEMENT_WORDS.has(value) || previous.value === "new" || previous.value === "@" || isFragment;
-    this.chain = { start: opaque ? null : start, optional: false };
+    this.chain = this.chainFrom(opaque ? null : start);
+    const bracket = this.brackets.at(-1);
+    const startsItem = previous.value === "," || previous.value === "{" || previous.value === "(";
+    if (bracket !== undefined && startsItem && WRAPPERS.has(value)) bracket.hasWrappedKey = true;
     if (value !== "location" || opaque || this.source.charCodeAt(start + value.length) > 127) return;
-    const isArgument = previous.value === "(" && (earlier.value === "URL" || earlier.value === "String") ||
-      previous.value === "," && next.value === ")" && this.isBaseOfUrl();
-    const isRead = next.value === "." || next.value === "?." || isArgument ||
+    if (startsItem && (next.value === "," || next.value === ")")) bracket?.locations?.push(token);
+    const isRead = next.value === "." || next.value === "?." ||
       BEFORE_A_READ.has(previous.value.slice(previous.type.startsWith("Template") ? -2 : 0)) &&
         (!AFTER_A_WRITE.test(next.value) || next.value === ":") && !next.type.includes("TemplateHead");
     if (isRead) this.wrap("value", start, start + value.length);
   }
 
-  /** Whether the last token, a comma, follows the first argument of `new URL(`. */
-  private isBaseOfUrl(): boolean {
-    const { start } = this.past[0];
-    return /new URL\([^(){}]*$/.test(this.source.slice(Math.max(0, start - 200), start));
-  }
-
-  private punctuator({ value, start }: Token, next: Token): void {
+  private punctuator(token: Token, next: Token): void {
+    const { value, start } = token;
     const [previous, earlier] = this.past;
     if (value === "(" || value === "[") {
       const afterDot = earlier.value === "." || earlier.value === "?.";
       const isStatement = value === "(" && !afterDot &&
         (STATEMENT_WORDS.has(previous.value) || earlier.value === "for");
       if (this.chain !== null && previous.value === "?.") this.chain.optional = true;
-      const chain = isStatement || previous.value === "new" ? UNKNOWN : this.chain ?? { start, optional: false };
+      const chain = isStatement || previous.value === "new" ? UNKNOWN : this.chain ?? this.chainFrom(start);
       const isImport = isStatement && previous.value === "import" && next.value !== ")" && next.value !== "...";
-      this.brackets.push({ chain, specifier: isImport ? { start: start + 1, end: null } : null });
+      const locations = value === "(" && !isStatement && this.chain !== null ? [] : undefined;
+      this.brackets.push({ chain, specifier: isImport ? { start: start + 1, end: null } : null, locations });
       this.chain = null;
     } else if (value === "{") {
       this.brackets.push({ chain: UNKNOWN, specifier: null });
       this.chain = null;
     } else if (value === ")" || value === "]" || value === "}") {
-      const { chain = null, specifier = null } = this.brackets.pop() ?? {};
+      const { chain = null, specifier = null, locations = [], hasWrappedKey } = this.brackets.pop() ?? {};
+      if (value === "}" && hasWrappedKey) this.patternEnd = token;
+      if (next.value !== "{" && (!AFTER_A_WRITE.test(next.value) || next.value === ":" || next.value === "(")) {
+        for (const name of locations) this.wrap("value", name.start, name.start + name.value.length);
+      }
       // With a block after it, this is a method that is named "import".
       if (specifier !== null && next.value !== "{") this.wrap("specifier", specifier.start, specifier.end ?? start);
       this.chain = chain;

@@ -159,12 +159,22 @@ Deno.test("a script's own `location` properties, names and strings keep their me
     `const a = Object.create(null); a.href = () => a; if (a) (a).href().pathname = 1\nconst \xc3\xa9location = a;\n[typeof(a).href, { href: 3 }.href, "x".href]`
       .replace("\xc3\xa9", "$"),
     `var r = []; for (r.location of [1, 2]); location: for (;;) break location; var location = 3, g = location => location; [r.location, g(4), 0 ? location : 1]`,
+    `var o = { href: 1, location: { pathname: 2 } }, p, href; ({ href } = p = o); const { location: { pathname } } = [o][0], { href: h } = o?.location\n;[href, pathname, h, p === o]`,
+    `var { href } = x => 1, { pathname = 2 } = class {}, { location } = new Object, n = 0; ({ href } = n++); [href, pathname, n, (({ href } = { href: 5 }) => href)(), location || 0, Math.href]`,
+    `var location = 1, o = { m(location) { return location }, n: async (a, location) => 0 }; for (var a, location, b;;) break; try { throw 2 } catch (location) {} [o.m(location), Math.max(0, location, 0)]`,
   ];
   for (const program of programs) {
     const rewritten = rewriteScript(program, map);
     assert.notEqual(rewritten, program);
     assert.equal(JSON.stringify(runInNewContext(rewritten)), JSON.stringify(runInNewContext(program)), rewritten);
   }
+});
+
+Deno.test("a Location that is taken apart or passed on goes through the page script", () => {
+  const body = (program: string) => rewriteScript(program, map).replace(/^;.*?};/, "").replaceAll("__fairway.", "");
+  assert.equal(body("let{history:a,location:b}=window,c"), "let{history:a,location:b}=source(window),c");
+  assert.equal(body("let{pathname}=a.b(c)[d]||e"), "let{pathname}=source(a.b(c)[d])||e");
+  assert.equal(body("f(a,location);new URL(location)"), "f(a,value(location));new URL(value(location))");
 });
 
 Deno.test("a script's imports get the prefix", () => {
