@@ -33,8 +33,8 @@ const readBase = page && Object.getOwnPropertyDescriptor(Node.prototype, "baseUR
 const { getAttribute, setAttribute } = scope.Element?.prototype as Element | undefined ?? {};
 /** The first segments, after the prefix, of the paths that are known to have it. */
 const known = new Set<string>();
-/** Whether some script of the page sees the real location, as one from another host does. */
-let leaks = !hidesPrefix;
+/** Whether some script of the page sees the real location, as one does that is from another host or allowed by hash. */
+let leaks = !hidesPrefix || flags.includes("hashed");
 
 function isUnder(path: string, start: string): boolean {
   return `${path}/`.startsWith(`${start}/`);
@@ -65,8 +65,9 @@ function parse(text: string, base: string = readBase?.call(page) ?? real.href): 
 function hasPrefix(path: string, absolute: boolean, inMarkup: boolean): boolean {
   if (!isUnder(path, prefix)) return false;
   const segment = firstSegment(path.slice(prefix.length));
-  if (!leaks) return inMarkup && segment !== "" && known.has(segment);
-  return absolute || segment === "" || known.has(segment) || !known.has(firstSegment(prefix));
+  const isAppsOwnToo = known.has(firstSegment(prefix));
+  if (!leaks) return (inMarkup || (absolute && !isAppsOwnToo)) && segment !== "" && known.has(segment);
+  return absolute || segment === "" || known.has(segment) || !isAppsOwnToo;
 }
 
 /** A value of another type, such as a trusted URL or a Request, is left to the redirect that the server sends. */

@@ -8,7 +8,7 @@ import { visit } from "./visit.ts";
 const sha = (text: string) => `sha256-${createHash("sha256").update(text).digest("base64")}`;
 const SEALED_CSS = "#sealed { color: rgb(4, 5, 6); background: url(/dot.svg?sealed) }";
 const SEALED_JS = "window.sealed = typeof location.href;";
-const INLINE = "window.inline = typeof location.href;";
+const INLINE = "window.inline = typeof location.href; window.base = new URL('fresh', location).href;";
 
 const MAIN = `
   const text = async (request) => (await fetch(request)).text();
@@ -33,7 +33,7 @@ const MAIN = `
     const readings = [window.location.pathname, (({ pathname }) => pathname)(location), (({ pathname }) => pathname)(held)];
     window.results = {
       fetched: [await text("/echo/a%2Fb?"), await text(new Request(location.origin + "/echo/b")), await text("echo/c"), xhr.responseText],
-      twice: [await text(document.querySelector("#link").href), await text("/app/own")],
+      twice: [await text(document.querySelector("#link").href), await text("/app/own"), await text(window.base)],
       events: (await once(new EventSource("/events"))).data,
       socket: (await once(new WebSocket("ws://" + location.host + "/socket"))).data,
       worker: isSecureContext ? (await once(new Worker("/worker.js"))).data : "/socket",
@@ -120,7 +120,7 @@ for (const block of ["rewrite_links", "rewrite_links scripts"]) {
           );
           assert.deepEqual(results, {
             fetched: ["/echo/a%2Fb?", "/echo/b", "/echo/c", "/echo/xhr"],
-            twice: ["/echo/d", "/app/own"],
+            twice: ["/echo/d", "/app/own", "/fresh"],
             events: "event",
             socket: "/socket",
             worker: "/socket",

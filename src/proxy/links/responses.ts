@@ -116,6 +116,7 @@ function scriptElement([prefix, root, mode]: readonly string[], policy: PagePoli
   const flags = [
     mode,
     policy.allowsImportMap && "importmap",
+    policy.hashesScripts && "hashed",
     /no-referrer\s*$/i.test(fields.all("referrer-policy").join()) && "no-referrer",
   ];
   const attributes = {
