@@ -38,6 +38,12 @@ const FAULTS: [kind: keyof typeof ADVICE_KINDS, line: number, config: string][] 
   ["guard-order", 6, `@bot header User-Agent *bot*\nhandle_path /a/* {\n${APP}\n}\nabort @bot\nrespond 404`],
   ["guard-order", 2, `error /a/admin/* 403\nmount /a app:1`],
   ["guard-order", 5, `@out not remote_ip private_ranges\nroute {\n${APP}\nabort @out\n}`],
+  ["guard-order", 2, `basic_auth /admin/* ${USERS}\ntry_files {path} /index.html\nroot /no/such\nfile_server`],
+  ["guard-order", 2, `respond /v1/admin/* 403\nuri strip_prefix /v1/\n${APP}`],
+  ["forgeable-address", 2, `@out expression {header.X-Forwarded-For} != "10.0.0.1"\nabort @out\n${APP}`],
+  ["forgeable-field", 2, `@in header X-Internal true\nhandle @in {\n${APP}\n}\nrespond 403`],
+  ["exact-path", 2, "php_fastcgi / php:9000\nroot /no/such\nfile_server"],
+  ["stripped-prefix", 3, `handle_path /a/* {\nreverse_proxy /a/b/* app:1\n}\nrespond 404`],
   ["guard-exact-path", 2, `basic_auth /admin ${USERS}\n${APP}`],
   ["guard-exact-path", 2, `@secret path /.git\nrespond @secret 404\nroot /no/such\nfile_server`],
   ["guard-exact-path", 2, `handle /staff {\nbasic_auth ${USERS}\n${APP}\n}\nhandle {\n${APP}\n}`],
@@ -113,4 +119,10 @@ Deno.test("fuzz sees a dead line behind a status from a placeholder", async () =
     files: { Caddyfile: `:80 {\nrespond a {query.s}\n${APP}\n}` },
   });
   assert.match(stdout, /nothing can reach Caddyfile:3/);
+});
+
+Deno.test("a secret is found under the root of a PHP site", async () => {
+  const Caddyfile = site("root app\nphp_fastcgi php:9000\nfile_server");
+  const { stderr } = await runFairway(["validate"], { files: { Caddyfile, "app/index.php": "", "app/.env": "A=b" } });
+  assert.match(stderr, /served-secret.*\.env/);
 });

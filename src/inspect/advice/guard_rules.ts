@@ -15,7 +15,7 @@ import { dataOf } from "../nodes.ts";
 import { Quoter } from "../offline/quoter.ts";
 import type { Run } from "../offline/simulator.ts";
 import type { Advice } from "./kinds.ts";
-import { guards, serves, type SiteLine } from "./lines.ts";
+import { guards, patternsOf, serves, type SiteLine } from "./lines.ts";
 import { asPath, eventOf, exactPathsOf, isRefused, isServed, type SiteTrial, widening } from "./site_trial.ts";
 
 const MAX_COMPARED = 20;
@@ -53,6 +53,31 @@ async function* sortedBehind(trial: SiteTrial, guard: SiteLine): AsyncGenerator<
       run,
     };
   }
+}
+
+async function* rewrittenAway(trial: SiteTrial, guard: SiteLine): AsyncGenerator<Advice> {
+  const { route, step, siblings, traits } = guard;
+  if (traits.guards === undefined || patternsOf(route).length === 0 || takesAll(route.match)) return;
+  const rewrites = trial.lines.filter((line) => line.siblings === siblings && line.traits.routes === undefined)
+    .filter((line) => line.traits.pathEdits !== undefined).map((line) => line.step);
+  if (rewrites.length === 0) return;
+  // A refusal is there to hide files, so a fall-back for missing ones takes nothing from it. A login also guards pages.
+  const files = traits.guards === "refusal" ? "all" : "dotted";
+  const run = await trial.run(guard, { files });
+  const rewrite = rewrites.find((one) => eventOf(run, one)?.changes.some(({ part }) => part === "target"));
+  if (rewrite === undefined || !isServed(run) || run.events.some(isGuardEvent)) return;
+  if (!eventOf(await trial.run(guard, { files, without: rewrites }), step)) return;
+  yield {
+    kind: "guard-order",
+    message: `${Quoter.where(rewrite.at)} changes the path first, so this guard no longer matches it`,
+    at: step.at,
+    mend: "Put both in a route block, the guard first.",
+    run,
+  };
+}
+
+function isGuardEvent(event: Run["events"][number]): boolean {
+  return event.kind === "ran" && event.traits.guards !== undefined;
 }
 
 async function* exactGuard(trial: SiteTrial, line: SiteLine): AsyncGenerator<Advice> {
@@ -158,7 +183,11 @@ function secretsIn(folder: string): string[] {
 async function* servedSecrets(trial: SiteTrial, line: SiteLine): AsyncGenerator<Advice> {
   if (line.traits.serves !== "files") return;
   const base = trial.pathFor(line).replace(/\/[^/]*$/, "");
-  const { outcome } = await trial.run(line, { path: `${base}/x.txt`, files: "dotted" });
+  // This only finds the folder. A PHP line would take the assumed x.txt for a folder with an index.
+  const without = trial.lines.filter(({ traits }) => traits.serves === "upstream" && traits.readsFiles).map((
+    { step },
+  ) => step);
+  const { outcome } = await trial.run(line, { path: `${base}/x.txt`, files: "dotted", without });
   if (outcome.kind !== "file" || outcome.by !== line.step) return;
   const runs = new Map<string, Run>();
   for (const name of secretsIn(dirname(toText(outcome.file.path))).slice(0, MAX_COMPARED)) {
@@ -178,4 +207,11 @@ async function* servedSecrets(trial: SiteTrial, line: SiteLine): AsyncGenerator<
   };
 }
 
-export const GUARD_RULES = [sortedBehind, exactGuard, forgedIdentity, plainPassword, servedSecrets] as const;
+export const GUARD_RULES = [
+  sortedBehind,
+  rewrittenAway,
+  exactGuard,
+  forgedIdentity,
+  plainPassword,
+  servedSecrets,
+] as const;

@@ -4,7 +4,7 @@ import type { Place } from "../../config/document.ts";
 import type { Run } from "../offline/simulator.ts";
 
 export const ADVICE_KINDS = {
-  "guard-order": "A refusal is sorted behind a block that serves the requests that it should keep out.",
+  "guard-order": "A guard is sorted behind a line that serves or rewrites the requests that it should keep out.",
   "guard-exact-path": "A guard covers one exact path, and what lies below it is open.",
   "forgeable-address": "A rule rests on an address that any client can state.",
   "forgeable-field": "A guard lets in whoever sends a field with a value that anyone can guess.",
@@ -14,6 +14,7 @@ export const ADVICE_KINDS = {
   "bare-prefix": "A prefix without its last slash gets an empty 200.",
   "empty-answer": "A block takes requests, and nothing answers them.",
   "cut-segment": "A prefix is cut off in the middle of a path's segment.",
+  "stripped-prefix": "A matcher looks for a prefix that the block around it has taken off.",
   "early-rewrite": "A rewrite or `try_files` runs first, and takes another route's requests.",
   "proxy-loop": "A proxy sends requests to the server's own listener, where they go round again.",
   "unknown-placeholder": "A placeholder does not exist, or is one of nginx or Caddy 1.",

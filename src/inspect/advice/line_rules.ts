@@ -1,6 +1,6 @@
 // Advice that follows from the lines themselves, without any request.
 
-import { mentions, nodesIn, type Plan, type Server, stepsIn } from "../../config/plan.ts";
+import { mentions, type Node, nodesIn, type Plan, type Server, stepsIn } from "../../config/plan.ts";
 import { nodesOf } from "../../config/vocabulary.ts";
 import type { FieldEdit } from "../../graph/field_edits.ts";
 import { fullName } from "../../graph/placeholders/catalogue.ts";
@@ -17,7 +17,11 @@ import { Quoter } from "../offline/quoter.ts";
 import type { Advice } from "./kinds.ts";
 import { guards, literally, serves, type SiteLine } from "./lines.ts";
 import { unknownPlaceholders } from "./placeholder_rules.ts";
+
 const ADDRESS_FIELDS = /^(?:x-forwarded-for|x-real-ip|x-client-ip|true-client-ip|cf-connecting-ip|forwarded)$/i;
+const ADDRESS_PLACEHOLDER = /header\.(x-forwarded-for|x-real-ip|x-client-ip|true-client-ip|cf-connecting-ip)\}/i;
+/** A field with such a name is meant to keep people out, and not to choose a format or a version. */
+const PRIVILEGE_FIELD = /internal|admin|auth|trusted|allow|role|bypass|staff/i;
 const GUESSABLE = /^(?:true|1|yes|on|admin|internal)$/i;
 
 /** What the proxy sends by itself, in the placeholders' full names. */
@@ -91,26 +95,35 @@ function* fieldEdits({ step, traits }: SiteLine, servers: readonly Server[], isT
   }
 }
 
+function forgeableAddress({ at }: Node, field: string): Advice {
+  return {
+    kind: "forgeable-address",
+    message: `any client can send ${field} with the address that this matcher looks for`,
+    at,
+    mend: "Match on client_ip, and name the proxy in front in trusted_proxies.",
+  };
+}
+
 function* forgeableFields(line: SiteLine, written: ReadonlySet<string>, isTrusting: boolean): Generator<Advice> {
   const matchers = [...nodesIn(line.route.match)];
   if (matchers.some((node) => dataOf(node, remoteIp)) || !(guards(line) || serves(line))) return;
   const negated = new Set(line.route.match.flatMap((node) => [...nodesIn(dataOf(node, not))]));
   for (const node of matchers) {
+    if (dataOf(node, not) === undefined && !isTrusting && mentions(node.data, ADDRESS_PLACEHOLDER)) {
+      yield forgeableAddress(node, "the field");
+    }
     const conditions = dataOf(node, header)?.fields ??
       dataOf(node, headerRegexp)?.fields.map(({ field }) => ({ name: field, value: "" })) ?? [];
     for (const { name, value } of conditions) {
       if (value === null || value === "*" || written.has(name.toLowerCase())) continue;
-      if (ADDRESS_FIELDS.test(name) && !isTrusting) {
-        yield {
-          kind: "forgeable-address",
-          message: `any client can send ${name} with the address that this matcher looks for`,
-          at: node.at,
-          mend: "Match on client_ip, and name the proxy in front in trusted_proxies.",
-        };
-      } else if (negated.has(node) && guards(line) && GUESSABLE.test(value) && !isTrusting) {
+      const admits = negated.has(node) ? guards(line) : !guards(line) && PRIVILEGE_FIELD.test(name);
+      if (ADDRESS_FIELDS.test(name) && !isTrusting) yield forgeableAddress(node, name);
+      else if (admits && GUESSABLE.test(value) && !isTrusting) {
         yield {
           kind: "forgeable-field",
-          message: `any client gets past ${Quoter.where(line.step.at)} by sending "${name}: ${value}"`,
+          message: `any client ${negated.has(node) ? "gets past" : "reaches"} ${
+            Quoter.where(line.step.at)
+          } by sending "${name}: ${value}"`,
           at: node.at,
           mend: "Use basic_auth, forward_auth or remote_ip, or at least a long secret as the value.",
         };

@@ -1,5 +1,6 @@
 // Advice on requests that go where nobody meant. Each is proved by a request.
 
+import { mentions } from "../../config/plan.ts";
 import { path } from "../../matchers/path.ts";
 import { pathRegexp } from "../../matchers/path_regexp.ts";
 import { toText } from "../../uri/bytes.ts";
@@ -30,7 +31,9 @@ async function* exactPath(trial: SiteTrial, line: SiteLine): AsyncGenerator<Advi
     const isSpoken = trial.lines.some(({ route }) =>
       patternsOf(route).some((other) => other !== pattern && other.startsWith(pattern) && pattern !== "/")
     );
-    const isLost = run.outcome.kind === "unhandled" || (TREE.test(pattern) && !isSpoken);
+    // A PHP app is more than its front page, and a file server beside it would send its other scripts as text.
+    const isPhpRoot = pattern === "/" && run.outcome.kind === "file" && mentions(line.step.data, /^fastcgi$/);
+    const isLost = run.outcome.kind === "unhandled" || isPhpRoot || (TREE.test(pattern) && !isSpoken);
     if (eventOf(run, line.step) || !(serves(line) ? isLost : !run.outcome.reply.fields.has(field!.toLowerCase()))) {
       continue;
     }
@@ -101,6 +104,25 @@ async function* cutSegment(trial: SiteTrial, line: SiteLine): AsyncGenerator<Adv
   };
 }
 
+async function* strippedPrefix(trial: SiteTrial, line: SiteLine): AsyncGenerator<Advice> {
+  const { stripped, route, step } = line;
+  const patterns = patternsOf(route);
+  const repeats = (pattern: string): boolean =>
+    pattern.startsWith(stripped) && /^(?:\/|\*?$)/.test(pattern.slice(stripped.length));
+  if (stripped === "" || patterns.length === 0 || !patterns.every(repeats)) return;
+  const [pattern] = patterns as [string];
+  const run = await trial.run(line, { path: asPath(pattern.replaceAll("*", "x")), admitted: true });
+  if (eventOf(run, step)) return;
+  yield {
+    kind: "stripped-prefix",
+    message: `${stripped} has been taken off by now, so this matches only ${stripped}${pattern}`,
+    at: route.match.find((node) => dataOf(node, path))!.at,
+    mend: "Leave the prefix out of the matcher.",
+    fix: patterns.length > 1 ? undefined : replacing(pattern, pattern.slice(stripped.length) || "/"),
+    run,
+  };
+}
+
 async function* earlyRewrite(trial: SiteTrial, line: SiteLine): AsyncGenerator<Advice> {
   const answers = line.all.some(({ serves, answers, guards }) =>
     answers !== undefined && serves !== "files" && guards === undefined
@@ -157,4 +179,12 @@ async function* proxyLoop(trial: SiteTrial, line: SiteLine): AsyncGenerator<Advi
   };
 }
 
-export const ROUTING_RULES = [exactPath, barePrefix, emptyAnswer, cutSegment, earlyRewrite, proxyLoop] as const;
+export const ROUTING_RULES = [
+  exactPath,
+  barePrefix,
+  emptyAnswer,
+  cutSegment,
+  strippedPrefix,
+  earlyRewrite,
+  proxyLoop,
+] as const;
