@@ -163,11 +163,14 @@ export class ProxyCache {
     if (this.choosesEndpoint) context += ` ${request.endpoint.name}`;
     for (let index = 0, size = fields.size; index < size; index++) {
       const key = fields.keyAt(index);
+      const mayBeForwarded = key === "forwarded" || (key.startsWith("x") && key !== "x-forwarded-for");
+      // Cutting a value out costs more than all of these tests.
+      if (!mayBeForwarded && !keyFields.includes(key) && !written.has(key)) continue;
       const value = fields.valueAt(index);
       // The resource has these already.
       if (key === "x-forwarded-host" && value === exchange.host) continue;
       if (key === "x-forwarded-proto" && value === (exchange.connection.tls === null ? "http" : "https")) continue;
-      if (keyFields.includes(key) || ((key[0] === "x" || key === "forwarded") && FORWARDED.test(plainSpelling(key)))) {
+      if (keyFields.includes(key) || (mayBeForwarded && FORWARDED.test(plainSpelling(key)))) {
         context += `\n${key}:${value}`;
       } else if (written.has(key)) {
         // Who asks is no part of what is asked, here as in X-Forwarded-For.
