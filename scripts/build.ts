@@ -74,7 +74,6 @@ export function build(outfile: string = EXECUTABLE, flags: readonly string[] = m
     // A server must not change its ways because of a file that happens to lie in its working directory.
     "--no-compile-autoload-dotenv",
     "--no-compile-autoload-bunfig",
-
     `--outfile=${draft}`,
     ...entryPoints(),
   ], { cwd: ROOT, encoding: "utf8" });

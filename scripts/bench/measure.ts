@@ -31,7 +31,6 @@ export interface Result extends Entrant {
   readonly range: readonly [number, number];
   /** The time of each round, or null where its turn did not count. */
   readonly rounds: readonly (number | null)[];
-  readonly perSecond: number;
   readonly p99Milliseconds: number;
   /** Of its first five seconds. */
   readonly cold: { readonly microseconds: number; readonly p99Milliseconds: number };
@@ -144,7 +143,6 @@ export async function measure(entrants: readonly Entrant[], schedule: Schedule):
       microseconds: median(times),
       range: [Math.min(...times), Math.max(...times)],
       rounds: turns.map((turn) => turn?.microseconds ?? null),
-      perSecond: median(samples.map((sample) => sample.requests)) / seconds,
       p99Milliseconds: median(samples.map((sample) => sample.p99Milliseconds)),
       peakMegabytes: peakMegabytes(child.pid),
     };

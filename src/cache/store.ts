@@ -53,6 +53,13 @@ function isPurged(entry: Entry, { resources, url, prefix, tag }: Purge): boolean
   return urls.some((own) => url === undefined ? own.startsWith(prefix!) : own === url);
 }
 
+/** Adds a URL to an entry's list of them. False if the list has it, or is full. */
+export function noteUrl(urls: string[], url: string): boolean {
+  if (urls.includes(url) || urls.length > CACHE_LIMITS.urlsOfEntry) return false;
+  urls.push(urls.length === CACHE_LIMITS.urlsOfEntry ? "*" : detached(url));
+  return true;
+}
+
 export class CacheStore {
   /** The bytes that answers on their way hold in memory, and in the folder. */
   readonly filling = { memory: 0, folder: 0 };
@@ -63,7 +70,7 @@ export class CacheStore {
   private fileBytes = 0;
   /** The newest first. */
   private readonly byResource = new Map<string, Entry[]>();
-  /** By a key's hash, until when its requests do not wait for each other. */
+  /** By key, until when its requests do not wait for each other. */
   private readonly passes = new BoundedMap<string, number>(CACHE_LIMITS.passBytes, {
     weigh: (key) => key.length + 128,
   });
@@ -110,8 +117,7 @@ export class CacheStore {
     const { urls } = entry.head;
     if (this.entries.get(entry) === undefined) return;
     if (entry.file !== null && this.files.delete(entry)) this.files.add(entry);
-    if (urls.includes(url) || urls.length > CACHE_LIMITS.urlsOfEntry) return;
-    urls.push(urls.length === CACHE_LIMITS.urlsOfEntry ? "*" : detached(url));
+    if (!noteUrl(urls, url)) return;
     this.entries.delete(entry);
     this.admit(entry);
   }

@@ -6,13 +6,13 @@ import type { HttpError } from "../http/error.ts";
 import { Fields } from "../http/fields.ts";
 import { createReply, type Reply } from "../http/reply.ts";
 import { hasBody } from "../http/status.ts";
-import { Deadline } from "../runtime/clock.ts";
+import { type Deadline, timeLimit } from "../runtime/clock.ts";
 import { UNLISTED } from "../runtime/indexed_set.ts";
 import type { Call, Receiver, UpstreamRequest } from "../upstream/transport.ts";
 import { Entry, type Head, isUnchanged, storedLines, updatedFields } from "./entry.ts";
 import { lifetimeOf, type Requester, type ReuseRules, reuseRulesOf, valuesOf } from "./freshness.ts";
 import { Recording, type RecordingEvents } from "./recording.ts";
-import { CACHE_LIMITS, type CacheStore, type Pending } from "./store.ts";
+import { CACHE_LIMITS, type CacheStore, noteUrl, type Pending } from "./store.ts";
 
 /** A request, as a fetch sees it. */
 export interface FetchClient extends Requester {
@@ -92,7 +92,7 @@ export class UpstreamFetch implements Receiver, Pending, RecordingEvents {
   join(client: FetchClient): void {
     if (this.shared !== null) return this.offer(client);
     (this.waiters ??= new Set()).add(client);
-    this.waitTimer ??= timeLimitOf(() => {
+    this.waitTimer ??= timeLimit(CACHE_LIMITS.wait, () => {
       this.stopSharing();
       for (const waiter of this.takeWaiters()) waiter.retry(null);
       this.abortIfUnwanted();
@@ -217,9 +217,7 @@ export class UpstreamFetch implements Receiver, Pending, RecordingEvents {
     const isLeader = client === this.leader;
     if (!isLeader && !client.accepts(rules)) return client.retry(null);
     if (!isLeader && valuesOf(client.request.fields, rules.vary) !== variant) return client.retry(rules.vary);
-    if (!urls.includes(client.key.url) && urls.length <= CACHE_LIMITS.urlsOfEntry) {
-      urls.push(urls.length === CACHE_LIMITS.urlsOfEntry ? "*" : client.key.url);
-    }
+    noteUrl(urls, client.key.url);
     const own = isLeader ? fields.clone() : Fields.of(...lines, ["Age", ageOf(rules)]);
     if (isUnchanged(client.request.fields, status, own)) {
       return client.relay(withoutContent(createReply(status, own), 304), true);
@@ -246,7 +244,7 @@ export class UpstreamFetch implements Receiver, Pending, RecordingEvents {
   }
 
   private continueInBackground(): void {
-    this.backgroundTimer ??= timeLimitOf(() => {
+    this.backgroundTimer ??= timeLimit(CACHE_LIMITS.wait, () => {
       this.backgroundTimer = null;
       this.abortIfUnwanted();
     });
@@ -261,18 +259,12 @@ export class UpstreamFetch implements Receiver, Pending, RecordingEvents {
   }
 }
 
-function timeLimitOf(expired: () => void): Deadline {
-  const deadline = new Deadline({ expired });
-  deadline.set(CACHE_LIMITS.wait);
-  return deadline;
-}
-
 /** By default, an answer may take an eighth of the place that it goes to. */
 function bodyLimit({ policy, store: { settings } }: FetchClient): number {
   const room = settings.folder?.size ?? settings.memory;
   return Math.min(policy.maxBody ?? room / 8, room / 2);
 }
 
-export function ageOf({ generatedAt: bornAt }: ReuseRules): string {
-  return String(Math.min(Math.max(0, Math.floor((Date.now() - bornAt) / 1000)), 2 ** 31));
+export function ageOf({ generatedAt }: ReuseRules): string {
+  return String(Math.min(Math.max(0, Math.floor((Date.now() - generatedAt) / 1000)), 2 ** 31));
 }

@@ -4,6 +4,7 @@ import { createHash } from "node:crypto";
 import type { CachePolicy } from "../cache/freshness.ts";
 import { type CacheClient, type CacheResult, Lookup } from "../cache/lookup.ts";
 import type { CacheStore, Purge } from "../cache/store.ts";
+import { mentions } from "../config/plan.ts";
 import type { Context } from "../graph/directive.ts";
 import type { Exchange } from "../graph/exchange.ts";
 import { plainSpelling } from "../graph/field_protection.ts";
@@ -88,9 +89,7 @@ export class ProxyCache {
     const { transport, dynamic, upstreams, headerUp } = settings;
     this.name = caches.nameOf(settings);
     this.writtenFields = compileWrittenFields(headerUp, context);
-    this.choosesEndpoint = /"[^"]*\{[\w.]+[^"]*\}[^"]*"/.test(
-      JSON.stringify([dynamic, upstreams]).replace(/\{"/g, '"'),
-    );
+    this.choosesEndpoint = mentions([dynamic, upstreams], /\{[\w.]+[^"]*\}/);
     this.ownVariables = new Set(transport.protocol === "http" ? [] : transport.env.map(({ name }) => name));
   }
 

@@ -7,7 +7,7 @@ import type { Body } from "../http/body.ts";
 import { HttpError } from "../http/error.ts";
 import { Fields } from "../http/fields.ts";
 import type { MaybePromise, Reply } from "../http/reply.ts";
-import { Deadline } from "../runtime/clock.ts";
+import { timeLimit } from "../runtime/clock.ts";
 import type { Level } from "../runtime/log.ts";
 import { authorityOf } from "../upstream/endpoint.ts";
 import type { Choice, SelectionInput } from "../upstream/policies.ts";
@@ -261,9 +261,8 @@ export class Forwarding implements ProxyRequest, Choice, Receiver {
   }
 
   private limitTunnel(): void {
-    const deadline = new Deadline({ expired: () => this.call?.abort() });
-    deadline.set(this.proxy.settings.streamTimeout);
-    this.exchange.onEnd(() => deadline.clear());
+    const deadline = timeLimit(this.proxy.settings.streamTimeout, () => this.call?.abort());
+    this.exchange.onEnd(() => deadline?.clear());
   }
 
   /** False if no try is left. */

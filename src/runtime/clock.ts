@@ -64,3 +64,11 @@ export const MAX_TIMER = 2 ** 31 - 1;
 export function timerDelay(milliseconds: number): number {
   return Math.min(milliseconds, MAX_TIMER);
 }
+
+/** A deadline for a limit that may be off. */
+export function timeLimit(milliseconds: number, expired: () => void): Deadline | null {
+  if (milliseconds === 0) return null;
+  const deadline = new Deadline({ expired });
+  deadline.set(milliseconds);
+  return deadline;
+}

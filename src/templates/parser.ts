@@ -230,7 +230,7 @@ export function isBlank(body: Statements): boolean {
 
 let parser: TemplateParser | undefined;
 
-/** Throws a SyntaxFault. */
+/** Throws a TemplateSyntaxError. */
 export function parseGoTemplate(
   source: string,
   delimiters: readonly [string, string],

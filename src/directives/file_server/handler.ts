@@ -48,7 +48,7 @@ export function buildFileServer(data: FileServer, { services, plan }: Context): 
   const rootOf = compileRoot(data.root);
   const hidingFor = compileHide(data.hide, hideConfigFiles(services.use(CONFIG_FILES), plan.files, disk));
   const indexNames = data.index.map((name) => compileTemplate(name));
-  const browse = data.browse && compileBrowse(data.browse, disk, services.use(LISTINGS), compileRoot(data.root));
+  const browse = data.browse && compileBrowse(data.browse, disk, services.use(LISTINGS), rootOf);
   const codingsFor = data.precompressed.length === 0 ? null : compileNegotiation(data.precompressed);
   const etagEndings = data.etagFileExtensions.map(toBytes);
   const status = data.status === null ? null : compileTemplate(data.status);

@@ -15,7 +15,7 @@ import { dataOf } from "../nodes.ts";
 import { Quoter } from "../offline/quoter.ts";
 import type { Run } from "../offline/simulator.ts";
 import type { Advice } from "./kinds.ts";
-import { guards, patternsOf, serves, type SiteLine } from "./lines.ts";
+import { asksLogin, guards, patternsOf, serves, type SiteLine } from "./lines.ts";
 import { asPath, eventOf, exactPathsOf, isRefused, isServed, type SiteTrial, widening } from "./site_trial.ts";
 
 const MAX_COMPARED = 20;
@@ -82,8 +82,7 @@ function isGuardEvent(event: Run["events"][number]): boolean {
 
 async function* exactGuard(trial: SiteTrial, line: SiteLine): AsyncGenerator<Advice> {
   for (const pattern of guards(line) ? exactPathsOf(line.route) : []) {
-    const asksLogin = line.all.some(({ guards }) => guards === "password" || guards === "auth server");
-    if (pattern === "/" && !asksLogin) continue;
+    if (pattern === "/" && !line.all.some(asksLogin)) continue;
     const exact = await trial.run(line, { path: asPath(line.stripped + pattern) });
     if (!eventOf(exact, line.step) || !isRefused(exact)) continue;
     const run = await trial.run(line, {

@@ -57,6 +57,10 @@ export function guards({ all }: SiteLine): boolean {
   return all.some((traits) => traits.guards !== undefined);
 }
 
+export function asksLogin({ guards }: Traits): boolean {
+  return guards === "password" || guards === "auth server";
+}
+
 export function literally(text: string): string {
   return text.replace(/[.*+?^${}()|[\]\\]/g, "\\$&");
 }

@@ -11,7 +11,7 @@ import type { AssumedFiles, Probe } from "../offline/probe.ts";
 import type { Run, Simulator } from "../offline/simulator.ts";
 import type { StepEvent } from "../offline/trace.ts";
 import type { Advice } from "./kinds.ts";
-import { patternsOf, prefixOf, replacing, type SiteLine } from "./lines.ts";
+import { asksLogin, patternsOf, prefixOf, replacing, type SiteLine } from "./lines.ts";
 
 /** Thrown when the advice has made all the requests that it may. */
 export class OutOfRequests extends Error {}
@@ -36,9 +36,7 @@ export class SiteTrial {
     private readonly budget: { requests: number },
   ) {
     this.samples = Map.groupBy(entryPoint.dictionary.routeSamples, ({ route }) => route);
-    this.logins = lines.filter(({ traits }) => traits.guards === "password" || traits.guards === "auth server").map((
-      { step },
-    ) => step);
+    this.logins = lines.filter(({ traits }) => asksLogin(traits)).map(({ step }) => step);
   }
 
   /** The plainest path that meets a line's matchers. */

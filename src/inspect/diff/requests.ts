@@ -9,6 +9,7 @@ import { type ListenAddress, type Plan, planJson, stepsIn } from "../../config/p
 import type { FieldEdit } from "../../graph/field_edits.ts";
 import { isToken } from "../../http/field_rules.ts";
 import { toBytes } from "../../uri/bytes.ts";
+import { asksLogin } from "../advice/lines.ts";
 import { PLAIN_ATTRIBUTES } from "../fuzz/dictionary.ts";
 import { randomInputs } from "../fuzz/inputs.ts";
 import { traitsOf } from "../nodes.ts";
@@ -24,6 +25,8 @@ export type DiffRequest = Omit<Probe, "server"> & {
 
 const UPSTREAM_FIELDS: Probe["fields"] = [["Content-Type", "text/html"], ["Server", "app"]];
 const CREDENTIALS = ["Authorization", "Basic YTph"] as const;
+/** These describe a body or a connection that is not there in a replay. */
+const NOT_REPLAYED = /^(?:host|content-length|transfer-encoding|expect)$/i;
 /** Beyond the plainest request for each route, each config contributes this many varied ones, and so many at random. */
 const [MAX_VARIED, RANDOM] = [12_000, 1_000];
 
@@ -34,7 +37,7 @@ function variationsOf(plan: Plan): ((request: DiffRequest) => Partial<DiffReques
   const sizes = new Set([...text.matchAll(/"maxSize":(\d+)/g)].map(([, size]) => Number(size) + 1));
   const deleted = (edits: readonly Pick<FieldEdit, "op" | "name">[]): Probe["fields"] =>
     [...new Set(edits.filter(({ op }) => op !== "add" && op !== "set").map(({ name }) => name.replaceAll("*", "x")))]
-      .filter((name) => isToken(name) && !/^(?:host|content-length|transfer-encoding|expect)$/i.test(name))
+      .filter((name) => isToken(name) && !NOT_REPLAYED.test(name))
       .slice(0, 50).map((name) => [name, "x"]);
   const blocks = traits.flatMap(({ editBlocks = [] }) => editBlocks);
   const sent = deleted([
@@ -60,9 +63,7 @@ function variationsOf(plan: Plan): ((request: DiffRequest) => Partial<DiffReques
 export function* requestsFrom(plan: Plan): Generator<DiffRequest> {
   const entryPoints = entryPointsOf(plan);
   if (entryPoints.length === 0) return;
-  const hasLogin = stepsIn([plan.sites, plan.namedRoutes]).some((step) =>
-    /^(?:password|auth)/.test(traitsOf(step, plan).guards ?? "")
-  );
+  const hasLogin = stepsIn([plan.sites, plan.namedRoutes]).some((step) => asksLogin(traitsOf(step, plan)));
   const requestOf = (input: FuzzInput): DiffRequest => {
     const { server: { tls, listen }, ...probe } = probeOf(plan, input);
     return { ...probe, tls, listen, upstreamFields: UPSTREAM_FIELDS };
@@ -98,9 +99,6 @@ export function* requestsFrom(plan: Plan): Generator<DiffRequest> {
   }
   for (const input of randomInputs(entryPoints, 1, RANDOM)) yield admitted(requestOf(input));
 }
-
-/** These describe a body or a connection that is not there in a replay. */
-const NOT_REPLAYED = /^(?:host|content-length|transfer-encoding|expect)$/i;
 
 /** Null for a line that is no access entry. Both the JSON and the console format have the request in JSON. */
 function requestOfLine(line: string): DiffRequest | null {

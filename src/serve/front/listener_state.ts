@@ -44,6 +44,11 @@ export class ListenerState {
     this.swap(config);
   }
 
+  /** The listener's limits, with a route's own in their place. */
+  limitsWith(own: Partial<Limits> | null): Limits {
+    return own === null ? this.limits : { ...this.limits, ...own };
+  }
+
   swap(config: ListenerConfig): void {
     this.config = config;
     this.limits = { ...DEFAULT_LIMITS, ...config.limits };

@@ -40,11 +40,3 @@ export class MinRateTimer {
     this.stalled();
   }
 }
-
-/** A deadline for a limit that may be off. */
-export function timeLimit(milliseconds: number, expired: () => void): Deadline | null {
-  if (milliseconds === 0) return null;
-  const deadline = new Deadline({ expired });
-  deadline.set(milliseconds);
-  return deadline;
-}

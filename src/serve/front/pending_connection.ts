@@ -3,7 +3,7 @@
 import { Buffer } from "node:buffer";
 import type { Socket as NodeSocket } from "node:net";
 import type { Duplex } from "node:stream";
-import type { Deadline } from "../../runtime/clock.ts";
+import { type Deadline, timeLimit } from "../../runtime/clock.ts";
 import type { TlsInfo } from "../../http/connection.ts";
 import { UNLISTED } from "../../runtime/indexed_set.ts";
 import type { Endpoints } from "../../runtime/socket/socket.ts";
@@ -12,7 +12,6 @@ import type { ProxyProtocol } from "./listener_config.ts";
 import { H1Connection } from "./h1/connection.ts";
 import { H2Connection } from "./h2/connection.ts";
 import { LAST_HEAD } from "./limits.ts";
-import { timeLimit } from "./min_rate_timer.ts";
 import { parseProxyHeader, policyFor, startsWith } from "./proxy_protocol.ts";
 import type { ClientConnection, ListenerState } from "./listener_state.ts";
 

@@ -1,9 +1,9 @@
 // Times out a request's body.
 
-import type { Deadline } from "../../runtime/clock.ts";
+import { type Deadline, timeLimit } from "../../runtime/clock.ts";
 import { HttpError } from "../../http/error.ts";
 import type { Limits } from "./limits.ts";
-import { MinRateTimer, timeLimit } from "./min_rate_timer.ts";
+import { MinRateTimer } from "./min_rate_timer.ts";
 
 /** The timeouts on a request's body. */
 export class UploadTimeouts {
@@ -23,11 +23,11 @@ export class UploadTimeouts {
     this.total = timeLimit(milliseconds, () => this.late());
   }
 
-  /** In place of `read_body_idle`. It counts from the next wait for the body. */
-  pace(idle: number, minRate: number): void {
-    if (this.rateTimer === null) return;
+  /** In place of `read_body_idle`, if these limits have one. It counts from the next wait for the body. */
+  pace({ readBodyIdle, readMinRate = 0 }: Partial<Limits>): void {
+    if (readBodyIdle === undefined || this.rateTimer === null) return;
     this.rateTimer.rest();
-    this.rateTimer = new MinRateTimer(idle, minRate, () => this.late());
+    this.rateTimer = new MinRateTimer(readBodyIdle, readMinRate, () => this.late());
   }
 
   /** Whether a handler is waiting for more of it. */

@@ -76,3 +76,8 @@ export const DEFAULT_HTTP_SETTINGS: HttpSettings & { readonly tls: null } = {
 export function tlsFor(endpoint: Endpoint, { tls }: HttpSettings): TlsSettings | null {
   return endpoint.network === "tcp" && tls?.exceptPorts.includes(endpoint.port) ? null : tls;
 }
+
+/** What a connection that is made now shows and trusts. */
+export async function currentCredentials({ current, ...fixed }: Credentials): Promise<Credentials> {
+  return { ...fixed, ...await current?.() };
+}

@@ -6,7 +6,7 @@ import type { Call, Receiver, Transport, UpstreamRequest } from "../transport.ts
 import { HttpCall } from "./call.ts";
 import { connect, type Link } from "./connect.ts";
 import { Pool, type PoolGroup } from "./pool.ts";
-import { type Credentials, type HttpSettings, tlsFor } from "./settings.ts";
+import { type Credentials, currentCredentials, type HttpSettings, tlsFor } from "./settings.ts";
 
 /** HTTP/1.1 and HTTP/2, with or without TLS. Its pools are its own, so no connection crosses to other TLS settings. */
 export class HttpTransport implements Transport, PoolGroup {
@@ -68,13 +68,7 @@ export class HttpTransport implements Transport, PoolGroup {
   async connect(call: HttpCall, signal: AbortSignal): Promise<Link> {
     // A request may come before `start` has run, and must not go out without the config's trust settings.
     if (this.settings.tls !== null && this.credentials === null) await this.start();
-    const { current, ...fixed } = this.credentials ?? {};
-    return await connect(
-      call.request,
-      this.settings,
-      current === undefined ? fixed : { ...fixed, ...await current() },
-      signal,
-    );
+    return await connect(call.request, this.settings, await currentCredentials(this.credentials ?? {}), signal);
   }
 
   discard(pool: Pool): void {

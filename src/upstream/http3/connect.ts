@@ -9,7 +9,7 @@ import { decoderLimits, H3_CODE } from "../../http/h3/fields.ts";
 import { quic } from "../../runtime/quic.ts";
 import type { SocketAddress } from "../../runtime/socket/socket.ts";
 import { dialWith } from "../dial.ts";
-import type { Credentials, HttpSettings } from "../http/settings.ts";
+import { type Credentials, currentCredentials, type HttpSettings } from "../http/settings.ts";
 import { UpstreamError, type UpstreamRequest } from "../transport.ts";
 import type { QuicLink } from "./call.ts";
 
@@ -19,11 +19,11 @@ const SILENCE = 15_000;
 export async function connectQuic(
   { endpoint, serverName }: UpstreamRequest,
   settings: HttpSettings,
-  { current, ...fixed }: Credentials,
+  credentials: Credentials,
 ): Promise<QuicLink> {
   if (endpoint.network === "unix") throw new UpstreamError(502, `HTTP/3 cannot reach ${endpoint.name}`, false);
   if (process.env.SSL_CERT_DIR) (await import("../system_roots.ts")).addSystemRoots();
-  const { ca = getCACertificates("default"), cert, key } = { ...fixed, ...await current?.() };
+  const { ca = getCACertificates("default"), cert, key } = await currentCredentials(credentials);
   const name = serverName ?? (endpoint.host || "localhost");
   const { verify, curves } = settings.tls!;
   const options = {

@@ -13,11 +13,10 @@ import { ABORTED, createReply, type Reply } from "../../../http/reply.ts";
 import type { Limits } from "../../../http/server_settings.ts";
 import { hasBody } from "../../../http/status.ts";
 import type { Tunnel } from "../../../http/tunnel.ts";
-import type { Deadline } from "../../../runtime/clock.ts";
+import { type Deadline, timeLimit } from "../../../runtime/clock.ts";
 import type { Socket } from "../../../runtime/socket/socket.ts";
 import { type Writer, WriteTimer } from "../../../runtime/socket/write_timer.ts";
 import { errorReply, type ListenerState, type ResponseWriter, statedLength } from "../listener_state.ts";
-import { timeLimit } from "../min_rate_timer.ts";
 import type { Upload } from "./upload.ts";
 
 /** The connection, as one of its requests sees it. */
@@ -81,7 +80,7 @@ export class Call implements Caller, ResponseWriter, Sender, Writer {
 
   limitStalls(limits: Partial<Limits>): void {
     this.ownLimits = { ...this.ownLimits, ...limits };
-    if (limits.readBodyIdle !== undefined) this.upload?.watch.pace(limits.readBodyIdle, limits.readMinRate ?? 0);
+    this.upload?.watch.pace(limits);
   }
 
   limitWrite(milliseconds: number): void {
@@ -123,9 +122,7 @@ export class Call implements Caller, ResponseWriter, Sender, Writer {
   wrote(bytes: number, room: boolean): void {
     this.parent.active();
     if (room && this.rateTimer === null) return;
-    const { writeIdle, writeMinRate } = this.ownLimits === null
-      ? this.parent.listenerState.limits
-      : { ...this.parent.listenerState.limits, ...this.ownLimits };
+    const { writeIdle, writeMinRate } = this.parent.listenerState.limitsWith(this.ownLimits);
     this.rateTimer ??= new WriteTimer(this, writeIdle, writeMinRate);
     this.rateTimer.moved(writeMinRate === 0 ? 0 : bytes);
     this.blocked = !room;

@@ -11,12 +11,11 @@ import { responseBlock, trailerBlock } from "../../../http/h2/hpack_writer.ts";
 import { ABORTED, createReply, type Reply } from "../../../http/reply.ts";
 import type { Limits } from "../../../http/server_settings.ts";
 import { hasBody } from "../../../http/status.ts";
-import type { Deadline } from "../../../runtime/clock.ts";
+import { type Deadline, timeLimit } from "../../../runtime/clock.ts";
 import type { Socket } from "../../../runtime/socket/socket.ts";
 import { type Writer, WriteTimer } from "../../../runtime/socket/write_timer.ts";
 import { H2_LIMITS } from "../limits.ts";
 import { type ListenerState, type ResponseWriter, statedLength } from "../listener_state.ts";
-import { timeLimit } from "../min_rate_timer.ts";
 import { bodyWaitOf, type H2Request } from "./read_request.ts";
 import { STREAM_SHARE } from "./reply_budget.ts";
 import { H2Upload, type StreamFlowControl } from "./upload.ts";
@@ -113,7 +112,7 @@ export class H2Call implements Caller, ResponseWriter, Sink, StreamFlowControl, 
 
   limitStalls(limits: Partial<Limits>): void {
     this.ownLimits = { ...this.ownLimits, ...limits };
-    if (limits.readBodyIdle !== undefined) this.upload?.watch.pace(limits.readBodyIdle, limits.readMinRate ?? 0);
+    this.upload?.watch.pace(limits);
   }
 
   limitWrite(milliseconds: number): void {
@@ -288,7 +287,7 @@ export class H2Call implements Caller, ResponseWriter, Sink, StreamFlowControl, 
       scheduler.join(this);
     } else {
       scheduler.leave(this);
-      const { writeIdle, writeMinRate } = { ...listenerState.limits, ...this.ownLimits };
+      const { writeIdle, writeMinRate } = listenerState.limitsWith(this.ownLimits);
       (this.rateTimer ??= new WriteTimer(this, writeIdle, writeMinRate))
         .wait();
     }

@@ -21,14 +21,13 @@ import {
 import type { Line } from "../../../http/h2/hpack_reader.ts";
 import { responseBlock } from "../../../http/h2/hpack_writer.ts";
 import { BoundedMap } from "../../../runtime/bounded_map.ts";
-import { Deadline } from "../../../runtime/clock.ts";
+import { Deadline, timeLimit } from "../../../runtime/clock.ts";
 import { UNLISTED } from "../../../runtime/indexed_set.ts";
 import type { Receiver, Socket } from "../../../runtime/socket/socket.ts";
 import { holdHead, releaseHead } from "../head_budget.ts";
 import { H2_LIMITS, LAST_HEAD } from "../limits.ts";
 import { hasUndelivered, LingeringClose } from "../lingering_close.ts";
 import type { ClientConnection, ListenerState } from "../listener_state.ts";
-import { timeLimit } from "../min_rate_timer.ts";
 import { H2Call, type H2ConnectionHandle } from "./call.ts";
 import { FloodGuard } from "./flood_guard.ts";
 import { MalformedRequest, readRequest, readTrailers } from "./read_request.ts";

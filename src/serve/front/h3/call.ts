@@ -10,13 +10,12 @@ import { StreamWriter, type WriteEvents } from "../../../http/h3/stream_writer.t
 import { ABORTED, createReply, type Reply } from "../../../http/reply.ts";
 import type { Limits } from "../../../http/server_settings.ts";
 import { hasBody } from "../../../http/status.ts";
-import { type Deadline, httpDate } from "../../../runtime/clock.ts";
+import { type Deadline, httpDate, timeLimit } from "../../../runtime/clock.ts";
 import type { FieldBlock, QuicStream } from "../../../runtime/quic.ts";
 import { type Writer, WriteTimer } from "../../../runtime/socket/write_timer.ts";
 import { bodyWaitOf, type H2Request, MalformedRequest, readRequest, readTrailers } from "../h2/read_request.ts";
 import { H2_LIMITS } from "../limits.ts";
 import { type ListenerState, type ResponseWriter, statedLength } from "../listener_state.ts";
-import { timeLimit } from "../min_rate_timer.ts";
 import { UploadTimeouts } from "../upload_timeouts.ts";
 
 const SMALL_BODY = 16_384;
@@ -135,7 +134,7 @@ export class H3Call implements Caller, ResponseWriter, ReadEvents, WriteEvents, 
 
   limitStalls(limits: Partial<Limits>): void {
     this.ownLimits = { ...this.ownLimits, ...limits };
-    if (limits.readBodyIdle !== undefined) this.uploadTimeouts?.pace(limits.readBodyIdle, limits.readMinRate ?? 0);
+    this.uploadTimeouts?.pace(limits);
   }
 
   limitWrite(milliseconds: number): void {
@@ -191,7 +190,7 @@ export class H3Call implements Caller, ResponseWriter, ReadEvents, WriteEvents, 
   }
 
   private awaitClient(): void {
-    const { writeIdle, writeMinRate } = { ...this.parent.listenerState.limits, ...this.ownLimits };
+    const { writeIdle, writeMinRate } = this.parent.listenerState.limitsWith(this.ownLimits);
     (this.writeTimer ??= new WriteTimer(this, writeIdle, writeMinRate)).wait();
   }
 

@@ -9,11 +9,10 @@ import { type Fields, isToken } from "../../../http/fields.ts";
 import { ABORTED, createReply, type MaybePromise, type Reply } from "../../../http/reply.ts";
 import type { Limits } from "../../../http/server_settings.ts";
 import { hasBody } from "../../../http/status.ts";
-import { Deadline } from "../../../runtime/clock.ts";
+import { Deadline, timeLimit } from "../../../runtime/clock.ts";
 import { UNLISTED } from "../../../runtime/indexed_set.ts";
 import { type Writer, WriteTimer } from "../../../runtime/socket/write_timer.ts";
 import { type ClientConnection, type ListenerState, type ResponseWriter, statedLength } from "../listener_state.ts";
-import { timeLimit } from "../min_rate_timer.ts";
 import { readRequest, type WebRequest } from "./read_request.ts";
 import { WebUpload } from "./web_upload.ts";
 import { type Bridge, bridgeWebSocket } from "./websocket_deno.ts";
@@ -108,7 +107,7 @@ export class WebCall implements Caller, ResponseWriter, ClientConnection, Writer
 
   limitStalls(limits: Partial<Limits>): void {
     this.ownLimits = { ...this.ownLimits, ...limits };
-    if (limits.readBodyIdle !== undefined) this.upload?.watch.pace(limits.readBodyIdle, limits.readMinRate ?? 0);
+    this.upload?.watch.pace(limits);
   }
 
   limitWrite(milliseconds: number): void {
@@ -191,9 +190,7 @@ export class WebCall implements Caller, ResponseWriter, ClientConnection, Writer
   }
 
   private streamOf(body: Body): ReadableStream<Uint8Array> {
-    const { writeIdle, writeMinRate } = this.ownLimits === null
-      ? this.listenerState.limits
-      : { ...this.listenerState.limits, ...this.ownLimits };
+    const { writeIdle, writeMinRate } = this.listenerState.limitsWith(this.ownLimits);
     const rateTimer = this.rateTimer = new WriteTimer(this, writeIdle, writeMinRate);
     let failed = false;
     const fail = (error: HttpError): void => {
